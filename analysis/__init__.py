@@ -1,0 +1,1 @@
+"""Pure functions on arrays, and readers for the files that hold them."""

@@ -1,0 +1,71 @@
+"""What goes into the arrival picker and what comes out."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from benderlab.analysis.types import FloatArray, Grade, Interval
+
+Polarity = Literal["normal", "reversed", "unknown"]
+"""`normal`: the shear wave's first motion has the sign of the drive's first lobe."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BenderRecord:
+    """One stacked record at one drive frequency. What is None is found from the traces."""
+
+    receiver_v: FloatArray
+    dt_s: float
+    t0_s: float = 0.0
+    transmitter_v: FloatArray | None = None
+    frequency_hz: float | None = None
+    burst_start_s: float | None = None
+    clipped: bool | None = None
+    name: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordPicks:
+    """The classic picks of one record."""
+
+    name: str
+    frequency_hz: float | None
+    burst_start_s: float
+    picks_s: dict[str, float | None]
+    """Travel time by method: from the burst's start, less the delay. None where a method finds nothing."""
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate:
+    """One plausible arrival."""
+
+    vs_m_s: float
+    travel_time_s: float
+    weight: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arrival:
+    """One answer from all the records of a specimen state. With grade `none` its numbers are None."""
+
+    method: str
+    grade: Grade
+    flags: tuple[str, ...]
+    vs_m_s: float | None
+    travel_time_s: float | None
+    vs_interval_m_s: Interval | None
+    """Holds the errors of the pick, the length and the delay."""
+    dominant_frequency_hz: float | None
+    polarity: Polarity
+    candidates: tuple[Candidate, ...]
+    """The answer first, then its rivals."""
+    records: tuple[RecordPicks, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SystemDelay:
+    """What the records of two elements in contact say about the rig."""
+
+    delay_s: float
+    delay_sd_s: float
+    polarity: Polarity
