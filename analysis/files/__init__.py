@@ -1,0 +1,1 @@
+"""Reads the files that users and oscilloscopes save, however they were saved."""

@@ -1,0 +1,236 @@
+"""Small tables of text and numbers, read as people save them and written as spreadsheets want them."""
+
+import csv
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple, TextIO
+
+import numpy as np
+
+from benderlab.analysis.errors import InputError
+from benderlab.analysis.files import cells
+from benderlab.analysis.files.text import TEXT_LIMIT_BYTES, AnyPath, check_size, read_text
+from benderlab.analysis.files.workbook import is_workbook, workbook_rows
+from benderlab.analysis.types import FloatArray
+
+_HEADER_SEARCH_ROWS = 100
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+_UNIT_CELL = re.compile(r"[\[(].*[\])]|[-%]|[kMG]?(Pa|Hz)|[mcuµμ]?[msVg]|m/s[2²]?|k[gN]/m[3³]|deg|rad")
+
+
+class Row(NamedTuple):
+    line: int
+    """Line of the file, or row of the sheet, from 1."""
+    cells: tuple[str, ...]
+    """As many as the header has, trimmed."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table:
+    """A column is named by its index or its header, whatever the case, spaces and punctuation."""
+
+    name: str
+    header: tuple[str, ...]
+    """`column 1`, `column 2` and so on where the file gives no name."""
+    has_header: bool
+    rows: tuple[Row, ...]
+    decimal_marks: frozenset[cells.DecimalMark]
+    """Those that the file may be using."""
+
+    def find(self, *names: str) -> int | None:
+        """The index of the first of these names that the table has."""
+        for name in names:
+            matches = [i for i, title in enumerate(self.header) if column_key(title) == column_key(name)]
+            if len(matches) > 1:
+                raise InputError(f"{self.name} has {len(matches)} columns named {name}. Keep one.")
+            if matches:
+                return matches[0]
+        return None
+
+    def index(self, column: str | int) -> int:
+        index = self.find(column) if isinstance(column, str) else column
+        if index is None or index >= len(self.header):
+            wanted = column if isinstance(column, str) else column + 1
+            raise InputError(
+                f"{self.name} has no column {wanted}. Add it, or rename one of: {', '.join(self.header)}."
+            )
+        return index
+
+    def texts(self, column: str | int) -> list[str]:
+        index = self.index(column)
+        return [row.cells[index] for row in self.rows]
+
+    def numbers(self, column: str | int, *, allow_blank: bool = False) -> FloatArray:
+        """With `allow_blank`, an empty cell gives NaN."""
+        index = self.index(column)
+        return np.array(
+            [
+                math.nan if allow_blank and not row.cells[index] else self.number(row, index)
+                for row in self.rows
+            ]
+        )
+
+    def number(self, row: Row, column: str | int) -> float:
+        index = self.index(column)
+        cell = row.cells[index]
+        where = f"{self.name}, line {row.line}, {self.header[index]}"
+        point, comma = cells.parse_number(cell, "."), cells.parse_number(cell, ",")
+        if point is not None and comma is not None and point != comma:
+            if len(self.decimal_marks) != 1:
+                raise InputError(
+                    f"{where}: {cell} may mean {point:g} or {comma:g}. "
+                    "Write it without a thousands mark, or with a fourth decimal."
+                )
+            return point if "." in self.decimal_marks else comma
+        value = comma if point is None else point
+        if value is None or not math.isfinite(value):
+            found = f"{cell[:40]!r} is not a number" if cell else "the cell is empty"
+            raise InputError(f"{where}: {found}. Give a number alone, in the column's unit.")
+        return value
+
+
+def column_key(title: str) -> str:
+    """`Gmax (MPa)` and `gmax_mpa` both give `gmax_mpa`; `%` gives `percent`."""
+    plain = unicodedata.normalize("NFKC", title).casefold().replace("μ", "u").replace("%", " percent ")
+    return "_".join(re.findall(r"[^\W_]+", plain))
+
+
+def read_table(path: AnyPath, *, encoding: str | None = None, sheet: str | None = None) -> Table:
+    """A CSV, TSV or xlsx table, without its title rows, blank rows and `#` comments."""
+    check_size(path, TEXT_LIMIT_BYTES)
+    if is_workbook(path):
+        delimiter = "\t"
+        rows = [Row(line, tuple(row)) for line, row in enumerate(workbook_rows(path, sheet), 1)]
+    else:
+        delimiter, rows = _text_rows(read_text(path, encoding=encoding), str(path))
+    rows = [row for row in rows if any(row.cells) and not _is_comment(row)]
+    header, body = _split_header(rows)
+    if not body:
+        raise InputError(f"{path} holds no rows of data. Give a row of column names, then the values.")
+    if delimiter == "," and header:
+        _check_row_lengths(str(path), header, body)
+    used = sorted({i for row in (header, *(row.cells for row in body)) for i, cell in enumerate(row) if cell})
+    proven = cells.proven_marks(cell for row in body for cell in row.cells)
+    return Table(
+        name=str(path),
+        header=tuple(title or f"column {i}" for i, title in enumerate(_take(header, used), 1)),
+        has_header=bool(header),
+        rows=tuple(Row(row.line, _take(row.cells, used)) for row in body),
+        decimal_marks=frozenset(proven or _usual_marks(delimiter, body)),
+    )
+
+
+def _text_rows(text: str, name: str) -> tuple[str, list[Row]]:
+    lines = text.split("\n")
+    delimiter = cells.declared_delimiter(lines[0])
+    if delimiter:
+        lines[0] = ""
+    else:
+        delimiter = cells.find_delimiter(lines[: 2 * _HEADER_SEARCH_ROWS])
+    if delimiter == cells.WHITESPACE:
+        return delimiter, [Row(i, tuple(cells.split(line, delimiter))) for i, line in enumerate(lines, 1)]
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    rows: list[Row] = []
+    start = 1
+    try:
+        for row in reader:
+            if reader.line_num == len(lines) and row and row[-1].endswith("\n"):
+                raise csv.Error
+            rows.append(Row(start, tuple(cell.strip() for cell in row)))
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{name}, line {start}: a quotation mark is never closed. Close or remove it."
+        ) from error
+    return delimiter, rows
+
+
+def _is_comment(row: Row) -> bool:
+    return row.cells[0].startswith("#") and _filled(row) == 1
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
+def _split_header(rows: list[Row]) -> tuple[tuple[str, ...], list[Row]]:
+    """The header is the widest row of text that stands right above numbers."""
+    top = rows[:_HEADER_SEARCH_ROWS]
+    numeric = [any(map(cells.is_number, row.cells)) for row in top]
+    if not any(numeric):
+        return (rows[0].cells, rows[1:]) if rows else ((), [])
+    widest = max(_filled(row) for row, has_numbers in zip(top, numeric, strict=True) if has_numbers)
+    above_numbers = [i for i in range(len(top) - 1) if not numeric[i] and numeric[i + 1]]
+    at = max(above_numbers, key=lambda i: _filled(top[i]), default=None)
+    if at is None or _filled(top[at]) == 1 < widest:
+        return (), rows[numeric.index(True) :]
+    header = top[at].cells
+    if at and not numeric[at - 1] and all(_UNIT_CELL.fullmatch(cell) for cell in header if cell):
+        names = top[at - 1].cells
+        units = _take(header, range(len(names)))
+        header = tuple(f"{name} {unit}".strip() for name, unit in zip(names, units, strict=True))
+    return header, [row for row in rows[at + 1 :] if row.cells != header]
+
+
+def _check_row_lengths(name: str, header: tuple[str, ...], body: list[Row]) -> None:
+    for row in body:
+        if any(map(cells.is_number, row.cells[len(header) :])):
+            raise InputError(
+                f"{name}, line {row.line}: there are more values than the {len(header)} column names. "
+                "If a comma is a decimal mark there, write a point."
+            )
+
+
+def _take(row: tuple[str, ...], columns: Iterable[int]) -> tuple[str, ...]:
+    return tuple(row[i] if i < len(row) else "" for i in columns)
+
+
+def _usual_marks(delimiter: str, body: list[Row]) -> set[cells.DecimalMark]:
+    """With no proof in the cells, a mark is trusted only beside the delimiter that goes with it."""
+    usual: cells.DecimalMark = "," if delimiter == ";" else "."
+    other = "." if usual == "," else ","
+    doubt = any(other in cell and cells.is_number(cell) for row in body for cell in row.cells)
+    return {".", ","} if doubt else {usual}
+
+
+def write_csv(target: AnyPath | TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """None and NaN become empty cells. A file gets the byte-order mark by which Excel knows UTF-8."""
+    if not isinstance(target, str | PathLike):
+        _write_rows(target, header, rows, "\n")
+        return
+    path = Path(target)
+    draft = path.with_name(path.name + ".part")  # a failure must not destroy an earlier file
+    try:
+        try:
+            with draft.open("w", encoding="utf-8-sig", newline="") as file:
+                _write_rows(file, header, rows, "\r\n")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be written ({error.strerror}). Check the folder, and close any program that has it open."
+        ) from error
+
+
+def _write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[object]], ending: str) -> None:
+    writer = csv.writer(file, lineterminator=ending)
+    writer.writerow(map(spreadsheet_cell, header))
+    writer.writerows(map(spreadsheet_cell, row) for row in rows)
+
+
+def spreadsheet_cell(value: object) -> str:
+    """The value as text. An apostrophe stops text from running as a formula."""
+    if value is None or (isinstance(value, float | np.floating) and math.isnan(value)):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    text = str(value).replace("\r\n", "\n").replace("\r", "\n")
+    if isinstance(value, int | float) or cells.is_number(text):
+        return text
+    return "'" + text if text.lstrip().startswith(_FORMULA_STARTS) else text
