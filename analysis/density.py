@@ -29,22 +29,26 @@ class Density:
     """Given when the permeability is unknown: the true value lies between them."""
 
 
+def _floats(values: ArrayLike) -> FloatArray:
+    return np.asarray(values, dtype=float)
+
+
 def porosity(void_ratio: ArrayLike) -> FloatArray:
-    e = np.asarray(void_ratio, dtype=float)
+    e = _floats(void_ratio)
     return e / (1 + e)
 
 
 def dry_density(specific_gravity: ArrayLike, void_ratio: ArrayLike) -> FloatArray:
-    return np.asarray(specific_gravity, dtype=float) * WATER_DENSITY_KG_M3 * (1 - porosity(void_ratio))
+    return _floats(_floats(specific_gravity) * WATER_DENSITY_KG_M3 * (1 - porosity(void_ratio)))
 
 
 def saturated_density(specific_gravity: ArrayLike, void_ratio: ArrayLike) -> FloatArray:
-    return dry_density(specific_gravity, void_ratio) + porosity(void_ratio) * WATER_DENSITY_KG_M3
+    return _floats(dry_density(specific_gravity, void_ratio) + porosity(void_ratio) * WATER_DENSITY_KG_M3)
 
 
 def characteristic_frequency(void_ratio: ArrayLike, permeability_m_s: ArrayLike) -> FloatArray:
     """Biot's f_c = n g / (2 pi k), in Hz. The paper's eq. 7 prints the viscosity where g belongs."""
-    return porosity(void_ratio) * GRAVITY_M_S2 / (2 * np.pi * np.asarray(permeability_m_s, dtype=float))
+    return _floats(porosity(void_ratio) * GRAVITY_M_S2 / (2 * np.pi * _floats(permeability_m_s)))
 
 
 def biot_density(
@@ -53,9 +57,9 @@ def biot_density(
     """Density at any frequency, from Biot's viscous coupling. It tends to the paper's eq. 8 and eq. 10."""
     n = porosity(void_ratio)
     tortuosity = (1 + n) / (2 * n)
-    lag = characteristic_frequency(void_ratio, permeability_m_s) / np.asarray(frequency_hz, dtype=float)
+    lag = characteristic_frequency(void_ratio, permeability_m_s) / _floats(frequency_hz)
     uncoupled = n * WATER_DENSITY_KG_M3 * tortuosity / (tortuosity**2 + lag**2)
-    return saturated_density(specific_gravity, void_ratio) - uncoupled
+    return _floats(saturated_density(specific_gravity, void_ratio) - uncoupled)
 
 
 def high_frequency_density(specific_gravity: ArrayLike, void_ratio: ArrayLike) -> FloatArray:

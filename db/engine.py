@@ -1,0 +1,103 @@
+"""From a path or URL to an engine that commits durably."""
+
+import json
+import math
+import os
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Connection, event, make_url
+from sqlalchemy.exc import ArgumentError
+from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
+
+from benderlab.analysis.errors import InputError
+
+PASSWORD_VARIABLE = "BENDERLAB_DB_PASSWORD"
+LOCK_WAIT_S = 30
+CONNECT_WAIT_S = 10
+_DRIVERS = {
+    "sqlite": "sqlite+aiosqlite",
+    "postgresql": "postgresql+asyncpg",
+    "postgres": "postgresql+asyncpg",
+}
+
+
+def database_url(location: str | Path) -> URL:
+    """Accept a file path, or a SQLite or PostgreSQL URL with any driver."""
+    if isinstance(location, Path) or "://" not in location:
+        url = URL.create("sqlite", database=str(location))
+    else:
+        try:
+            url = make_url(location)
+        except (ArgumentError, ValueError):
+            # The text may hold a password, so it is not repeated.
+            raise InputError("The database URL is malformed. Write postgresql://USER@HOST/NAME.") from None
+    backend = url.get_backend_name()
+    if backend not in _DRIVERS:
+        raise InputError(f"{backend} databases are not supported. Give a file path or a postgresql:// URL.")
+    url = url.set(drivername=_DRIVERS[backend])
+    if backend != "sqlite":
+        return url if url.password else url.set(password=os.environ.get(PASSWORD_VARIABLE))
+    if url.database in (None, "", ":memory:"):
+        raise InputError("The database needs a file name, such as benderlab.db.")
+    return url.set(database=str(Path(str(url.database)).expanduser().absolute()))
+
+
+def describe(url: URL) -> str:
+    """The database's name for messages, without its secrets."""
+    if url.get_backend_name() == "sqlite":
+        return str(url.database)
+    return URL.create("postgresql", url.username, None, url.host, url.port, url.database).render_as_string()
+
+
+def create_engine(url: URL) -> AsyncEngine:
+    options: dict[str, Any] = {"json_serializer": to_json, "hide_parameters": True}
+    if url.get_backend_name() == "sqlite":
+        engine = create_async_engine(url, connect_args={"timeout": LOCK_WAIT_S}, **options)
+        event.listen(engine.sync_engine, "connect", _prepare_sqlite)
+        event.listen(engine.sync_engine, "begin", _begin_sqlite)
+        return engine
+    arguments: dict[str, Any] = {"timeout": CONNECT_WAIT_S}
+    if "sslmode" in url.query:  # libpq's name for it, which asyncpg does not know
+        arguments["ssl"] = url.query["sslmode"]
+        url = url.difference_update_query(["sslmode"])
+    try:
+        return create_async_engine(url, connect_args=arguments, pool_pre_ping=True, **options)
+    except ModuleNotFoundError:
+        raise InputError("PostgreSQL needs the `postgres` extra: pip install asyncpg") from None
+
+
+def _prepare_sqlite(connection: Any, _record: object) -> None:
+    # The driver's own transaction handling leaves DDL outside transactions, so BEGIN is sent by hand.
+    connection.isolation_level = None
+    cursor = connection.cursor()
+    # WAL lets readers look on during a test; FULL makes each commit survive a power cut.
+    for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+        cursor.execute(f"PRAGMA {pragma}")
+    cursor.close()
+
+
+def _begin_sqlite(connection: Connection) -> None:
+    # A writer that takes the lock late fails at once when another process holds it, instead of waiting.
+    writing = connection.get_execution_options().get("writing")
+    connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
+
+
+def to_json(value: object) -> str:
+    return json.dumps(plain(value), allow_nan=False, separators=(",", ":"))
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types. JSON has no NaN or infinity, so those become null."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if isinstance(value, Path):
+        return str(value)
+    return plain(value.tolist()) if hasattr(value, "tolist") else value

@@ -1,0 +1,40 @@
+"""The rig's log: alarms, retries and commands."""
+
+from dataclasses import asdict, dataclass, field
+from datetime import datetime
+from typing import Any, Literal
+
+from sqlalchemy import select
+
+from benderlab.db.store import Store, new_id, now
+from benderlab.db.tables.core import events
+
+Level = Literal["info", "warning", "alarm"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogEntry:
+    rig: str
+    level: Level
+    code: str
+    message: str
+    run_id: str | None = None
+    detail: dict[str, Any] = field(default_factory=dict)
+    occurred_at: datetime = field(default_factory=now)
+    id: str = field(default_factory=new_id)
+
+
+async def add_log_entry(store: Store, entry: LogEntry) -> None:
+    """Alarms also go into the outbox, so that a broker outage cannot swallow one."""
+    async with store.transaction() as transaction:
+        await transaction.insert(events, **asdict(entry))
+        if entry.level == "alarm":
+            await transaction.publish(entry.rig, "alarm", entry.id, asdict(entry))
+
+
+async def list_log(store: Store, *, run_id: str | None = None, last: int | None = None) -> list[LogEntry]:
+    """Oldest first."""
+    query = select(events).order_by(events.c.occurred_at.desc()).limit(last)
+    if run_id is not None:
+        query = query.where(events.c.run_id == run_id)
+    return [LogEntry(**row) for row in reversed(await store.rows(query))]

@@ -1,0 +1,90 @@
+"""A measurement: the specimen's state at the time, and the owner of captures and results."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+from sqlalchemy import RowMapping, select
+
+from benderlab.analysis.specimen import SpecimenState
+from benderlab.db.runs import StoredRun
+from benderlab.db.store import Store, now
+from benderlab.db.tables.core import measurements
+
+Kind = Literal["bender", "resonant", "torsional"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement:
+    id: str
+    run_id: str
+    specimen_id: str
+    kind: Kind
+    sequence_step: int | None
+    part: int
+    """Its place in a test that makes several measurements, such as the strain level."""
+    measured_at: datetime
+    state: SpecimenState
+    settings: dict[str, Any]
+    result_id: str | None
+
+
+async def add_measurement(
+    store: Store,
+    run: StoredRun,
+    kind: Kind,
+    state: SpecimenState,
+    *,
+    settings: Mapping[str, Any],
+    sequence_step: int | None = None,
+    part: int = 0,
+) -> Measurement:
+    async with store.transaction() as transaction:
+        measurement_id = await transaction.insert(
+            measurements,
+            run_id=run.id,
+            specimen_id=run.specimen_id,
+            kind=kind,
+            sequence_step=sequence_step,
+            part=part,
+            measured_at=now(),
+            height_m=state.height_m,
+            diameter_m=state.diameter_m,
+            length_m=state.length_m,
+            mass_kg=state.mass_kg,
+            void_ratio=state.void_ratio,
+            effective_stress_pa=state.effective_stress_pa,
+            state=asdict(state),
+            settings=dict(settings),
+        )
+    return await load_measurement(store, measurement_id)
+
+
+async def load_measurement(store: Store, measurement_id: str) -> Measurement:
+    """The id may be shortened."""
+    full_id = await store.full_id(measurements, measurement_id)
+    return _measurement((await store.rows(select(measurements).where(measurements.c.id == full_id)))[0])
+
+
+async def list_measurements(
+    store: Store, *, run_id: str | None = None, specimen_id: str | None = None, unfinished: bool = False
+) -> list[Measurement]:
+    """Those with a result, or with `unfinished` those that were cut short before one. Oldest first."""
+    result_id = measurements.c.result_id
+    query = select(measurements).where(result_id.is_(None) if unfinished else result_id.is_not(None))
+    for column, value in ((measurements.c.run_id, run_id), (measurements.c.specimen_id, specimen_id)):
+        if value is not None:
+            query = query.where(column == value)
+    return [_measurement(row) for row in await store.rows(query.order_by(measurements.c.measured_at))]
+
+
+async def latest_state(store: Store, specimen_id: str) -> SpecimenState | None:
+    query = select(measurements.c.state).where(measurements.c.specimen_id == specimen_id)
+    state = await store.scalar(query.order_by(measurements.c.measured_at.desc()).limit(1))
+    return None if state is None else SpecimenState(**state)
+
+
+def _measurement(row: RowMapping) -> Measurement:
+    fields = {name: row[name] for name in Measurement.__dataclass_fields__}
+    return Measurement(**{**fields, "state": SpecimenState(**row["state"])})

@@ -1,0 +1,253 @@
+"""Results. Each analysis of a measurement is a new row; the measurement names the one in force."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from datetime import datetime
+from typing import Any, Literal
+
+from sqlalchemy import ColumnElement, RowMapping, Select, func, select
+
+from benderlab.analysis.density import Density, DensityBasis
+from benderlab.analysis.errors import InputError
+from benderlab.analysis.types import Grade, Interval
+from benderlab.db.engine import plain
+from benderlab.db.errors import StorageError
+from benderlab.db.measurements import Kind, Measurement
+from benderlab.db.store import Store, Transaction, now
+from benderlab.db.tables.core import measurements, picks, results, runs, specimens
+from benderlab.db.version import software_version
+
+Source = Literal["automatic", "reanalysis", "override", "accepted"]
+BY_A_PERSON: tuple[Source, ...] = ("override", "accepted")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    """What an analysis found, ready to be stored."""
+
+    method: str
+    grade: Grade
+    density: Density
+    flags: Sequence[str] = ()
+    vs_m_s: float | None = None
+    vs_interval_m_s: Interval | None = None
+    gmax_pa: float | None = None
+    gmax_interval_pa: Interval | None = None
+    frequency_hz: float | None = None
+    travel_time_s: float | None = None
+    stacks: int | None = None
+    shear_strain: float | None = None
+    shear_modulus_pa: float | None = None
+    damping: float | None = None
+    calibration_id: str | None = None
+    source: Source = "automatic"
+    author: str | None = None
+    reason: str | None = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+    detail: dict[str, Any] = field(default_factory=dict)
+    picks_s: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    """Travel times by capture id, then by method."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A measurement with one analysis of it. `id` is the measurement's."""
+
+    id: str
+    result_id: str
+    revision: int
+    run_id: str
+    step: int
+    sequence_step: int | None
+    part: int
+    kind: Kind
+    rig: str
+    specimen_id: str
+    specimen: str
+    measured_at: datetime
+    analysed_at: datetime
+    simulated: bool
+    effective_stress_pa: float | None
+    void_ratio: float | None
+    length_m: float | None
+    vs_m_s: float | None
+    vs_interval_m_s: Interval | None
+    gmax_pa: float | None
+    gmax_interval_pa: Interval | None
+    density_kg_m3: float
+    density_basis: DensityBasis
+    density_reason: str
+    frequency_hz: float | None
+    travel_time_s: float | None
+    stacks: int | None
+    shear_strain: float | None
+    shear_modulus_pa: float | None
+    damping: float | None
+    grade: Grade
+    flags: tuple[str, ...]
+    method: str
+    source: Source
+    author: str | None
+    reason: str | None
+    calibration_id: str | None
+
+    def as_dict(self) -> dict[str, Any]:
+        """The row as `benderlab results --json` prints it."""
+        return {name: plain(value) for name, value in vars(self).items()}
+
+
+_ELSEWHERE: dict[str, ColumnElement[Any]] = {
+    "result_id": results.c.id,
+    "analysed_at": results.c.created_at,
+    "rig": runs.c.rig,
+    "simulated": runs.c.simulated,
+    "specimen": specimens.c.name,
+}
+_PLAIN_FIELDS = [f.name for f in fields(Result) if "interval" not in f.name]
+_BOUNDS = ("vs_low_m_s", "vs_high_m_s", "gmax_low_pa", "gmax_high_pa")
+
+
+def _column(name: str) -> ColumnElement[Any]:
+    if name in _ELSEWHERE:
+        return _ELSEWHERE[name].label(name)
+    return measurements.c[name] if name in measurements.c else results.c[name]
+
+
+def _query(link: ColumnElement[bool]) -> Select[Any]:
+    joined = (
+        measurements.join(results, link)
+        .join(runs, runs.c.id == measurements.c.run_id)
+        .join(specimens, specimens.c.id == measurements.c.specimen_id)
+    )
+    return select(*map(_column, [*_PLAIN_FIELDS, *_BOUNDS])).select_from(joined)
+
+
+_CURRENT = _query(results.c.id == measurements.c.result_id)
+_EVERY_REVISION = _query(results.c.measurement_id == measurements.c.id)
+
+
+def _result(row: RowMapping) -> Result:
+    values = dict(row)
+    vs_low, vs_high, gmax_low, gmax_high = (values.pop(name) for name in _BOUNDS)
+    values["flags"] = tuple(values["flags"])
+    return Result(
+        vs_interval_m_s=None if vs_low is None else (vs_low, vs_high),
+        gmax_interval_pa=None if gmax_low is None else (gmax_low, gmax_high),
+        **values,
+    )
+
+
+async def add_result(transaction: Transaction, measurement: Measurement, analysis: Analysis) -> Result:
+    """Store an analysis, and put it in force unless it would displace a person's decision."""
+    this = measurements.c.id == measurement.id
+    earlier = [_result(row) for row in await transaction.rows(_CURRENT.where(this))]
+    last = select(func.max(results.c.revision)).where(results.c.measurement_id == measurement.id)
+    result_id = await transaction.insert(
+        results,
+        measurement_id=measurement.id,
+        revision=(await transaction.scalar(last) or 0) + 1,
+        **_values(analysis),
+    )
+    await transaction.insert_many(
+        picks,
+        [
+            {
+                "result_id": result_id,
+                "capture_id": capture_id,
+                "method": method,
+                "travel_time_s": plain(time_s),
+            }
+            for capture_id, by_method in analysis.picks_s.items()
+            for method, time_s in by_method.items()
+        ],
+    )
+    in_force = not earlier or earlier[0].source not in BY_A_PERSON or analysis.source in BY_A_PERSON
+    if in_force:
+        step = earlier[0].step if earlier else await _next_step(transaction, measurement)
+        await transaction.update(measurements, measurement.id, result_id=result_id, step=step)
+    result = _result((await transaction.rows(_EVERY_REVISION.where(results.c.id == result_id)))[0])
+    if in_force:
+        await transaction.publish(result.rig, "result", result_id, result.as_dict())
+    return result
+
+
+def _values(analysis: Analysis) -> dict[str, Any]:
+    bounds = (*(analysis.vs_interval_m_s or (None, None)), *(analysis.gmax_interval_pa or (None, None)))
+    values = {name: value for name, value in vars(analysis).items() if name in results.c}
+    values |= dict(zip(_BOUNDS, bounds, strict=True))
+    values |= {
+        "density_kg_m3": analysis.density.kg_m3,
+        "density_basis": analysis.density.basis,
+        "density_reason": analysis.density.reason,
+        "software_version": software_version(),
+    }
+    return {**plain(values), "created_at": now()}
+
+
+async def _next_step(transaction: Transaction, measurement: Measurement) -> int:
+    in_run = measurements.c.run_id == measurement.run_id
+    if measurement.sequence_step is not None:
+        same_place = (
+            measurements.c.sequence_step == measurement.sequence_step,
+            measurements.c.part == measurement.part,
+            measurements.c.result_id.is_not(None),
+        )
+        if await transaction.scalar(select(measurements.c.id).where(in_run, *same_place)):
+            raise StorageError(f"Sequence step {measurement.sequence_step} already has this result.")
+    return int(await transaction.scalar(select(func.max(measurements.c.step)).where(in_run)) or 0) + 1
+
+
+async def list_results(
+    store: Store,
+    *,
+    run_id: str | None = None,
+    specimen_id: str | None = None,
+    sequence_step: int | None = None,
+    kind: str | None = None,
+    grade: str | None = None,
+    last: int | None = None,
+) -> list[Result]:
+    """The results in force, oldest first; with `last`, only that many of the newest."""
+    filters = (
+        (measurements.c.run_id, run_id),
+        (measurements.c.specimen_id, specimen_id),
+        (measurements.c.sequence_step, sequence_step),
+        (measurements.c.kind, kind),
+        (results.c.grade, grade),
+    )
+    query = _CURRENT.where(*(column == value for column, value in filters if value is not None))
+    # Within a run the step is the order, even if the computer's clock was set back meanwhile.
+    order = measurements.c.step if run_id is not None else measurements.c.measured_at
+    return [_result(row) for row in reversed(await store.rows(query.order_by(order.desc()).limit(last)))]
+
+
+async def load_result(store: Store, measurement_id: str) -> Result:
+    """The result in force. The id may be shortened."""
+    rows = await store.rows(
+        _CURRENT.where(measurements.c.id == await store.full_id(measurements, measurement_id))
+    )
+    if not rows:
+        raise InputError(f"Measurement {measurement_id} was cut short and has no result.")
+    return _result(rows[0])
+
+
+async def result_history(store: Store, measurement_id: str) -> list[Result]:
+    """Every analysis of a measurement, oldest first."""
+    query = _EVERY_REVISION.where(measurements.c.id == measurement_id).order_by(results.c.revision)
+    return [_result(row) for row in await store.rows(query)]
+
+
+async def load_parameters(store: Store, result_id: str) -> dict[str, Any]:
+    return dict(await store.scalar(select(results.c.parameters).where(results.c.id == result_id)))
+
+
+async def load_detail(store: Store, result_id: str) -> dict[str, Any]:
+    return dict(await store.scalar(select(results.c.detail).where(results.c.id == result_id)))
+
+
+async def load_picks(store: Store, result_id: str) -> dict[str, dict[str, float | None]]:
+    """Travel times by capture id, then by method."""
+    by_capture: dict[str, dict[str, float | None]] = {}
+    for row in await store.rows(select(picks).where(picks.c.result_id == result_id)):
+        by_capture.setdefault(row["capture_id"], {})[row["method"]] = row["travel_time_s"]
+    return by_capture

@@ -1,0 +1,148 @@
+"""Specimens, and the runs made on them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+from sqlalchemy import select
+
+from benderlab.analysis.errors import InputError
+from benderlab.db.store import Store, Transaction, now
+from benderlab.db.tables.core import measurements, runs, specimens
+from benderlab.db.version import software_version
+
+RunStatus = Literal["running", "complete", "failed", "interrupted", "aborted"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredSpecimen:
+    id: str
+    name: str
+    created_at: datetime
+    simulated: bool
+    description: dict[str, Any]
+    """The specimen file as it last stood. Each run keeps its own copy."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredRun:
+    id: str
+    specimen_id: str | None
+    rig: str
+    kind: str
+    name: str
+    status: RunStatus
+    message: str | None
+    started_at: datetime
+    ended_at: datetime | None
+    simulated: bool
+    software_version: str
+    instruments: dict[str, Any]
+    rig_file: dict[str, Any]
+    specimen_file: dict[str, Any]
+    plan: dict[str, Any]
+
+
+async def start_run(
+    store: Store,
+    *,
+    rig: str,
+    kind: str,
+    simulated: bool,
+    name: str = "",
+    specimen_file: Mapping[str, Any] | None = None,
+    rig_file: Mapping[str, Any] | None = None,
+    instruments: Mapping[str, Any] | None = None,
+    plan: Mapping[str, Any] | None = None,
+) -> StoredRun:
+    """Record a run as `running`. A calibration has no specimen."""
+    async with store.transaction() as transaction:
+        run_id = await transaction.insert(
+            runs,
+            specimen_id=await _specimen_id(transaction, specimen_file, simulated) if specimen_file else None,
+            rig=rig,
+            kind=kind,
+            name=name,
+            status="running",
+            started_at=now(),
+            simulated=simulated,
+            software_version=software_version(),
+            instruments=dict(instruments or {}),
+            rig_file=dict(rig_file or {}),
+            specimen_file=dict(specimen_file or {}),
+            plan=dict(plan or {}),
+        )
+    return await load_run(store, run_id)
+
+
+async def _specimen_id(transaction: Transaction, description: Mapping[str, Any], simulated: bool) -> str:
+    """A specimen is known by its name. A simulated one is never the real one of that name."""
+    same = (specimens.c.name == description["name"], specimens.c.simulated == simulated)
+    for row in await transaction.rows(select(specimens).where(*same).limit(1)):
+        if row["description"] != description:
+            await transaction.update(specimens, row["id"], description=dict(description))
+        return str(row["id"])
+    return await transaction.insert(
+        specimens,
+        name=description["name"],
+        created_at=now(),
+        simulated=simulated,
+        description=dict(description),
+    )
+
+
+async def set_run_status(store: Store, run_id: str, status: RunStatus, message: str | None = None) -> None:
+    async with store.transaction() as transaction:
+        ended_at = None if status == "running" else now()
+        await transaction.update(runs, run_id, status=status, message=message, ended_at=ended_at)
+
+
+async def mark_abandoned_runs(store: Store, rig: str) -> None:
+    """Call while owning the rig: whatever still reads as running there was left by a dead process."""
+    for row in await store.rows(select(runs.c.id).where(runs.c.rig == rig, runs.c.status == "running")):
+        await set_run_status(store, row["id"], "interrupted", "The process ended before the run did.")
+
+
+async def load_run(store: Store, run_id: str) -> StoredRun:
+    full_id = await store.full_id(runs, run_id)
+    return StoredRun(**(await store.rows(select(runs).where(runs.c.id == full_id)))[0])
+
+
+async def latest_run(store: Store) -> StoredRun:
+    """The run that made the newest result."""
+    has_result = measurements.c.result_id.is_not(None)
+    newest = select(measurements.c.run_id).where(has_result).order_by(measurements.c.measured_at.desc())
+    run_id = await store.scalar(newest.limit(1))
+    if run_id is None:
+        raise InputError(f"{store.name} holds no measurement yet. Run `benderlab demo` or a sequence first.")
+    return await load_run(store, run_id)
+
+
+async def list_runs(store: Store, *, specimen_id: str | None = None) -> list[StoredRun]:
+    """Oldest first."""
+    query = select(runs).order_by(runs.c.started_at)
+    if specimen_id is not None:
+        query = query.where(runs.c.specimen_id == specimen_id)
+    return [StoredRun(**row) for row in await store.rows(query)]
+
+
+async def list_specimens(store: Store) -> list[StoredSpecimen]:
+    """Oldest first."""
+    rows = await store.rows(select(specimens).order_by(specimens.c.created_at))
+    return [StoredSpecimen(**row) for row in rows]
+
+
+async def find_specimen(store: Store, name_or_id: str) -> StoredSpecimen:
+    known = await list_specimens(store)
+    found = [specimen for specimen in known if specimen.name == name_or_id]
+    found = found or [
+        specimen for specimen in known if len(name_or_id) > 3 and specimen.id.startswith(name_or_id)
+    ]
+    if len(found) > 1:
+        ids = ", ".join(f"{s.id[:8]} ({'simulated' if s.simulated else 'real'})" for s in found)
+        raise InputError(f"Several specimens match {name_or_id!r}. Give one of these ids instead: {ids}.")
+    if not found:
+        names = ", ".join(repr(specimen.name) for specimen in known[-10:]) or "none"
+        raise InputError(f"No specimen is named {name_or_id!r}. The latest in {store.name}: {names}.")
+    return found[0]

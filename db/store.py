@@ -1,0 +1,166 @@
+"""An open database: transactions, queries, and clear errors."""
+
+import asyncio
+import uuid
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
+from contextlib import asynccontextmanager, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Executable, RowMapping, Table, select
+from sqlalchemy.exc import DBAPIError, SQLAlchemyError
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from benderlab.analysis.errors import InputError
+from benderlab.db import migrate
+from benderlab.db.engine import create_engine, database_url, describe
+from benderlab.db.errors import StorageError
+from benderlab.db.tables.delivery import changes, outbox
+
+SHORT_ID = 8
+_REMEDIES = {
+    "disk is full": "The disk is full: free some space. What was committed is safe.",
+    "disk i/o error": "The disk is full or failing: check it. What was committed is safe.",
+    "not a database": "That file is not a benderlab database: check the path.",
+    "malformed": "The file is damaged: keep a copy of it, and restore a backup.",
+    "is locked": "Another program is holding it open for writing: close that program.",
+    "readonly": "Check that you may write to the file and to its folder.",
+    "unable to open": "Check that its folder exists and that you may write to it.",
+}
+
+
+def new_id() -> str:
+    return uuid.uuid4().hex
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+class Transaction:
+    """Writes that commit together. Each is noted in `changes`, from which a shared database is filled."""
+
+    def __init__(self, connection: AsyncConnection) -> None:
+        self.connection = connection
+        self.changed: list[dict[str, str]] = []
+
+    async def insert(self, table: Table, /, **values: Any) -> str:
+        return (await self.insert_many(table, [values]))[0]
+
+    async def insert_many(self, table: Table, rows: Sequence[Mapping[str, Any]]) -> list[str]:
+        keyed = [{"id": new_id(), **row} for row in rows]
+        if keyed:
+            await self.connection.execute(table.insert(), keyed)
+        self.changed += [{"table_name": table.name, "row_id": row["id"]} for row in keyed]
+        return [row["id"] for row in keyed]
+
+    async def update(self, table: Table, row_id: str, /, **values: Any) -> None:
+        await self.connection.execute(table.update().where(table.c.id == row_id), values)
+        self.changed.append({"table_name": table.name, "row_id": row_id})
+
+    async def publish(self, rig: str, kind: str, message_id: str, payload: Mapping[str, Any]) -> None:
+        """Queue a message for the broker. It exists if and only if this transaction commits."""
+        row = {"id": message_id, "created_at": now(), "rig": rig, "kind": kind, "payload": dict(payload)}
+        await self.connection.execute(outbox.insert(), row)
+
+    async def rows(self, query: Executable) -> Sequence[RowMapping]:
+        return (await self.connection.execute(query)).mappings().all()
+
+    async def scalar(self, query: Executable) -> Any:
+        return await self.connection.scalar(query)
+
+
+class Store:
+    """Get one from `open_store`."""
+
+    def __init__(self, location: str | Path) -> None:
+        self.url = database_url(location)
+        self.name = describe(self.url)
+        self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self.engine = create_engine(self.url)
+        self.on_commit: list[Callable[[], None]] = []
+        # SQLite has one writer, and its own way of queueing is to sleep and try again.
+        self._writer = asyncio.Lock()
+
+    @asynccontextmanager
+    async def transaction(self) -> AsyncIterator[Transaction]:
+        with self._explained("write to"):
+            async with self._writer, self.engine.connect() as connection:
+                await connection.execution_options(writing=True)
+                async with connection.begin():
+                    transaction = Transaction(connection)
+                    yield transaction
+                    if transaction.changed and self.is_sqlite:
+                        await connection.execute(changes.insert(), transaction.changed)
+        for listener in self.on_commit:
+            listener()
+
+    async def rows(self, query: Executable) -> Sequence[RowMapping]:
+        with self._explained("read"):
+            async with self.engine.connect() as connection:
+                return (await connection.execute(query)).mappings().all()
+
+    async def scalar(self, query: Executable) -> Any:
+        with self._explained("read"):
+            async with self.engine.connect() as connection:
+                return await connection.scalar(query)
+
+    async def full_id(self, table: Table, prefix: str) -> str:
+        """The id that starts with what a user typed."""
+        typed = prefix.strip().lower()
+        found: Sequence[RowMapping] = []
+        if typed.isalnum() and typed.isascii():
+            starts_so = table.c.id.between(typed.ljust(32, "0"), typed.ljust(32, "f"))
+            found = await self.rows(select(table.c.id).where(starts_so).limit(2))
+        if len(found) > 1:
+            raise InputError(f"Several {table.name} have an id that starts with {prefix!r}. Give more of it.")
+        if not found:
+            raise InputError(f"None of the {table.name} in {self.name} has the id {prefix!r}.")
+        return str(found[0]["id"])
+
+    async def migrate(self) -> None:
+        with self._explained("open"):
+            async with self.engine.connect() as connection:
+                revision = await connection.run_sync(migrate.stored_revision)
+        if revision != migrate.known_revisions()[-1]:
+            async with self.transaction() as transaction:
+                await transaction.connection.run_sync(migrate.upgrade, self.name)
+
+    @contextmanager
+    def _explained(self, action: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            # asyncpg's errors on connecting are not wrapped by SQLAlchemy.
+            from_driver = type(error).__module__.startswith(("asyncpg", "sqlite3"))
+            if not (from_driver or isinstance(error, SQLAlchemyError | OSError)):
+                raise
+            original = error.orig if isinstance(error, DBAPIError) else error
+            cause = (str(original) or type(original).__name__).splitlines()[0].rstrip(".")
+            remedy = next((text for sign, text in _REMEDIES.items() if sign in cause.lower()), "")
+            raise StorageError(
+                f"Cannot {action} the database {self.name}: {cause}. {remedy}".strip()
+            ) from error
+
+
+@asynccontextmanager
+async def open_store(location: str | Path, *, create: bool = True) -> AsyncIterator[Store]:
+    """Open a SQLite file or a PostgreSQL database, and migrate it if it is older."""
+    store = Store(location)
+    try:
+        if store.is_sqlite:
+            _check_file(Path(store.name), create=create)
+        await store.migrate()
+        yield store
+    finally:
+        await store.engine.dispose()
+
+
+def _check_file(path: Path, *, create: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the database's file name, such as benderlab.db.")
+    if not create and not path.exists():
+        raise InputError(f"There is no database at {path}. Give --db, or run `benderlab demo` to make one.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Create it, or choose another database.")
