@@ -1,10 +1,11 @@
 """What goes into the arrival picker and what comes out."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from benderlab.analysis.types import FloatArray, Grade, Interval
 
+DriveShape = Literal["sine", "square", "step"]
 Polarity = Literal["normal", "reversed", "unknown"]
 """`normal`: the shear wave's first motion has the sign of the drive's first lobe."""
 
@@ -69,3 +70,29 @@ class SystemDelay:
     delay_s: float
     delay_sd_s: float
     polarity: Polarity
+
+
+@dataclass(frozen=True, kw_only=True)
+class Burst:
+    """The drive, as read from a transmitter trace."""
+
+    start_s: float
+    frequency_hz: float | None
+    """None for a step."""
+    cycles: float
+    amplitude: float
+    """Zero to peak, in the trace's unit."""
+    sign: int
+    """Sign of the first lobe."""
+    score: float = 1.0
+    """Share of the trace's energy that this burst explains: above 0.9 on a transmitter."""
+    shape: DriveShape = "sine"
+
+
+class Stack(NamedTuple):
+    """The mean of repeated traces."""
+
+    mean_v: FloatArray
+    noise_v: float | None
+    """Root-mean-square noise left in the mean; None for a single block."""
+    rejected: tuple[int, ...]
