@@ -4,7 +4,7 @@ Procedures use only these protocols, so any class that has the methods can stand
 that set something return what the instrument reports afterwards, which may be rounded.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, Protocol, runtime_checkable
 
@@ -113,6 +113,9 @@ class Instrument(Protocol):
 class Generator(Instrument, Protocol):
     """Connecting and closing both turn the output off."""
 
+    amplitude_range_vpp: tuple[float, float]
+    max_cycles: int
+
     async def set_burst(self, burst: Burst) -> Burst:
         """Set up a burst. If anything has to change, the output goes off first and stays off."""
 
@@ -166,8 +169,11 @@ class Scope(Instrument, Protocol):
     async def is_done(self) -> bool:
         """Whether the acquisition has had all its triggers and is complete."""
 
-    async def wait_done(self, expected_s: float) -> None:
-        """Wait for an acquisition that should need `expected_s` more, or raise `NoTriggerError`."""
+    async def wait_done(self, expected_s: float, progress: Callable[[int], None] | None = None) -> None:
+        """Wait for an acquisition that should need `expected_s` more, or raise `NoTriggerError`.
+
+        `progress` is told the number of triggers so far.
+        """
 
     async def acquired(self) -> int:
         """Triggers taken since `arm()`."""

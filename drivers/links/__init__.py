@@ -1,0 +1,1 @@
+"""Transports: blocking ports, and the `Link` that makes one safe to use from asyncio."""
