@@ -1,6 +1,8 @@
-"""Agilent/Keysight 33220A function generator, and the 33210A and 33500 series that speak alike."""
+"""Agilent/Keysight 33220A function generator, and the 33500 series that speaks alike."""
 
+import math
 import re
+from dataclasses import replace
 
 from benderlab.drivers.errors import InstrumentError, SettingError, SettingsChangedError
 from benderlab.drivers.links.link import Link
@@ -12,12 +14,18 @@ _TRIGGER_IGNORED = -211
 _ADJUSTED = (-221, -222)  # The generator changed a value and carried on: the read-back decides.
 _ERROR_QUEUE = 20
 _ERROR = re.compile(r'([+-]?\d+),\s*"(.*)"')
+_LEAST_VPP = 0.02
+_ARB_POINTS = 256
 
 
 class Agilent33220A(ScpiDriver):
-    """Queries are quick, so nothing is trusted from a cache: the state is read before each use."""
+    """Queries are quick, so nothing is trusted from a cache: the state is read before each use.
 
-    amplitude_range_vpp = (0.02, 20.0)
+    The amplitude stops at 20 mVpp, too much for the smallest strains of a resonant column. Below
+    that, an arbitrary waveform holds a sine that uses only part of the 14-bit converter.
+    """
+
+    amplitude_range_vpp = (0.0004, 20.0)
     max_cycles = 50_000
     queries_per_message = 16
 
@@ -35,13 +43,17 @@ class Agilent33220A(ScpiDriver):
         self._settings: list[Setting] = []
         self._is_on = False
         self._triggered = False
+        self._has_legacy_arbs = True
 
     async def set_burst(self, burst: Burst) -> Burst:
         self._check(burst)
-        settings = _burst_settings(burst)
+        fraction = min(1.0, burst.amplitude_vpp / _LEAST_VPP) if self._has_legacy_arbs else 1.0
+        settings = _burst_settings(replace(burst, amplitude_vpp=burst.amplitude_vpp / fraction), fraction < 1)
         headers = ["OUTP", *(setting.header for setting in settings)]
         async with self._operation():
             self._settings = []
+            if fraction < 1:
+                await self._load_sine(fraction)
             state = await self._read_state(headers)
             # Settings are coupled (a new load rescales the amplitude), so one pass may not do.
             for _ in range(3):
@@ -60,7 +72,7 @@ class Agilent33220A(ScpiDriver):
             self._settings = settings
             return Burst(
                 frequency_hz=self._number(state["FREQ"]),
-                amplitude_vpp=self._number(state["VOLT"]),
+                amplitude_vpp=self._number(state["VOLT"]) * fraction,
                 cycles=round(self._number(state["BURS:NCYC"])),
                 period_s=None if burst.period_s is None else self._number(state["BURS:INT:PER"]),
             )
@@ -92,7 +104,11 @@ class Agilent33220A(ScpiDriver):
             await self._verify([Setting("OUTP", self._is_on)])
 
     async def _identify(self) -> str:
-        return await self._ask_identity(r"^\s*33(2[12]0A|5\d\d[AB])", "an Agilent 33220A or 33500")
+        identity = await self._ask_identity(r"^\s*33(220A|5\d\d[AB])", "an Agilent 33220A or 33500")
+        self._has_legacy_arbs = "33220A" in identity.upper()
+        # The 33500 series has other commands for arbitrary waveforms, but goes ten times lower without.
+        self.amplitude_range_vpp = (0.0004 if self._has_legacy_arbs else 0.002, 20.0)
+        return identity
 
     async def _initialise(self) -> None:
         self._settings = []
@@ -117,6 +133,14 @@ class Agilent33220A(ScpiDriver):
             await self._link.write("BURS:STAT ON")
             await self._check_errors(tolerated=_ADJUSTED)
             self._triggered = False
+
+    async def _load_sine(self, fraction: float) -> None:
+        """Sent every time, because the points cannot be read back."""
+        points = (fraction * math.sin(math.tau * n / _ARB_POINTS) for n in range(_ARB_POINTS))
+        await self._turn_off()
+        await self._link.write("DATA VOLATILE," + ",".join(f"{point:.5f}" for point in points))
+        await self._link.write("FUNC:USER VOLATILE")
+        await self._check_errors(tolerated=_ADJUSTED)
 
     def _require_burst(self) -> None:
         if not self._settings:
@@ -159,12 +183,13 @@ class Agilent33220A(ScpiDriver):
             self._require("the burst period", burst.period_s, max(1e-6, burst.duration_s + 2e-7), 500, " s")
 
 
-def _burst_settings(burst: Burst) -> list[Setting]:
+def _burst_settings(burst: Burst, is_arb: bool) -> list[Setting]:
     """In an order that causes the fewest conflicts."""
     period = [] if burst.period_s is None else [Setting("BURS:INT:PER", burst.period_s, relative=1e-5)]
     return [
         Setting("OUTP:LOAD", INFINITY, relative=0.01),  # Left at 50 ohm, a bender gets twice the volts.
-        Setting("FUNC", "SIN"),
+        *([Setting("FUNC:USER", "VOLATILE")] if is_arb else []),
+        Setting("FUNC", "USER" if is_arb else "SIN"),
         Setting("VOLT:UNIT", "VPP"),
         Setting("VOLT:OFFS", 0.0, absolute=1e-4),
         Setting("VOLT", burst.amplitude_vpp, relative=6e-4, absolute=1e-4),  # Four digits.

@@ -149,7 +149,7 @@ class Link:
                 f"{message!r} cannot be sent to the {self.label}: it is not one line of ASCII."
             )
         self._buffer.clear()
-        wire.debug("%s > %s", self.label, message)
+        wire.debug("%s > %s", self.label, message[:400])
         self._port.write(message.encode("ascii") + self._ending, self._exchange.timeout_s)
 
     def _receive(self) -> None:
