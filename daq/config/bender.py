@@ -1,0 +1,36 @@
+"""The rig file's `[bender]` table. A sequence step or a command's options may override each key."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from benderlab.daq.config.base import Section
+
+Stacking = Literal["scope", "blocks", "host"]
+FrequencyKhz = Annotated[float, Field(ge=0.1, le=200)]
+
+
+class BenderSettings(Section):
+    """What is None is found by the measurement itself."""
+
+    stacks: int = Field(128, ge=1, le=4096)
+    stacking: Stacking = "scope"
+    frequencies_khz: tuple[FrequencyKhz, ...] | None = Field(None, min_length=1, max_length=12)
+    amplitude_vpp: float | None = Field(None, ge=0.02, le=20)
+    """Default: the rig's limit for the elements."""
+    vs_guess_m_s: float | None = Field(None, ge=10, le=5000)
+    ring_down_ms: float = Field(20.0, ge=1, le=2000)
+    """The least time between bursts. It grows if the specimen is seen to ring for longer."""
+    lowpass_khz: float | None = Field(None, ge=1, le=2000)
+    highpass_hz: float | None = Field(None, ge=3, le=10_000)
+    extra_captures: int = Field(3, ge=0, le=12)
+    """How many more records a doubtful answer may call for."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        frequencies_khz = self.frequencies_khz or ()
+        if self.lowpass_khz and self.lowpass_khz <= max((*frequencies_khz, (self.highpass_hz or 0) / 1e3)):
+            raise ValueError("lowpass_khz must be above highpass_hz and every one of frequencies_khz")
+        if self.highpass_hz and any(self.highpass_hz >= 1e3 * khz for khz in frequencies_khz):
+            raise ValueError("highpass_hz must be below every one of frequencies_khz")
+        return self
