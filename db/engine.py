@@ -1,9 +1,7 @@
 """From a path or URL to an engine that commits durably."""
 
 import json
-import math
 import os
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +10,7 @@ from sqlalchemy.exc import ArgumentError
 from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 
 from benderlab.analysis.errors import InputError
+from benderlab.analysis.plain import plain
 
 PASSWORD_VARIABLE = "BENDERLAB_DB_PASSWORD"
 LOCK_WAIT_S = 30
@@ -86,18 +85,3 @@ def _begin_sqlite(connection: Connection) -> None:
 
 def to_json(value: object) -> str:
     return json.dumps(plain(value), allow_nan=False, separators=(",", ":"))
-
-
-def plain(value: Any) -> Any:
-    """The value in JSON's own types. JSON has no NaN or infinity, so those become null."""
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, datetime):
-        return value.isoformat()
-    if isinstance(value, Path):
-        return str(value)
-    return plain(value.tolist()) if hasattr(value, "tolist") else value

@@ -9,8 +9,8 @@ from sqlalchemy import ColumnElement, RowMapping, Select, func, select
 
 from benderlab.analysis.density import Density, DensityBasis
 from benderlab.analysis.errors import InputError
+from benderlab.analysis.plain import plain
 from benderlab.analysis.types import Grade, Interval
-from benderlab.db.engine import plain
 from benderlab.db.errors import StorageError
 from benderlab.db.measurements import Kind, Measurement
 from benderlab.db.store import Store, Transaction, now

@@ -1,6 +1,10 @@
+import json
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+
+from benderlab.daq.cli.app import main
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -12,3 +16,35 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip(f"the measured files are not at {folder}")
     return folder
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs `benderlab ARGUMENTS` in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def project(cli, tmp_path):
+    """The current folder after `benderlab init`."""
+    assert cli("init", ".").status == 0
+    return tmp_path

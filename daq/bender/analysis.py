@@ -1,0 +1,183 @@
+"""From a bender measurement's stored captures to a result, and back from a result to its picks."""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from benderlab.analysis.bender import gmax_interval, pick_arrival
+from benderlab.analysis.bender.types import Arrival, BenderRecord, Candidate, Polarity, RecordPicks
+from benderlab.analysis.errors import InputError
+from benderlab.analysis.specimen import SpecimenState
+from benderlab.analysis.types import Interval
+from benderlab.daq.config.picking import PickingConfig
+from benderlab.db.calibrations import Calibration
+from benderlab.db.captures import Capture, load_captures
+from benderlab.db.measurements import Measurement
+from benderlab.db.results import Analysis, Result, load_detail, load_parameters, load_picks
+from benderlab.db.store import Store
+
+DECLARED_DELAY_SD_S = 1e-6
+UNKNOWN_DELAY_SD_S = 5e-6
+
+FLAGS = {
+    "uncalibrated": "The rig's delay was never measured: only the filter's nominal delay was taken off.",
+    "permeability_unknown": "Saturated, with no permeability given: Gmax uses the saturated density, and its "
+    "interval reaches down to the lightest density possible.",
+    "overridden": "A person moved the pick. The automatic one is kept.",
+    "accepted": "A person reviewed the pick and accepted it.",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class PickParameters:
+    """Everything besides the captures and the specimen's state that decides a pick. Stored with it."""
+
+    method: str = "combined"
+    delay_s: float = 0.0
+    """The rig's own. Each capture adds the delay of its filter setting."""
+    delay_sd_s: float = 0.0
+    polarity: Polarity = "unknown"
+    guide_vs_m_s: float | None = None
+    calibration_id: str | None = None
+    uncalibrated: bool = False
+
+
+def rig_parameters(
+    config: PickingConfig, calibration: Calibration | None, guide_vs_m_s: float | None = None
+) -> PickParameters:
+    """A calibration outranks what the rig file declares."""
+    common: dict[str, Any] = {"method": config.method, "guide_vs_m_s": guide_vs_m_s}
+    if calibration is not None:
+        measured = {name: calibration.constants[name] for name in ("delay_s", "delay_sd_s", "polarity")}
+        return PickParameters(calibration_id=calibration.id, **measured, **common)
+    common["polarity"] = config.polarity
+    if config.delay_us is not None:
+        return PickParameters(delay_s=config.delay_us * 1e-6, delay_sd_s=DECLARED_DELAY_SD_S, **common)
+    return PickParameters(delay_sd_s=UNKNOWN_DELAY_SD_S, uncalibrated=True, **common)
+
+
+def bender_record(capture: Capture) -> BenderRecord:
+    receiver, transmitter = capture.traces["receiver"], capture.traces.get("transmitter")
+    frequency = f"{capture.frequency_hz / 1e3:.3g} kHz" if capture.frequency_hz else ""
+    return BenderRecord(
+        receiver_v=receiver.volts,
+        transmitter_v=transmitter.volts if transmitter else None,
+        dt_s=receiver.dt_s,
+        t0_s=receiver.t0_s,
+        frequency_hz=capture.frequency_hz,
+        burst_start_s=capture.detail.get("burst_start_s"),
+        clipped=receiver.clipped,
+        name=capture.detail.get("name", frequency),
+    )
+
+
+def total_delay_s(captures: Sequence[Capture], parameters: PickParameters) -> float:
+    filter_delays_s = {capture.detail.get("filter_delay_s", 0.0) for capture in captures}
+    if len(filter_delays_s) != 1:
+        raise InputError("A bender measurement needs at least one record, and one filter setting for all.")
+    return parameters.delay_s + float(filter_delays_s.pop())
+
+
+async def analyse_bender(store: Store, measurement: Measurement, parameters: PickParameters) -> Analysis:
+    """Pick from the captures as they were stored. Nothing is written."""
+    captures = await load_captures(store, measurement.id, purpose="data")
+    state = measurement.state
+    delay_s = total_delay_s(captures, parameters)
+    arrival = await asyncio.to_thread(
+        pick_arrival,
+        [bender_record(capture) for capture in captures],
+        length_m=state.tip_to_tip_m(),
+        length_sd_m=state.length_sd_m,
+        delay_s=delay_s,
+        delay_sd_s=parameters.delay_sd_s,
+        polarity=parameters.polarity,
+        method=parameters.method,
+        guide_vs_m_s=parameters.guide_vs_m_s,
+    )
+    stiffness = modulus(state, arrival.vs_m_s, arrival.vs_interval_m_s, arrival.dominant_frequency_hz)
+    flags = [*arrival.flags]
+    flags += ["uncalibrated"] if parameters.uncalibrated else []
+    flags += ["permeability_unknown"] if state.saturated and state.permeability_m_s is None else []
+    picked = dict(zip((capture.id for capture in captures), arrival.records, strict=True))
+    return Analysis(
+        method=arrival.method,
+        grade=arrival.grade,
+        flags=flags,
+        travel_time_s=arrival.travel_time_s,
+        stacks=min((capture.stacks for capture in captures if capture.stacks), default=None),
+        calibration_id=parameters.calibration_id,
+        parameters=asdict(parameters),
+        detail={
+            "total_delay_s": delay_s,
+            "polarity": arrival.polarity,
+            "candidates": [asdict(candidate) for candidate in arrival.candidates],
+            "records": {
+                capture_id: {
+                    "frequency_hz": r.frequency_hz,
+                    "burst_start_s": r.burst_start_s,
+                    "flags": r.flags,
+                }
+                for capture_id, r in picked.items()
+            },
+        },
+        picks_s={capture_id: record.picks_s for capture_id, record in picked.items()},
+        **stiffness,
+    )
+
+
+def modulus(
+    state: SpecimenState, vs_m_s: float | None, interval_m_s: Interval | None, frequency_hz: float | None
+) -> dict[str, Any]:
+    """The fields of an `Analysis` that follow from a velocity: Gmax, its interval and its density."""
+    density = state.density(frequency_hz)
+    found: dict[str, Any] = {"density": density, "frequency_hz": frequency_hz}
+    if vs_m_s is None or interval_m_s is None:
+        return found
+    low_pa, high_pa = gmax_interval(vs_m_s, interval_m_s, density.kg_m3, density.kg_m3 * state.density_sd)
+    if density.bounds_kg_m3 is not None:
+        low_pa *= density.bounds_kg_m3[0] / density.kg_m3
+    return found | {
+        "vs_m_s": vs_m_s,
+        "vs_interval_m_s": interval_m_s,
+        "gmax_pa": density.kg_m3 * vs_m_s**2,
+        "gmax_interval_pa": (low_pa, high_pa),
+    }
+
+
+@dataclass(frozen=True)
+class StoredArrival:
+    """A stored result in the picker's own terms, for drawing."""
+
+    records: list[BenderRecord]
+    arrival: Arrival
+    delay_s: float
+
+
+async def load_arrival(store: Store, result: Result) -> StoredArrival:
+    """What was picked at the time. The picker is not run again."""
+    detail, picks_s = await load_detail(store, result.result_id), await load_picks(store, result.result_id)
+    captures = [c for c in await load_captures(store, result.id, purpose="data") if c.id in detail["records"]]
+    records = [bender_record(capture) for capture in captures]
+    picked = []
+    for capture, record in zip(captures, records, strict=True):
+        noted = detail["records"][capture.id]
+        noted = noted | {"flags": tuple(noted["flags"])}
+        picked.append(RecordPicks(name=record.name, picks_s=picks_s.get(capture.id, {}), **noted))
+    arrival = Arrival(
+        method=result.method,
+        grade=result.grade,
+        flags=result.flags,
+        vs_m_s=result.vs_m_s,
+        travel_time_s=result.travel_time_s,
+        vs_interval_m_s=result.vs_interval_m_s,
+        dominant_frequency_hz=result.frequency_hz,
+        polarity=detail["polarity"],
+        candidates=tuple(Candidate(**candidate) for candidate in detail["candidates"]),
+        records=tuple(picked),
+    )
+    return StoredArrival(records, arrival, detail["total_delay_s"])
+
+
+async def stored_parameters(store: Store, result: Result) -> PickParameters:
+    return PickParameters(**await load_parameters(store, result.result_id))

@@ -1,0 +1,95 @@
+"""The `benderlab` command: finds the commands, and turns errors into a message and an exit status."""
+
+import importlib
+import io
+import os
+import pkgutil
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from benderlab.daq.cli import commands as command_modules
+from benderlab.daq.cli.options import Commands
+
+FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from benderlab.db.version import software_version
+
+        print(f"benderlab {software_version()}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    """Measure Vs, Gmax and damping of soil with bender elements and the resonant column.
+
+    New here? `benderlab demo` measures a simulated specimen, and `benderlab init DIR` starts a project.
+    """
+
+
+def build() -> typer.Typer:
+    def group(text: str | None = None) -> typer.Typer:
+        return typer.Typer(
+            help=text, rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False
+        )
+
+    commands = Commands(
+        main=group(),
+        measure=group("Make one measurement on the rig."),
+        calibrate=group("Measure and store the rig's calibrations."),
+    )
+    commands.main.callback()(_root)
+    for module in pkgutil.iter_modules(command_modules.__path__, f"{command_modules.__name__}."):
+        importlib.import_module(module.name).register(commands)
+    commands.main.add_typer(commands.measure, name="measure")
+    commands.main.add_typer(commands.calibrate, name="calibrate")
+    return commands.main
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console may lack the letters of a specimen's name
+            stream.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        status = build()(words, prog_name="benderlab", standalone_mode=False)
+    except (KeyboardInterrupt, typer.Abort):
+        return INTERRUPTED
+    except Exception as error:
+        if os.environ.get("BENDERLAB_DEBUG"):
+            raise
+        message, status = _explain(error)
+        print(f"Error: {message}", file=sys.stderr)
+    return status if isinstance(status, int) else 0
+
+
+def _explain(error: Exception) -> tuple[str, int]:
+    from benderlab.analysis.errors import InputError
+    from benderlab.daq.errors import RigError
+    from benderlab.db.errors import StorageError
+    from benderlab.drivers.errors import DriverConfigError, InstrumentError
+
+    while isinstance(error, ExceptionGroup):
+        error = error.exceptions[0]
+    if isinstance(error, typer.TyperException):
+        context = getattr(error, "ctx", None)
+        return (
+            f"{error.format_message()}\nSee `{context.command_path if context else 'benderlab'} --help`.",
+            BAD_INPUT,
+        )
+    if isinstance(error, InputError | DriverConfigError):
+        return str(error), BAD_INPUT
+    if isinstance(error, RigError | StorageError | InstrumentError):
+        return str(error), FAULT
+    if isinstance(error, OSError):
+        wrong_path = isinstance(error, FileNotFoundError | IsADirectoryError | NotADirectoryError)
+        where = f"{error.filename}: " if error.filename else ""
+        advice = " If another program has it open, close it." if isinstance(error, PermissionError) else ""
+        return f"{where}{error.strerror or error}.{advice}", BAD_INPUT if wrong_path else FAULT
+    return f"benderlab failed unexpectedly: {error!r}.\nSet BENDERLAB_DEBUG=1 to see where.", FAULT

@@ -1,0 +1,41 @@
+"""`results`: list what is stored."""
+
+from typing import Annotated, Literal
+
+import typer
+
+from benderlab.daq.cli.options import Commands, Database, Json, with_store
+from benderlab.daq.cli.output import print_json, print_results, remark
+
+
+def register(commands: Commands) -> None:
+    commands.main.command()(results)
+
+
+def results(
+    db: Database = None,
+    run: Annotated[str | None, typer.Option(metavar="ID", help="Only this run.")] = None,
+    specimen: Annotated[str | None, typer.Option(metavar="NAME", help="Only this specimen.")] = None,
+    kind: Annotated[
+        Literal["bender", "resonant", "torsional"] | None, typer.Option(help="Only this test.")
+    ] = None,
+    grade: Annotated[
+        Literal["good", "doubtful", "none"] | None, typer.Option(help="Only this grade.")
+    ] = None,
+    last: Annotated[
+        int | None, typer.Option(min=1, max=10**9, metavar="N", help="Only the newest N.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """List the stored measurements, oldest first."""
+    from benderlab.daq.selection import select_results
+
+    found = with_store(
+        db, lambda s: select_results(s, run=run, specimen=specimen, kind=kind, grade=grade, last=last)
+    )
+    if json:
+        print_json([result.as_dict() for result in found])
+    elif found:
+        print_results(found)
+    else:
+        remark("No measurement matches.")

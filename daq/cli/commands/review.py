@@ -1,0 +1,157 @@
+"""`show`, `override`, `accept` and `reanalyse`: look at a stored pick again."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from benderlab.daq.cli.options import Commands, Database, Json, with_store
+from benderlab.daq.cli.output import (
+    number,
+    print_bender_result,
+    print_json,
+    print_results,
+    print_table,
+    remark,
+)
+
+if TYPE_CHECKING:
+    from benderlab.db.results import Result
+    from benderlab.db.store import Store
+
+Id = Annotated[str, typer.Argument(metavar="ID", help="The measurement, as `results` lists it.")]
+Reason = Annotated[str, typer.Option(help="Why. It is stored, and printed in the report.")]
+Author = Annotated[str | None, typer.Option(help="Default: your login name.")]
+
+
+def register(commands: Commands) -> None:
+    for command in (show, override, accept, reanalyse):
+        commands.main.command()(command)
+
+
+def show(
+    measurement: Id,
+    plot: Annotated[Path | None, typer.Option(metavar="PNG", help="Draw its traces and picks.")] = None,
+    db: Database = None,
+    json: Json = False,
+) -> None:
+    """Show one measurement, with its candidates and every revision."""
+    from benderlab.analysis.errors import InputError
+    from benderlab.db.results import load_detail, load_picks, load_result, result_history
+
+    async def work(store: "Store") -> None:
+        result = await load_result(store, measurement)
+        detail, history = await load_detail(store, result.result_id), await result_history(store, result.id)
+        if plot is not None:
+            from benderlab.daq.bender.plot import result_figure
+
+            if result.kind != "bender":
+                raise InputError(
+                    "--plot draws bender measurements. `benderlab report` draws the column tests."
+                )
+            (await result_figure(store, result)).savefig(plot)
+        if json:
+            picks_s = await load_picks(store, result.result_id)
+            revisions = [revision.as_dict() for revision in history]
+            print_json(result.as_dict() | {"detail": detail, "picks_s": picks_s, "revisions": revisions})
+        else:
+            _tell(result, detail.get("candidates", []), history)
+
+    with_store(db, work)
+
+
+def _tell(result: "Result", candidates: list[dict[str, float]], history: list["Result"]) -> None:
+    if result.kind == "bender":
+        print_bender_result(result)
+    else:
+        print_results([result])
+    for rank, candidate in enumerate(candidates if len(candidates) > 1 else [], 1):
+        print(
+            f"  Candidate {rank}: {candidate['vs_m_s']:.1f} m/s at {candidate['travel_time_s'] * 1e6:.1f} us"
+        )
+    print()
+    print_table(
+        ["revision", "source", "method", "Vs m/s", "grade", "by", "reason"],
+        (
+            [
+                f"{r.revision}{' (in force)' if r.revision == result.revision else ''}",
+                *(r.source, r.method, number(r.vs_m_s, ".1f"), r.grade, r.author or "-", r.reason or "-"),
+            ]
+            for r in history
+        ),
+    )
+
+
+def override(
+    measurement: Id,
+    travel_time_us: Annotated[float, typer.Option(help="From the burst's start, less the system delay.")],
+    reason: Reason,
+    author: Author = None,
+    db: Database = None,
+    json: Json = False,
+) -> None:
+    """Move a pick. The automatic one is kept."""
+    from benderlab.daq.review import override_pick
+
+    time_s = travel_time_us * 1e-6
+    result = with_store(
+        db, lambda s: override_pick(s, measurement, travel_time_s=time_s, reason=reason, author=author)
+    )
+    _print(result, json)
+
+
+def accept(
+    measurement: Id, reason: Reason, author: Author = None, db: Database = None, json: Json = False
+) -> None:
+    """Accept a doubtful pick as it is."""
+    from benderlab.daq.review import accept_pick
+
+    _print(with_store(db, lambda store: accept_pick(store, measurement, reason=reason, author=author)), json)
+
+
+def _print(result: "Result", json: bool) -> None:
+    if json:
+        print_json(result.as_dict())
+    else:
+        print_bender_result(result)
+
+
+def reanalyse(
+    measurements: Annotated[
+        list[str] | None, typer.Argument(metavar="[ID]...", help="These measurements.")
+    ] = None,
+    run: Annotated[str | None, typer.Option(metavar="ID", help="Those of this run.")] = None,
+    specimen: Annotated[str | None, typer.Option(metavar="NAME", help="Those of this specimen.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Every bender measurement.")] = False,
+    method: Annotated[str | None, typer.Option(help="Report this method. Default: as before.")] = None,
+    recalibrate: Annotated[
+        bool, typer.Option("--recalibrate", help="Use the rig's latest calibration.")
+    ] = False,
+    db: Database = None,
+    json: Json = False,
+) -> None:
+    """Pick again from the stored traces. Overrides stay in force."""
+    from benderlab.analysis.errors import InputError
+    from benderlab.daq import review
+    from benderlab.daq.selection import select_results
+    from benderlab.db.results import load_result
+
+    if [bool(measurements), bool(run or specimen), everything].count(True) != 1:
+        raise InputError("Say which measurements, in one way: their ids, --run or --specimen, or --all.")
+
+    async def work(store: "Store") -> list["Result"]:
+        ids = measurements or [
+            r.id for r in await select_results(store, run=run, specimen=specimen, kind="bender")
+        ]
+        in_force = []
+        async for result in review.reanalyse(store, ids, method=method, recalibrate=recalibrate):
+            in_force.append(await load_result(store, result.id))
+            if in_force[-1].revision != result.revision:
+                remark(f"{result.id[:8]}: the new pick is stored, but a person's decision stays in force.")
+        return in_force
+
+    found = with_store(db, work)
+    if json:
+        print_json([result.as_dict() for result in found])
+    else:
+        print_results(found)

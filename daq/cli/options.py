@@ -1,0 +1,59 @@
+"""Options that several commands share."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+if TYPE_CHECKING:
+    from benderlab.db.store import Store
+
+T = TypeVar("T")
+
+RIG_FILE = Path("rig.toml")
+SPECIMEN_FILE = Path("specimen.toml")
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
+RigFile = Annotated[Path, typer.Option("--rig", metavar="FILE", help="The rig file.")]
+SpecimenFile = Annotated[Path, typer.Option("--specimen", metavar="FILE", help="The specimen file.")]
+Database = Annotated[
+    str | None,
+    typer.Option(
+        "--db", metavar="URL", help="A SQLite file or a database URL. Default: the rig's, or benderlab.db."
+    ),
+]
+StressKpa = Annotated[
+    float | None, typer.Option(help="Effective stress now, on a rig with no pressure controller.")
+]
+
+
+@dataclass(frozen=True)
+class Commands:
+    """The groups that a command can join."""
+
+    main: typer.Typer
+    measure: typer.Typer
+    calibrate: typer.Typer
+
+
+def database_location(db: str | None) -> str | Path:
+    """What `--db` says; else the database of the rig file in this folder; else the default."""
+    from benderlab.daq.config.rig import DEFAULT_DATABASE, load_rig
+
+    if db is not None:
+        return db
+    return load_rig(RIG_FILE).database.path if RIG_FILE.exists() else Path(DEFAULT_DATABASE)
+
+
+def with_store(db: str | None, work: Callable[["Store"], Awaitable[T]]) -> T:
+    """Do some work on the existing database that `--db` means."""
+    from benderlab.daq.cli.running import run_async
+    from benderlab.db.store import open_store
+
+    async def opened() -> T:
+        async with open_store(database_location(db), create=False) as store:
+            return await work(store)
+
+    return run_async(opened())

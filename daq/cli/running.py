@@ -1,0 +1,53 @@
+"""Runs a command's coroutine, so that Ctrl-C and SIGTERM end in the safe state."""
+
+import asyncio
+import signal
+import threading
+from collections.abc import Coroutine, Iterator
+from contextlib import contextmanager
+from types import FrameType
+from typing import Any, TypeVar
+
+import typer
+
+from benderlab.daq.cli.output import remark
+from benderlab.daq.tasks import new_loop
+
+T = TypeVar("T")
+_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
+
+
+def run_async(work: Coroutine[Any, Any, T]) -> T:
+    """A stop signal cancels the work, once; the exit status is then 128 plus the signal's number."""
+    received: list[int] = []
+    with asyncio.Runner(loop_factory=new_loop) as runner:
+        task = runner.get_loop().create_task(work)
+        with _cancelled_by_signals(task, received):
+            try:
+                return runner.get_loop().run_until_complete(task)
+            except asyncio.CancelledError:
+                if not received:
+                    raise
+    remark("Stopped. What was measured is stored.")
+    raise typer.Exit(128 + received[0])
+
+
+@contextmanager
+def _cancelled_by_signals(task: asyncio.Task[Any], received: list[int]) -> Iterator[None]:
+    def stop(number: int, _frame: FrameType | None) -> None:
+        # A second Ctrl-C must not break into the clean-up that the first one started.
+        if not received:
+            task.get_loop().call_soon_threadsafe(task.cancel)
+        received.append(number)
+
+    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
+    # Under nohup a hang-up is ignored, and must stay so.
+    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
+    if threading.current_thread() is not threading.main_thread():
+        numbers = []
+    earlier = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)

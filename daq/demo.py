@@ -1,0 +1,76 @@
+"""Measures a simulated specimen through the real drivers, and sets the results beside the truth."""
+
+import tomllib
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from benderlab.daq.bench import Bench
+from benderlab.daq.config.base import parse
+from benderlab.daq.config.instruments import Test
+from benderlab.daq.config.rig import RigConfig
+from benderlab.daq.rig import Rig, open_rig
+from benderlab.daq.simulation import SimulatedRig, Specimen, describe_specimen, simulated_rig
+from benderlab.daq.starter import template
+from benderlab.db.results import Result
+from benderlab.db.store import Store
+
+
+@dataclass(frozen=True)
+class Demo:
+    results: list[Result]
+    truth: dict[str, float]
+    """The simulator's own values, for comparison. The analysis never sees them."""
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [result.as_dict() | self.truth for result in self.results]
+
+
+async def run_demo(
+    store: Store, test: Test, seed: int, attend: Callable[[Rig], AbstractContextManager[None]] | None = None
+) -> Demo:
+    config = _demo_rig(store, seed)
+    model = Specimen.draw(seed)
+    specimen = describe_specimen(model, f"demo-{seed}")
+    with simulated_rig(config, model) as simulation:
+        truth = _truth(simulation, test)  # before large strains change the specimen
+        async with open_rig(config, specimen, simulation=simulation) as rig:
+            with attend(rig) if attend else nullcontext():
+                results = await _measure(Bench(rig, store, specimen), test)
+    return Demo(results, truth)
+
+
+def _demo_rig(store: Store, seed: int) -> RigConfig:
+    values = tomllib.loads(template("rig.toml"))
+    values["name"] = f"demo-{seed}"  # each seed draws other elements, so each has its own calibration
+    values["simulation"]["seed"] = seed
+    return parse(RigConfig, values, "the demo's rig").with_database(Path(store.name))
+
+
+def _truth(simulation: SimulatedRig, test: Test) -> dict[str, float]:
+    if test == "bender":
+        return {"true_vs_m_s": simulation.true_vs_m_s}
+    return {
+        "true_vs_m_s": simulation.true_column_vs_m_s,
+        "true_damping": simulation.true_damping,
+        "true_reference_strain": simulation.true_reference_strain,
+    }
+
+
+async def _measure(bench: Bench, test: Test) -> list[Result]:
+    config = bench.rig.config
+    if test == "bender":
+        from benderlab.daq.bender import calibrate_bender, measure_bender
+
+        async with bench.calibration("bender") as run:
+            await calibrate_bender(run, config.bender)
+        async with bench.single_test("bender") as run:
+            return [await measure_bender(run, config.bender)]
+    from benderlab.daq.column import measure_resonant, measure_torsional
+
+    async with bench.single_test(test) as run:
+        if test == "resonant":
+            return await measure_resonant(run, config.resonant)
+        return await measure_torsional(run, config.torsional)
