@@ -26,6 +26,10 @@ _WEIGHTS = 1.5 * _weights * ((_roots + 1) / 2) ** 2
 _TORQUE_WEIGHTS = 4 * _NODES**3 * _WEIGHTS
 _SOIL_ENERGY_WEIGHTS = 2 * _NODES * _WEIGHTS
 _COLUMN_ENERGY_WEIGHTS = 4 * _NODES * (1 - _NODES**2) * _WEIGHTS
+# Fourier's first cosine coefficient of a Masing loop, as a weighted sum over the backbone.
+_ANGLES = (np.arange(24) + 0.5) * math.pi / 24
+_LOOP_NODES = (1 - np.cos(_ANGLES)) / 2
+_LOOP_WEIGHTS = -_LOOP_NODES * np.cos(_ANGLES) / 6
 _TWIST_RATIO_RANGE = (1e-9, 1e4)
 
 
@@ -47,24 +51,36 @@ class Backbone:
         unrecovered = self._loss(strain_ratio) - self._mean_loss(strain_ratio, _SOIL_ENERGY_WEIGHTS)
         return 2 / math.pi * unrecovered / self.modulus_ratio(strain_ratio)
 
-    def column_modulus_ratio(self, twist_ratio: ArrayLike) -> FloatArray:
-        """Torque over the torque of a linear specimen, T L/(θ J Gmax)."""
-        return 1 - self._mean_loss(twist_ratio, _TORQUE_WEIGHTS)
+    def column_modulus_ratio(self, twist_ratio: ArrayLike, *, first_harmonic: bool = False) -> FloatArray:
+        """Torque over the torque of a linear specimen, T L/(θ J Gmax).
 
-    def column_damping(self, twist_ratio: ArrayLike) -> FloatArray:
+        Resonance feels the `first_harmonic` of the torque, which for a Masing loop is a little less
+        than the torque at the loop's tip.
+        """
+        return 1 - self._column_loss(twist_ratio, first_harmonic)
+
+    def column_damping(self, twist_ratio: ArrayLike, *, first_harmonic: bool = False) -> FloatArray:
         """Masing damping of the torque-twist curve."""
         loss = self._mean_loss(twist_ratio, _TORQUE_WEIGHTS)
-        return 2 / math.pi * (loss - self._mean_loss(twist_ratio, _COLUMN_ENERGY_WEIGHTS)) / (1 - loss)
+        unrecovered = loss - self._mean_loss(twist_ratio, _COLUMN_ENERGY_WEIGHTS)
+        return 2 / math.pi * unrecovered / (1 - self._column_loss(twist_ratio, first_harmonic))
 
-    def radius_for_modulus(self, twist_ratio: ArrayLike) -> FloatArray:
+    def radius_for_modulus(self, twist_ratio: ArrayLike, *, first_harmonic: bool = False) -> FloatArray:
         """The fraction of the radius at which the soil's secant modulus is the column's."""
         twist = np.clip(np.asarray(twist_ratio, dtype=float), *_TWIST_RATIO_RANGE)
-        return _matching_radius(self._loss, twist, self._mean_loss(twist, _TORQUE_WEIGHTS))
+        return _matching_radius(self._loss, twist, self._column_loss(twist, first_harmonic))
 
-    def radius_for_damping(self, twist_ratio: ArrayLike) -> FloatArray:
+    def radius_for_damping(self, twist_ratio: ArrayLike, *, first_harmonic: bool = False) -> FloatArray:
         """The fraction of the radius at which the soil's Masing damping is the column's."""
         twist = np.clip(np.asarray(twist_ratio, dtype=float), *_TWIST_RATIO_RANGE)
-        return _matching_radius(self.masing_damping, twist, self.column_damping(twist))
+        damping = self.column_damping(twist, first_harmonic=first_harmonic)
+        return _matching_radius(self.masing_damping, twist, damping)
+
+    def _column_loss(self, twist_ratio: ArrayLike, first_harmonic: bool) -> FloatArray:
+        if not first_harmonic:
+            return self._mean_loss(twist_ratio, _TORQUE_WEIGHTS)
+        around_loop = np.multiply.outer(np.asarray(twist_ratio, dtype=float), _LOOP_NODES)
+        return np.asarray(self._mean_loss(around_loop, _TORQUE_WEIGHTS) @ _LOOP_WEIGHTS)
 
     def _loss(self, strain_ratio: ArrayLike) -> FloatArray:
         plastic = self._plastic_ratio(strain_ratio)
@@ -94,8 +110,8 @@ def _matching_radius(
     quantity: Callable[[FloatArray], FloatArray], twist: FloatArray, wanted: FloatArray
 ) -> FloatArray:
     """Bisect for the radius at which a quantity that grows with strain reaches `wanted`."""
-    low, high = np.zeros_like(twist), np.ones_like(twist)
-    for _ in range(30):
+    low, high = np.zeros_like(twist), np.full_like(twist, 2.0)
+    for _ in range(32):
         middle = (low + high) / 2
         short = quantity(middle * twist) < wanted
         low, high = np.where(short, middle, low), np.where(short, high, middle)

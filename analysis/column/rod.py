@@ -32,6 +32,9 @@ class Rod:
     def rim_strain(self, twist_rad: float) -> float:
         return twist_rad * self.diameter_m / 2 / self.height_m
 
+    def twist_rad(self, rim_strain: float) -> float:
+        return rim_strain * self.height_m * 2 / self.diameter_m
+
     def stiffness_nm_rad(self, shear_modulus_pa: float) -> float:
         return shear_modulus_pa * self.polar_moment_m4 / self.height_m
 
@@ -44,6 +47,26 @@ class Rod:
             beta = (low + high) / 2
             low, high = (beta, high) if beta * math.tan(beta) < ratio else (low, beta)
         return beta
+
+    def modal_inertia_kg_m2(self, drive_inertia_kg_m2: float) -> float:
+        """The inertia of the single oscillator that stands for the first mode: about I0 + I/3."""
+        beta = self.frequency_factor(drive_inertia_kg_m2)
+        share = (1 - math.sin(2 * beta) / (2 * beta)) / (2 * math.sin(beta) ** 2)
+        return drive_inertia_kg_m2 + share * self.inertia_kg_m2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drive:
+    """What the drive adds to the specimen. Its damping is viscous, as that of a coil's back-EMF is."""
+
+    inertia_kg_m2: float
+    damping_nm_s_per_rad: float = 0.0
+    inertia_sd: float = 0.01
+    """As a fraction of the inertia."""
+
+    def damping_ratio(self, rod: Rod, frequency_hz: float) -> float:
+        inertia = rod.modal_inertia_kg_m2(self.inertia_kg_m2)
+        return self.damping_nm_s_per_rad / (4 * math.pi * frequency_hz * inertia)
 
 
 @dataclass(frozen=True)

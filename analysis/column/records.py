@@ -1,0 +1,159 @@
+"""One burst as the oscilloscope saw it, and its steady state by synchronous detection."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from benderlab.analysis.filters import FilterModel
+from benderlab.analysis.types import FloatArray
+
+MIN_SAMPLES_PER_CYCLE = 10
+MIN_STEADY_CYCLES = 4
+_MIN_SIGNAL_TO_ERROR = 8
+_MIN_DRIVE_SHARE = 0.3
+_MAX_DRIFT = 0.02
+
+
+class UnusableRecordError(Exception):
+    """A record that must not be taken for data. `flag` says why."""
+
+    def __init__(self, flag: str) -> None:
+        super().__init__(flag)
+        self.flag = flag
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensors:
+    torque_nm_per_v: float
+    motion_v_per_unit: float
+    """Volts per rad/s² of an accelerometer, or per radian of a displacement sensor."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BurstRecord:
+    """Time counts from the start of the burst. `filter` is what the motion signal passed through."""
+
+    frequency_hz: float
+    cycles: int
+    times_s: FloatArray
+    drive_v: FloatArray
+    motion_v: FloatArray
+    filter: FilterModel = field(default_factory=FilterModel)
+    clipped: bool = False
+
+    @property
+    def end_s(self) -> float:
+        """When the drive stopped."""
+        return self.cycles / self.frequency_hz
+
+    @property
+    def samples_per_cycle(self) -> float:
+        return 1 / (self.frequency_hz * float(self.times_s[1] - self.times_s[0]))
+
+
+@dataclass(frozen=True)
+class Phasor:
+    """The signal is the real part of `value` × exp(iωt). `error` is the standard error of each part."""
+
+    value: complex
+    error: float
+    share: float
+    """The fraction of the signal's power that lies at this frequency."""
+
+
+def detect(times_s: FloatArray, volts: FloatArray, frequency_hz: float) -> Phasor:
+    """Amplitude and phase at one frequency. A Hann taper keeps hum and ringing out of the answer."""
+    taper = np.hanning(len(volts) + 2)[1:-1]
+    angle = 2 * np.pi * frequency_hz * times_s
+    basis = np.column_stack([np.cos(angle), -np.sin(angle), np.ones_like(angle)])
+    weighted = basis.T * taper
+    coefficients = np.linalg.solve(weighted @ basis, weighted @ volts)
+    residual = volts - basis @ coefficients
+    value = complex(coefficients[0], coefficients[1])
+
+    # Filtered noise is not white, so it is judged by the spectrum around the signal.
+    spectrum = 2 * np.abs(np.fft.rfft(residual * taper)) / taper.sum()
+    offset_bins = np.abs(np.arange(len(spectrum)) - frequency_hz * len(volts) * (times_s[1] - times_s[0]))
+    nearby = spectrum[(offset_bins >= 1) & (offset_bins <= 8)]
+    power = abs(value) ** 2 / 2
+    share = power / (power + float(np.mean(residual**2))) if power else 0.0
+    return Phasor(value, math.sqrt(float(np.mean(nearby**2)) / 2), share)
+
+
+def driven_phasors(record: BurstRecord) -> tuple[Phasor, Phasor]:
+    """The drive and the motion, in volts, while the burst lasts. Refuses what is not data."""
+    if record.clipped:
+        raise UnusableRecordError("clipped")
+    if record.samples_per_cycle < MIN_SAMPLES_PER_CYCLE:
+        raise UnusableRecordError("aliased")
+    driven = _driven(record)
+    if driven.sum() < (MIN_STEADY_CYCLES - 0.5) * record.samples_per_cycle:
+        raise UnusableRecordError("record_too_short")
+    drive, motion = (
+        detect(record.times_s[driven], volts[driven], record.frequency_hz)
+        for volts in (record.drive_v, record.motion_v)
+    )
+    # A time base other than the stated one also ends here: the drive is then not at its frequency.
+    if drive.share < _MIN_DRIVE_SHARE or not _stands_out(drive):
+        raise UnusableRecordError("no_drive")
+    if not _stands_out(motion):
+        raise UnusableRecordError("no_response")
+    return drive, motion
+
+
+@dataclass(frozen=True, kw_only=True)
+class SteadyState:
+    """Amplitudes of the coils' torque and of the twist, at one frequency."""
+
+    frequency_hz: float
+    torque_nm: float
+    twist_rad: float
+    lag_rad: float
+    """Of the twist behind the torque: a quarter of a turn at resonance."""
+    error: float
+    """Standard error of twist over torque, as a fraction."""
+    settled: bool
+
+    @property
+    def omega2(self) -> float:
+        return (2 * math.pi * self.frequency_hz) ** 2
+
+    @property
+    def stiffness(self) -> complex:
+        """Dynamic stiffness, torque over twist."""
+        return self.torque_nm / self.twist_rad * complex(math.cos(self.lag_rad), math.sin(self.lag_rad))
+
+
+def steady_state(record: BurstRecord, sensors: Sensors) -> SteadyState:
+    """Torque and twist from an accelerometer's record, corrected for the filter's gain and phase."""
+    drive, motion = driven_phasors(record)
+    acceleration = motion.value / complex(record.filter.response(record.frequency_hz))
+    twist = -acceleration / sensors.motion_v_per_unit / (2 * math.pi * record.frequency_hz) ** 2
+    return SteadyState(
+        frequency_hz=record.frequency_hz,
+        torque_nm=abs(drive.value) * sensors.torque_nm_per_v,
+        twist_rad=abs(twist),
+        lag_rad=float(np.angle(drive.value / twist)),
+        error=math.hypot(drive.error / abs(drive.value), motion.error / abs(motion.value)),
+        settled=_is_settled(record, motion),
+    )
+
+
+def _is_settled(record: BurstRecord, motion: Phasor) -> bool:
+    early, late = (
+        detect(record.times_s[half], record.motion_v[half], record.frequency_hz)
+        for half in np.array_split(np.flatnonzero(_driven(record)), 2)
+    )
+    noise = min(math.hypot(early.error, late.error), 3 * motion.error)
+    return abs(late.value - early.value) < max(_MAX_DRIFT * abs(motion.value), 3 * noise)
+
+
+def _driven(record: BurstRecord) -> NDArray[np.bool_]:
+    return (record.times_s >= 0) & (record.times_s < record.end_s)
+
+
+def _stands_out(phasor: Phasor) -> bool:
+    # The floor of a nanovolt keeps rounding errors on a flat line from passing as a signal.
+    return abs(phasor.value) > max(_MIN_SIGNAL_TO_ERROR * phasor.error, 1e-9)
