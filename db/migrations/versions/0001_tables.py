@@ -17,6 +17,41 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_table(
+        "coefficients",
+        sa.Column("id", sa.String(length=32), nullable=False),
+        sa.Column("sand", sa.Text(), nullable=False),
+        sa.Column("law", sa.Text(), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("basis", sa.Text(), nullable=False),
+        sa.Column("constants", sa.JSON(), nullable=False),
+        sa.Column("valid_range", sa.JSON(), nullable=False),
+        sa.Column("mean_error", sa.Double(), nullable=False),
+        sa.Column("spread", sa.Double(), nullable=False),
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("simulated", sa.Boolean(), nullable=False),
+        sa.Column("warnings", sa.JSON(), nullable=False),
+        sa.Column("fitted_at", sa.DateTime(timezone=True)),
+        sa.Column("r_squared", sa.Double()),
+        sa.Column("standard_errors", sa.JSON(none_as_null=True)),
+        sa.Column("points", sa.JSON(none_as_null=True)),
+        sa.PrimaryKeyConstraint("id", name="pk_coefficients"),
+    )
+    op.create_table(
+        "equations",
+        sa.Column("id", sa.String(length=32), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("title", sa.Text(), nullable=False),
+        sa.Column("citation", sa.Text(), nullable=False),
+        sa.Column("form", sa.Text(), nullable=False),
+        sa.Column("inputs", sa.JSON(), nullable=False),
+        sa.Column("outputs", sa.JSON(), nullable=False),
+        sa.Column("constants", sa.JSON(), nullable=False),
+        sa.Column("valid_range", sa.JSON(), nullable=False),
+        sa.Column("notes", sa.JSON(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_equations"),
+    )
+    op.create_table(
         "outbox",
         sa.Column("position", sa.Integer(), nullable=False),
         sa.Column("id", sa.String(length=32), nullable=False),
@@ -170,6 +205,29 @@ def upgrade() -> None:
         sa.UniqueConstraint("measurement_id", "revision", name="uq_results_measurement_id_revision"),
     )
     op.create_table(
+        "derivations",
+        sa.Column("id", sa.String(length=32), nullable=False),
+        sa.Column("result_id", sa.String(length=32), nullable=False),
+        sa.Column("equation_id", sa.String(length=32), nullable=False),
+        sa.Column("coefficients_id", sa.String(length=32)),
+        sa.Column("revision", sa.Integer(), nullable=False),
+        sa.Column("material", sa.JSON(), nullable=False),
+        sa.Column("suits_material", sa.Boolean(), nullable=False),
+        sa.Column("grade", sa.Text(), nullable=False),
+        sa.Column("reason", sa.Text()),
+        sa.Column("warnings", sa.JSON(), nullable=False),
+        sa.Column("notes", sa.JSON(), nullable=False),
+        sa.Column("inputs", sa.JSON(), nullable=False),
+        sa.Column("curve", sa.JSON(none_as_null=True)),
+        sa.ForeignKeyConstraint(
+            ["coefficients_id"], ["coefficients.id"], name="fk_derivations_coefficients_id"
+        ),
+        sa.ForeignKeyConstraint(["equation_id"], ["equations.id"], name="fk_derivations_equation_id"),
+        sa.ForeignKeyConstraint(["result_id"], ["results.id"], name="fk_derivations_result_id"),
+        sa.PrimaryKeyConstraint("id", name="pk_derivations"),
+    )
+    op.create_index("ix_derivations_result_id", "derivations", ["result_id"])
+    op.create_table(
         "instrument_settings",
         sa.Column("id", sa.String(length=32), nullable=False),
         sa.Column("capture_id", sa.String(length=32), nullable=False),
@@ -208,3 +266,18 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_traces"),
     )
     op.create_index("ix_traces_capture_id", "traces", ["capture_id"])
+    op.create_table(
+        "derived_values",
+        sa.Column("id", sa.String(length=32), nullable=False),
+        sa.Column("derivation_id", sa.String(length=32), nullable=False),
+        sa.Column("quantity", sa.Text(), nullable=False),
+        sa.Column("value", sa.Double()),
+        sa.Column("low", sa.Double()),
+        sa.Column("high", sa.Double()),
+        sa.Column("label", sa.Text()),
+        sa.ForeignKeyConstraint(
+            ["derivation_id"], ["derivations.id"], name="fk_derived_values_derivation_id"
+        ),
+        sa.PrimaryKeyConstraint("id", name="pk_derived_values"),
+    )
+    op.create_index("ix_derived_values_derivation_id", "derived_values", ["derivation_id"])
