@@ -214,7 +214,8 @@ def write_csv(target: AnyPath | TextIO, header: Sequence[str], rows: Iterable[Se
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
-            f"{path} cannot be written ({error.strerror}). Check the folder, and close any program that has it open."
+            f"{path} cannot be written ({error.strerror}). "
+            "Check the folder, and close any program that has it open."
         ) from error
 
 

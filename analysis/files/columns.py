@@ -1,0 +1,241 @@
+"""Gives meaning to a file's numeric columns: which is time, which are channels, and in what units."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from benderlab.analysis.errors import InputError
+from benderlab.analysis.files import cells
+from benderlab.analysis.files.headings import (
+    FOREIGN,
+    SCALED,
+    SECONDS,
+    SPECTRAL,
+    VOLTS,
+    Heading,
+    option_unit,
+    parse_unit,
+)
+from benderlab.analysis.files.layout import Layout, Settings
+from benderlab.analysis.files.timebase import TimeBase, Where, fit_time_base
+from benderlab.analysis.files.types import ReadOptions, TraceFile, unused_name
+from benderlab.analysis.types import FloatArray
+
+# What a bender record can be. A unit is inferred only where no other fits these bounds.
+_DURATION_S = (50e-6, 1.0)
+_LONGEST_STEP_S = 100e-6
+
+
+def setting_number(settings: Settings, key: str) -> float | None:
+    """Siglent writes `Analog:14000` and `CH1:0.5`."""
+    text = re.sub(r"^\w+:\s*(\S+).*", r"\1", settings.get(key, ""))
+    value = cells.parse_number(text, ".")
+    return cells.parse_number(text, ",") if value is None else value
+
+
+def refuse_other_kinds(layout: Layout, name: str) -> None:
+    """A spectrum or an envelope, which would read as a plausible trace."""
+    every = (layout.settings, *layout.side_settings.values())
+    first, *others = layout.headings
+    timed = any(heading.unit in SECONDS for heading in layout.headings)
+    if (
+        any(parse_unit(settings.get("horizontal units", "")) == SPECTRAL for settings in every)
+        or (first.is_spectral and not timed)
+        or (others and all(heading.unit == SPECTRAL for heading in others))
+    ):
+        raise spectrum_error(name)
+    if any(s.get("pt fmt", s.get("point format", "")).upper().startswith("ENV") for s in every):
+        raise envelope_error(name)
+
+
+def spectrum_error(name: str) -> InputError:
+    return InputError(f"{name} is a spectrum, not a trace in time. Save the channel itself, not the FFT.")
+
+
+def envelope_error(name: str) -> InputError:
+    return InputError(
+        f"{name} holds peak-detect pairs, not a trace. Record it again in sample or average mode."
+    )
+
+
+@dataclass
+class Columns:
+    name: str
+    layout: Layout
+    values: FloatArray
+    where: Where
+    options: ReadOptions
+    notes: list[str] = field(default_factory=list)
+
+    def to_traces(self, form: str) -> TraceFile:
+        counters = [at for at in range(self.values.shape[1]) if self._is_counter(at)]
+        times = self._time_columns(counters)
+        t0_s, dt_s = self._time_base(times, counters)
+        channels: dict[str, FloatArray] = {}
+        spare = [at for at in range(self.values.shape[1]) if at not in (*times, *counters)]
+        for number, at in enumerate(spare, 1):
+            heading = self._channel_heading(at)
+            name = unused_name(heading.name or f"CH{number}", channels)
+            if heading.unit in (SPECTRAL, FOREIGN) or "peak detect" in name.casefold():
+                self.notes.append(f"Column {name} is not a voltage trace, and was left out.")
+            else:
+                channels[name] = self._volts(at, heading)
+        if not channels:
+            raise InputError(f"{self.name} has a time column but no channel. Save the voltages beside it.")
+        self.notes.extend(
+            f"Column {title} holds no samples, and was left out." for title in self.layout.unread
+        )
+        notes = tuple(dict.fromkeys(self.notes))
+        return TraceFile(name=self.name, form=form, dt_s=dt_s, t0_s=t0_s, channels=channels, notes=notes)
+
+    def _is_counter(self, at: int) -> bool:
+        heading, column = self.layout.headings[at], self.values[:, at]
+        if heading.is_counter:
+            return bool(column[1] > column[0] and column[0] % 1 == 0 and column[1] % 1 == 0)
+        unnamed_first = at == 0 and heading.unit is None and not heading.is_time
+        return unnamed_first and column[0] in (0, 1) and bool(np.all(np.diff(column) == 1))
+
+    def _time_columns(self, counters: list[int]) -> list[int]:
+        layout = self.layout
+        if layout.side_settings:
+            return [layout.columns.index(column) for column in layout.side_settings]
+        others = [at for at in range(len(layout.columns)) if at not in counters]
+        times = [at for at in others if layout.headings[at].is_time and self._rises(at)]
+        if not times and others:
+            first = others[0]
+            expected = not counters and self.options.sample_interval_s is None
+            if expected or layout.headings[first].is_time or self._rises(first):
+                times = [first]
+        for at in others:
+            if (
+                times
+                and at not in times
+                and layout.headings[at].unit not in VOLTS
+                and self._same(at, times[0])
+            ):
+                times.append(at)
+        return times
+
+    def _rises(self, at: int) -> bool:
+        """Nearly always, so that a damaged time column is reported and not taken for a channel."""
+        column = self.values[:, at]
+        falls = np.count_nonzero(column[1:] < column[:-1])
+        return bool(falls <= len(column) // 100 and np.count_nonzero(column[1:] > column[:-1]) > 3 * falls)
+
+    def _same(self, at: int, other: int) -> bool:
+        return bool(np.array_equal(self.values[:, at], self.values[:, other]))
+
+    def _time_base(self, times: list[int], counters: list[int]) -> tuple[float, float]:
+        if not times:
+            return self._counted_time_base(counters)
+        if self.options.sample_interval_s is not None:
+            raise InputError(f"{self.name} has a time column. Leave out --sample-interval-us, or delete it.")
+        (t0_s, dt_s), *others = (self._stamped_time_base(at) for at in times)
+        if not all(same_time_base((t0_s, dt_s), other, len(self.values)) for other in others):
+            raise InputError(
+                f"{self.name} has time columns that disagree. "
+                "Keep one, or save the channels of one acquisition."
+            )
+        return t0_s, dt_s
+
+    def _stamped_time_base(self, at: int) -> tuple[float, float]:
+        base = fit_time_base(self.values[:, at], self.where)
+        scale = SECONDS[self._time_unit(at, base)]
+        t0_s, dt_s = _scaled(base.start, scale), _scaled(base.step, scale)
+        if base.repaired:
+            self.notes.append(
+                f"The time stamps are rounded; an even step of {dt_s * 1e6:.6g} us fits them all."
+            )
+        return t0_s, dt_s
+
+    def _counted_time_base(self, counters: list[int]) -> tuple[float, float]:
+        count = fit_time_base(self.values[:, counters[0]], self.where) if counters else TimeBase(0, 1, False)
+        start, step = (setting_number(self.layout.settings, key) for key in ("start", "increment"))
+        if start is not None and step is not None and step > 0:
+            return start + count.start * step, count.step * step
+        if self.options.sample_interval_s is not None:
+            return 0.0, self.options.sample_interval_s
+        if self.options.time_unit is not None and not self.layout.headings[counters[0]].is_counter:
+            return self._stamped_time_base(counters[0])
+        raise InputError(
+            f"{self.name}: the first column rises in whole steps, so it may count samples or be a time. "
+            "Give --sample-interval-us if it counts samples, or --time-unit (s, ms, us) if it is a time."
+        )
+
+    def _settings(self, at: int) -> Settings:
+        column, side = self.layout.columns[at], self.layout.side_settings
+        return side.get(column) or side.get(column - 1) or self.layout.settings
+
+    def _time_unit(self, at: int, base: TimeBase) -> str:
+        # The heading outranks the settings: Siglent says `Horizontal Units,us` above a column in seconds.
+        stated = self.layout.headings[at].unit or parse_unit(self._settings(at).get("horizontal units", ""))
+        if stated is not None and stated not in SECONDS:
+            raise InputError(
+                f"{self.name}: "
+                f"the time column is headed with {stated if stated == SCALED else 'another unit'}. "
+                "Put time first, in s, ms, us or ns; with no time column, give --sample-interval-us."
+            )
+        return self._agreed(stated, self.options.time_unit, SECONDS, "--time-unit") or self._infer_unit(base)
+
+    def _agreed(
+        self, stated: str | None, option: str | None, known: dict[str, float], flag: str
+    ) -> str | None:
+        given = option_unit(option, known, flag)
+        if stated and given and stated != given:
+            raise InputError(
+                f"{self.name} says {stated}, but {flag} says {given}. "
+                "Leave the option out, or correct the heading."
+            )
+        return stated or given
+
+    def _infer_unit(self, base: TimeBase) -> str:
+        span = base.step * len(self.values)
+        fitting = [
+            unit
+            for unit in ("s", "ms", "us")
+            if _DURATION_S[0] <= span * SECONDS[unit] <= _DURATION_S[1]
+            and base.step * SECONDS[unit] <= _LONGEST_STEP_S
+        ]
+        if span < _DURATION_S[0]:
+            fitting = ["s"]
+        if len(fitting) != 1:
+            raise InputError(
+                f"{self.name} does not give its time unit, and a record {span:.3g} long does not settle it. "
+                "Give --time-unit s, ms, us or ns."
+            )
+        self.notes.append(
+            f"No time unit is given; only {fitting[0]} makes it a bender record. If not, give --time-unit."
+        )
+        return fitting[0]
+
+    def _channel_heading(self, at: int) -> Heading:
+        heading, settings = self.layout.headings[at], self._settings(at)
+        name = settings.get("source") if self.layout.side_settings else None
+        units = {parse_unit(word.split(":")[-1]) for word in settings.get("vertical units", "").split()}
+        probe = setting_number(settings, "probe atten") or setting_number(settings, "probe attenuation")
+        if probe and probe != 1:
+            self.notes.append(
+                f"The scope's probe setting was {probe:g}x and the volts include it. "
+                "It does not affect times."
+            )
+        return Heading(name or heading.name, heading.unit or (units.pop() if len(units) == 1 else None))
+
+    def _volts(self, at: int, heading: Heading) -> FloatArray:
+        stated = heading.unit if heading.unit in VOLTS else None
+        unit = self._agreed(stated, self.options.voltage_unit, VOLTS, "--voltage-unit")
+        if unit is None:
+            self.notes.append("No voltage unit is given, so V is assumed. For mV give --voltage-unit mV.")
+        column = self.values[:, at]
+        column /= round(1 / VOLTS[unit or "V"])
+        return column
+
+
+def same_time_base(one: tuple[float, float], other: tuple[float, float], points: int) -> bool:
+    """Whether two pairs of start and step put every sample within half a step of its partner."""
+    return all(abs(one[0] - other[0] + n * (one[1] - other[1])) < one[1] / 2 for n in (0, points))
+
+
+def _scaled(value: float, scale: float) -> float:
+    """Without the stray last digits of a binary product, so that every unit gives the same seconds."""
+    return float(f"{value * scale:.14e}")

@@ -1,0 +1,127 @@
+"""Bender records from saved files."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from benderlab.analysis.bender import BenderRecord
+from benderlab.analysis.errors import InputError
+from benderlab.analysis.files.channels import burst_in, choose_channels
+from benderlab.analysis.files.sources import find_sources
+from benderlab.analysis.files.text import AnyPath
+from benderlab.analysis.files.traces import read_traces
+from benderlab.analysis.files.types import VALUE_LIMIT, ReadOptions, TraceFile
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordOptions:
+    """What overrides the reader's own findings."""
+
+    transmitter: str | None = None
+    receiver: str | None = None
+    frequencies_hz: Sequence[float] = ()
+    """One for all records, or one for each."""
+    burst_start_s: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SavedRecord:
+    """A record, with how it was read."""
+
+    record: BenderRecord
+    paths: tuple[Path, ...]
+    transmitter: str | None
+    receiver: str
+    notes: tuple[str, ...]
+
+
+def read_record(
+    path: AnyPath,
+    *,
+    transmitter: str | None = None,
+    receiver: str | None = None,
+    frequency_hz: float | None = None,
+    burst_start_s: float | None = None,
+    time_unit: str | None = None,
+    voltage_unit: str | None = None,
+    sample_interval_s: float | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> BenderRecord:
+    """One record, from a file or a scope's `ALLnnnn` folder. What is not given is found, or else refused."""
+    reading = ReadOptions(
+        time_unit=time_unit,
+        voltage_unit=voltage_unit,
+        sample_interval_s=sample_interval_s,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    options = RecordOptions(transmitter=transmitter, receiver=receiver, burst_start_s=burst_start_s)
+    return _saved_record(read_traces(path, reading), [Path(path)], options, frequency_hz).record
+
+
+def read_records(names: Iterable[AnyPath], reading: ReadOptions, options: RecordOptions) -> list[SavedRecord]:
+    """The records of one specimen state, from files, folders and wildcards."""
+    sources = find_sources(names)
+    frequencies: list[float | None] = [*options.frequencies_hz] or [None]
+    if len(frequencies) not in (1, len(sources)):
+        raise InputError(
+            f"There are {len(frequencies)} frequencies for {len(sources)} records. "
+            "Give --frequency-khz once, or once for each record, in order."
+        )
+    saved: list[SavedRecord] = []
+    for index, paths in enumerate(sources):
+        frequency_hz = frequencies[index % len(frequencies)]
+        saved.append(_saved_record(read_traces(paths, reading), paths, options, frequency_hz))
+        if sum(len(each.record.receiver_v) for each in saved) > VALUE_LIMIT:
+            raise InputError(
+                f"The records hold over {VALUE_LIMIT:,} points in all. Give fewer or shorter ones."
+            )
+    _refuse_copies([each.record for each in saved])
+    return saved
+
+
+def _saved_record(
+    traces: TraceFile, paths: list[Path], options: RecordOptions, frequency_hz: float | None
+) -> SavedRecord:
+    transmitter, receiver = choose_channels(traces, options.transmitter, options.receiver)
+    notes = list(traces.notes)
+    if options.burst_start_s is None:
+        if transmitter is None:
+            notes.append(
+                "With no transmitter, the burst is taken to start at time 0. If not, give --burst-start-us."
+            )
+        elif burst_in(traces, transmitter) is None:
+            raise InputError(
+                f"{traces.name}: channel {transmitter} shows no clear burst. "
+                "Name the drive with --transmitter, or give --burst-start-us and --frequency-khz."
+            )
+    record = BenderRecord(
+        receiver_v=np.ascontiguousarray(traces.channels[receiver]),
+        transmitter_v=None if transmitter is None else np.ascontiguousarray(traces.channels[transmitter]),
+        dt_s=traces.dt_s,
+        t0_s=traces.t0_s,
+        frequency_hz=frequency_hz,
+        burst_start_s=options.burst_start_s,
+        name=traces.name,
+    )
+    return SavedRecord(
+        record=record, paths=tuple(paths), transmitter=transmitter, receiver=receiver, notes=tuple(notes)
+    )
+
+
+def _refuse_copies(records: list[BenderRecord]) -> None:
+    """A copy would agree perfectly with its original, and so pass for independent evidence."""
+    seen: dict[bytes, str] = {}
+    for record in records:
+        if np.ptp(record.receiver_v) == 0:
+            continue
+        digest = hashlib.sha256(record.receiver_v.data).digest()
+        if digest in seen:
+            raise InputError(
+                f"{record.name} holds the same samples as {seen[digest]}. Leave one of them out."
+            )
+        seen[digest] = record.name
