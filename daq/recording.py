@@ -1,12 +1,14 @@
 """The one way in which a result is stored, whoever made it."""
 
+from benderlab.daq.derived.derive import store_derived
 from benderlab.db.measurements import Measurement
 from benderlab.db.results import Analysis, Result, add_result
 from benderlab.db.store import Store
 
 
 async def store_result(store: Store, measurement: Measurement, analysis: Analysis) -> Result:
-    """Commit a result together with its outbox message."""
+    """Commit a result together with its derived values and its outbox message."""
     async with store.transaction() as transaction:
         result = await add_result(transaction, measurement, analysis)
+        await store_derived(transaction, result, measurement.state)
     return result

@@ -13,10 +13,12 @@ from benderlab.analysis.equations.catalogue import BUILT_IN_SANDS, EQUATIONS
 from benderlab.analysis.equations.declaration import LAWS, Coefficients
 from benderlab.analysis.equations.fitting import Fit
 from benderlab.analysis.equations.reference import describe
+from benderlab.analysis.plain import plain
 from benderlab.analysis.types import Grade, Interval
-from benderlab.db.engine import plain, to_json
+from benderlab.db.engine import to_json
+from benderlab.db.results import Result
 from benderlab.db.store import Store, Transaction, new_id, now
-from benderlab.db.tables.core import measurements, results
+from benderlab.db.tables.core import measurements, results, runs
 from benderlab.db.tables.equations import coefficients, derivations, derived_values, equations
 
 _ORDER = {name: place for place, name in enumerate(EQUATIONS)}
@@ -131,14 +133,37 @@ def _coefficients(row: RowMapping) -> Coefficients:
     )
 
 
-async def add_derivations(transaction: Transaction, result_id: str, derived: Sequence[Derivation]) -> None:
+async def material_in_force(transaction: Transaction, result: Result) -> dict[str, Any]:
+    """The material that the measurement was last derived with; at first, that of its run's specimen file."""
+    latest = await _latest(transaction, result)
+    if latest:
+        return dict(latest["material"])
+    specimen_file = await transaction.scalar(select(runs.c.specimen_file).where(runs.c.id == result.run_id))
+    return dict(specimen_file.get("material") or {})
+
+
+async def _latest(transaction: Transaction, result: Result) -> RowMapping | None:
+    query = select(derivations.c.revision, derivations.c.material).select_from(derivations.join(results))
+    query = query.where(results.c.measurement_id == result.id).order_by(derivations.c.revision.desc())
+    return next(iter(await transaction.rows(query.limit(1))), None)
+
+
+async def add_derivations(
+    transaction: Transaction, result: Result, material: dict[str, Any], derived: Sequence[Derivation]
+) -> None:
     await add_catalogue(transaction)
+    latest = await _latest(transaction, result)
+    shared = {
+        "result_id": result.result_id,
+        "revision": latest["revision"] + 1 if latest else 1,
+        "material": material,
+    }
     keyed = {new_id(): each for each in derived}
     await transaction.insert_many(
         derivations,
         [
             {name: value for name, value in vars(each).items() if name in derivations.c}
-            | {"id": key, "result_id": result_id, "equation_id": _equation_rows()[each.equation]["id"]}
+            | {"id": key, **shared, "equation_id": _equation_rows()[each.equation]["id"]}
             for key, each in keyed.items()
         ],
     )
@@ -152,7 +177,14 @@ def _value_row(derivation_id: str, derivation: Derivation, quantity: str) -> dic
     value = derivation.values[quantity]
     low, high = derivation.intervals.get(quantity, (None, None))
     number, label = (None, value) if isinstance(value, str) else (value, None)
-    return dict(derivation_id=derivation_id, quantity=quantity, value=number, low=low, high=high, label=label)  # noqa: C408
+    return {
+        "derivation_id": derivation_id,
+        "quantity": quantity,
+        "value": number,
+        "low": low,
+        "high": high,
+        "label": label,
+    }
 
 
 async def load_derivations(store: Store, result_id: str) -> list[Derivation]:
@@ -172,6 +204,9 @@ async def list_derivations(
 
 
 async def _load(store: Store, wanted: ColumnElement[bool]) -> dict[str, list[Derivation]]:
+    other = derivations.alias()
+    newest = select(func.max(other.c.revision)).where(other.c.result_id == derivations.c.result_id)
+    wanted &= derivations.c.revision == newest.scalar_subquery()
     chosen = derivations.join(results).join(measurements, measurements.c.id == results.c.measurement_id)
     query = select(derivations, equations.c.name, equations.c.version).select_from(chosen.join(equations))
     rows = await store.rows(query.where(wanted))

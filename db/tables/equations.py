@@ -53,6 +53,9 @@ derivations = Table(
     reference("result_id", "results"),
     reference("equation_id", "equations", index=False),
     reference("coefficients_id", "coefficients", nullable=True, index=False),
+    # Counts a measurement's sets of derivations. For each result, the highest is the one in force.
+    Column("revision", Integer, nullable=False),
+    Column("material", JSON, nullable=False),
     Column("suits_material", Boolean, nullable=False),
     Column("grade", Text, nullable=False),
     Column("reason", Text),

@@ -21,6 +21,21 @@ JOIN runs ON runs.id = m.run_id
 JOIN specimens s ON s.id = m.specimen_id
 """
 
+DERIVED_FLAT = """
+CREATE VIEW derived_flat AS
+SELECT m.id, d.result_id, e.name AS equation, e.version AS equation_version,
+       c.sand, c.version AS coefficients_version,
+       v.quantity, v.value, v.low, v.high, v.label, d.grade, d.reason, d.suits_material,
+       CAST(d.warnings AS TEXT) AS warnings, CAST(d.notes AS TEXT) AS notes, CAST(d.inputs AS TEXT) AS inputs
+FROM measurements m
+JOIN derivations d ON d.result_id = m.result_id
+JOIN equations e ON e.id = d.equation_id
+LEFT JOIN coefficients c ON c.id = d.coefficients_id
+LEFT JOIN derived_values v ON v.derivation_id = d.id
+WHERE d.revision = (SELECT MAX(revision) FROM derivations WHERE result_id = d.result_id)
+"""
+
 
 def upgrade() -> None:
     op.execute(RESULTS_FLAT)
+    op.execute(DERIVED_FLAT)

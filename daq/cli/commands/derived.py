@@ -1,0 +1,85 @@
+"""`derived`: the design values that are stored beside the measurements."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from benderlab.daq.cli.options import Commands, Database, Json, database_location
+from benderlab.daq.cli.output import number, print_json, remark
+
+if TYPE_CHECKING:
+    from benderlab.db.equations import Derivation
+    from benderlab.db.results import Result
+
+
+def register(commands: Commands) -> None:
+    commands.main.command()(derived)
+
+
+def derived(
+    db: Database = None,
+    run: Annotated[str | None, typer.Option(metavar="ID", help="Only this run.")] = None,
+    specimen: Annotated[str | None, typer.Option(metavar="NAME", help="Only this specimen.")] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Also say why the other equations do not apply.")
+    ] = False,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="Derive again, with the newest coefficients.")
+    ] = False,
+    material_from: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Derive that specimen again, with the [material] of this specimen file."
+        ),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Show the void ratio, strength and curves derived from each measurement.
+
+    Without --run or --specimen, it takes the latest run.
+    """
+    from benderlab.analysis.errors import InputError
+    from benderlab.daq.cli.running import run_async
+    from benderlab.daq.config.specimen import load_specimen
+    from benderlab.daq.derived import derive
+    from benderlab.daq.selection import select_results
+    from benderlab.db.equations import load_derivations
+    from benderlab.db.runs import latest_run
+    from benderlab.db.store import open_store
+
+    corrected = load_specimen(material_from) if material_from else None
+    specimen = specimen or (corrected.name if corrected else None)
+
+    async def read() -> list[tuple["Result", list["Derivation"]]]:
+        async with open_store(database_location(db), create=False) as store:
+            run_id = run if run or specimen else (await latest_run(store)).id
+            results = await select_results(store, run=run_id, specimen=specimen)
+            if corrected and any(result.specimen != corrected.name for result in results):
+                raise InputError(f"{material_from} describes {corrected.name!r}, not {specimen!r}.")
+            if recompute or corrected:
+                await derive.recompute(store, results, corrected.material if corrected else None)
+            return [(result, await load_derivations(store, result.result_id)) for result in results]
+
+    found = run_async(read())
+    if json:
+        print_json(
+            [result.as_dict() | {"derived": [each.as_dict() for each in made]} for result, made in found]
+        )
+    elif found:
+        print("\n\n".join(_described(result, made, everything) for result, made in found))
+    else:
+        remark("No measurement matches.")
+
+
+def _described(result: "Result", derivations: list["Derivation"], everything: bool) -> str:
+    from benderlab.daq.derived.summary import summary_lines
+    from benderlab.db.store import SHORT_ID
+
+    marked = " (simulated)" if result.simulated else ""
+    title = (
+        f"{result.id[:SHORT_ID]}  {result.specimen}{marked}, {result.kind}, "
+        f"{number(result.effective_stress_pa, '.1f', 1e-3)} kPa, Vs {number(result.vs_m_s, '.1f')} m/s"
+    )
+    lines = summary_lines(derivations, everything=everything) or ["nothing is stored: try --recompute"]
+    return "\n  ".join([title, *lines])

@@ -1,0 +1,1 @@
+"""Design values that follow from each result and the specimen's material."""

@@ -1,0 +1,99 @@
+"""What a derivation starts from, and the steps that every derivation shares."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from benderlab.analysis.equations.catalogue import EQUATIONS
+from benderlab.analysis.equations.declaration import Coefficients
+from benderlab.analysis.equations.evaluation import evaluate
+from benderlab.analysis.errors import InputError
+from benderlab.analysis.specimen import SpecimenState
+from benderlab.analysis.types import Interval
+from benderlab.daq.config.material import Material
+from benderlab.db.equations import Derivation
+from benderlab.db.results import Result
+
+RANGE_SLACK = 0.02
+"""A controller that holds 49.8 kPa has not left a range that starts at 50."""
+ELASTIC_STRAIN = 1e-5
+"""Up to this strain a column's Vs is the small-strain Vs, within about 1 % in sand."""
+
+
+class OtherMaterialError(InputError):
+    """The equation is for another kind of material."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    result: Result
+    state: SpecimenState
+    material: Material
+    sands: Mapping[str, Coefficients] = field(default_factory=dict)
+    """By id."""
+
+    def stress_kpa(self) -> float:
+        if self.state.effective_stress_pa is None:
+            raise InputError("the effective stress is unknown: give it in the specimen file")
+        return self.state.effective_stress_pa / 1e3
+
+    def vs_m_s(self) -> float:
+        if self.result.grade == "none" or self.result.vs_m_s is None:
+            raise InputError("the measurement gave no Vs")
+        return self.result.vs_m_s
+
+    @property
+    def strain(self) -> float:
+        return self.result.shear_strain or 0.0
+
+
+def apply(
+    evidence: Evidence,
+    name: str,
+    inputs: dict[str, float | str],
+    *,
+    uncertain: tuple[str, Interval] | None = None,
+    warnings: Sequence[str] = (),
+    notes: Sequence[str] = (),
+    coefficients_id: str | None = None,
+) -> Derivation:
+    """Evaluate an equation, and carry one input's interval and the measurement's grade into the answer."""
+    evidence.vs_m_s()
+    equation = EQUATIONS[name]
+    sands = [evidence.sands[coefficients_id]] if coefficients_id else []
+    answer = evaluate(equation, inputs, sands, slack=RANGE_SLACK)
+    values = {key: value.item() for key, value in answer.outputs.items()}
+    intervals = {key: (float(low), float(high)) for key, (low, high) in answer.intervals.items()}
+    doubts = [*answer.warnings, *warnings]
+    if uncertain:
+        key, bounds = uncertain
+        try:
+            ends = [evaluate(equation, inputs | {key: bound}, sands).outputs for bound in bounds]
+        except InputError:
+            intervals = {}
+            doubts.append("the measurement's interval reaches past what the equation can answer")
+        else:
+            intervals = {
+                each: _combined(each, values[each], scatter, sorted(float(end[each]) for end in ends))
+                for each, scatter in intervals.items()
+            }
+    if evidence.result.grade == "doubtful":
+        doubts.insert(0, "the measurement is doubtful")
+    return Derivation(
+        equation=name,
+        version=equation.version,
+        grade="doubtful" if doubts else "good",
+        values=values,
+        intervals=intervals,
+        warnings=tuple(doubts),
+        notes=tuple(notes),
+        inputs=inputs,
+        coefficients_id=coefficients_id,
+    )
+
+
+def _combined(key: str, value: float, scatter: Interval, measured: Sequence[float]) -> Interval:
+    """The two errors are independent, so on each side they add in quadrature."""
+    low = value - math.hypot(value - scatter[0], value - measured[0])
+    high = value + math.hypot(scatter[1] - value, measured[1] - value)
+    return (low if key == "relative_density" else max(low, 0.0)), high
