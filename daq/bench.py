@@ -53,7 +53,7 @@ async def _warn_of_another_size(run: Run) -> None:
             "warning",
             "size_changed",
             f"This specimen last measured {earlier.height_m * 1e3:.2f} x {earlier.diameter_m * 1e3:.2f} mm. "
-            f"The specimen file's {run.state.height_m * 1e3:.2f} x {run.state.diameter_m * 1e3:.2f} mm is used.",
+            "The size in the specimen file differs, and is used.",
         )
 
 

@@ -15,7 +15,7 @@ Channel = Annotated[int, Field(ge=1, le=4)]
 class InstrumentConfig(Section):
     model: Name
     resource: str = ""
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = Field(default_factory=dict)
     """Handed to the driver."""
 
     @property
@@ -70,7 +70,7 @@ class Channels(Section):
     trigger: Literal["EXT", "EXT5", "CH1", "CH2", "CH3", "CH4"] = "EXT"
     probes: dict[
         Literal["transmitter", "receiver", "drive_monitor", "accelerometer", "displacement"], Positive
-    ] = {}
+    ] = Field(default_factory=dict)
     """Attenuation of a lead that is not a plain cable."""
 
     @model_validator(mode="after")
