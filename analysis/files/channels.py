@@ -49,7 +49,10 @@ def choose_channels(
 
 def burst_in(traces: TraceFile, channel: str) -> Burst | None:
     burst = find_burst(traces.channels[channel], traces.dt_s, traces.t0_s)
-    return burst if burst and burst.score >= _ROUGH_BURST else None
+    if burst is None or burst.score < _ROUGH_BURST:
+        return None
+    continuous = burst.cycles > 0.85 * (burst.frequency_hz or 0.0) * traces.dt_s * traces.points
+    return None if burst.shape == "sine" and continuous else burst
 
 
 def _match(traces: TraceFile, wanted: str, option: str) -> str:

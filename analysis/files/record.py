@@ -113,15 +113,16 @@ def _saved_record(
     )
 
 
+def fingerprint(record: BenderRecord) -> str | None:
+    """Equal for equal receiver samples. None for a flat line, which two real records can share."""
+    return hashlib.sha256(record.receiver_v.data).hexdigest() if np.ptp(record.receiver_v) else None
+
+
 def _refuse_copies(records: list[BenderRecord]) -> None:
     """A copy would agree perfectly with its original, and so pass for independent evidence."""
-    seen: dict[bytes, str] = {}
+    seen: dict[str, str] = {}
     for record in records:
-        if np.ptp(record.receiver_v) == 0:
-            continue
-        digest = hashlib.sha256(record.receiver_v.data).digest()
-        if digest in seen:
-            raise InputError(
-                f"{record.name} holds the same samples as {seen[digest]}. Leave one of them out."
-            )
-        seen[digest] = record.name
+        if mark := fingerprint(record):
+            if mark in seen:
+                raise InputError(f"{record.name} holds the same samples as {seen[mark]}. Leave one out.")
+            seen[mark] = record.name
