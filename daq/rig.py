@@ -77,6 +77,11 @@ class Rig:
         )
         return Clock(self.config.simulation.speed if fast else 1.0)
 
+    @property
+    def last_test(self) -> Test | None:
+        """The test that the cables were last arranged for."""
+        return self._cabled_for[-1] if self._cabled_for else None
+
     def notify(self, event: object) -> None:
         """Tell the progress bar, the page and the monitors. A listener that fails never stops a test."""
         for listener in list(self.listeners):

@@ -29,6 +29,9 @@ class NoFilter:
     async def configure(self, path: SignalPath, wanted: FilterSettings) -> FilterSettings:
         return self._declared.get(path, FilterSettings())
 
+    async def verify(self, path: SignalPath) -> None:
+        """Nothing can be read back."""
+
 
 class ManualFilter(NoFilter):
     """Reports the front-panel settings that the rig file declares. Nothing can check them."""

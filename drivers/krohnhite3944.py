@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from benderlab.drivers.base import LinkedDriver, is_identity
-from benderlab.drivers.errors import DriverConfigError, SettingError
+from benderlab.drivers.errors import DriverConfigError, SettingError, SettingsChangedError
 from benderlab.drivers.links.link import Link
 from benderlab.drivers.links.prologix import visa_port
 from benderlab.drivers.roles import FilterSettings, SignalPath
@@ -101,6 +101,7 @@ class KrohnHite3944(LinkedDriver):
                 f"The filter channels {used} will not do. "
                 f"Use each of {', '.join(UNVERIFIED.channels)} once at most."
             )
+        self._shown: dict[str, _Panel] = {}
         port = visa_port(resource, adapter=adapter, visa_library=visa_library)
         super().__init__(Link(port, label="filter", timeout_scale=timeout_scale), time_scale=time_scale)
 
@@ -124,6 +125,18 @@ class KrohnHite3944(LinkedDriver):
             poles=UNVERIFIED.poles,
             gain_db=float(sum(stage.input_db + stage.output_db for stage in stages)),
         )
+
+    async def verify(self, path: SignalPath) -> None:
+        async def compare() -> None:
+            for channel in self._paths[path]:
+                panel, before = await self._panel(f"CH{channel}"), self._shown.get(channel)
+                if before is None or not _is_same(panel, before):
+                    raise SettingsChangedError(
+                        f"Channel {channel} of the {self._link.where} has changed since it was set. "
+                        "Leave its front panel alone during a measurement."
+                    )
+
+        await self._persist(compare, _ATTEMPTS)
 
     async def _identify(self) -> str:
         identity = await self._send("V", lambda line: "KROHN" in line.upper() or is_identity(line))
@@ -166,6 +179,7 @@ class KrohnHite3944(LinkedDriver):
                 f"it shows {panel}. "
                 'Set it by hand and use the filter model "manual".'
             )
+        self._shown[stage.channel] = panel if cutoff_hz else panel._replace(display="")
         return cutoff_hz
 
     async def _command(self, line: str) -> _Panel:
@@ -188,6 +202,11 @@ class KrohnHite3944(LinkedDriver):
     async def _send(self, line: str, accept: Callable[[str], bool]) -> str:
         # The reply's ending is a front-panel choice, and may be none at all.
         return await self._link.query(line, timeout_s=_READ_TIMEOUT_S, accept=accept, unterminated=True)
+
+
+def _is_same(panel: _Panel, before: _Panel) -> bool:
+    """The display of a bypassed channel means nothing."""
+    return before == (panel if before.display else panel._replace(display=""))
 
 
 def _plan(channels: tuple[str, ...], wanted: FilterSettings) -> list[_Stage]:

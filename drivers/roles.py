@@ -140,6 +140,9 @@ class Filter(Instrument, Protocol):
     async def configure(self, path: SignalPath, wanted: FilterSettings) -> FilterSettings:
         """Come as close to `wanted` as the filter can. Correct for the settings returned."""
 
+    async def verify(self, path: SignalPath) -> None:
+        """Raise `SettingsChangedError` if what can be read back has moved since `configure`."""
+
 
 @runtime_checkable
 class Scope(Instrument, Protocol):

@@ -99,12 +99,14 @@ class Tds2000(ScpiDriver):
         # Triggers may be missed, so what has to keep moving is their count.
         patience_s = 2 * expected_s / averages + _TRIGGER_SLACK_S * self._link.timeout_scale
         started_at = advanced_at = time.monotonic()
-        best = 0
+        best = count = 0
         while True:
             is_late = time.monotonic() - advanced_at > patience_s
             if await self.is_done():
                 break
-            count = await self.acquired() if averages > 1 else 0
+            before, count = count, await self.acquired() if averages > 1 else 0
+            if count < before:
+                raise self._changed("started its average again, as it does when a knob is turned")
             if count > best:
                 best, advanced_at = count, time.monotonic()
             elif is_late:

@@ -1,0 +1,76 @@
+"""The rig's own delay and polarity, measured with the elements' tips in contact."""
+
+import asyncio
+from functools import partial
+
+from benderlab.analysis.bender import measure_delay
+from benderlab.analysis.errors import InputError
+from benderlab.daq.bender.analysis import bender_record
+from benderlab.daq.bender.plan import Plan, drive_vpp, filter_for, frequency_limit_hz, tidy
+from benderlab.daq.bender.ranging import Ranger
+from benderlab.daq.bender.recorder import Recorder, check_amplitude
+from benderlab.daq.config.bender import BenderSettings
+from benderlab.daq.errors import RigError
+from benderlab.daq.run import Run
+from benderlab.db.calibrations import Calibration
+from benderlab.db.captures import Capture
+
+_FREQUENCIES_HZ = (5e3, 10e3, 20e3)
+_RECORD_PERIODS = 4.0
+_LONGEST_DELAY_S = 50e-6  # More is a travel time: the stiffest specimens take about 80 us.
+_REQUEST = "Take the specimen out, and press the tips of the two bender elements together, in line."
+
+
+async def calibrate_bender(
+    run: Run, settings: BenderSettings | None = None, *, ask: bool = True
+) -> Calibration:
+    """The delay is stored without the filter's, which each measurement adds for its own setting.
+
+    With `ask` false the tips are taken to be in contact already.
+    """
+    rig = run.rig
+    settings = settings or rig.config.bender
+    check_amplitude(rig, drive_vpp(rig, settings))
+    await rig.connect_for("bender")
+    if ask and not rig.simulated:
+        await rig.ask(_REQUEST)
+    if rig.simulation is not None:
+        rig.simulation.set_tips_in_contact(True)
+    try:
+        captures = await _record(run, settings)
+    finally:
+        if rig.simulation is not None:
+            rig.simulation.set_tips_in_contact(False)
+    try:
+        found = await asyncio.to_thread(measure_delay, [bender_record(capture) for capture in captures])
+    except InputError as error:
+        raise RigError(f"No calibration was stored. {error}") from None
+    filter_delay_s = captures[0].detail["filter_delay_s"]
+    delay_s = found.delay_s - filter_delay_s
+    if abs(delay_s) > _LONGEST_DELAY_S:
+        raise RigError(
+            f"No calibration was stored: a delay of {delay_s * 1e6:.0f} us is not the electronics'. "
+            "Check that the tips touch, and that the rig file describes the filter as it is set."
+        )
+    constants = {"delay_s": delay_s, "delay_sd_s": found.delay_sd_s, "polarity": found.polarity}
+    return await run.add_calibration("bender", constants | {"filter_delay_s": filter_delay_s})
+
+
+async def _record(run: Run, settings: BenderSettings) -> list[Capture]:
+    rig = run.rig
+    squeeze = min(1.0, await frequency_limit_hz(rig, settings) / _FREQUENCIES_HZ[-1])
+    frequencies_hz = tuple(tidy(squeeze * hz) for hz in _FREQUENCIES_HZ)
+    plan = Plan(
+        travel_time_s=0.0,
+        frequencies_hz=frequencies_hz,
+        duration_s=_RECORD_PERIODS / frequencies_hz[0],
+        filter=filter_for(settings, frequencies_hz[0], frequencies_hz[-1]),
+        spacing_s=settings.ring_down_ms / 1e3,
+    )
+    ranger = Ranger(Recorder(rig, keep=partial(run.add_capture, None), warn=partial(run.log, "warning")))
+    await ranger.listen(plan.filter)
+    # The signal is strong, so the slower ways of stacking would add nothing.
+    quick = settings.model_copy(update={"stacking": "scope", "stacks": 64})
+    return [
+        await run.add_capture(None, await ranger.record(plan.shot(hz, rig, quick))) for hz in frequencies_hz
+    ]

@@ -1,0 +1,75 @@
+"""A rough look at one record, good enough to choose the next settings. It never gives a result."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from benderlab.analysis.types import FloatArray
+from benderlab.db.captures import Capture
+
+_DETECTION = 5.0  # times the noise
+_CROSS_TALK_TAIL = 0.04  # What filters leave of the cross-talk once the drive has ended.
+_RUNG_DOWN = 200.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Glance:
+    has_wave: bool
+    arrival_s: float | None = None
+    """None if there is no wave, or if it is already there when the drive ends."""
+    ring_down_s: float = 0.0
+
+
+def glance(capture: Capture) -> Glance:
+    trace = capture.traces["receiver"]
+    period_s = 1 / (capture.frequency_hz or math.inf)
+    delay_s = capture.detail["filter_delay_s"]
+    times_s = trace.times_s
+    before, after = times_s < -0.1 * period_s, times_s > 1.1 * period_s + 3 * delay_s
+    if before.sum() < 20 or after.sum() < 100:
+        return Glance(has_wave=False)
+    volts = _without_hum(times_s, trace.volts, before | after)
+    step_v = trace.scale_v if trace.samples.dtype.kind == "i" else 0.0
+    noise_v = max(float(volts[before].std()), 0.3 * step_v)
+    period = max(1, round(period_s / trace.dt_s))
+    size_v = np.abs(_running_mean(volts, max(1, period // 10)))
+    cross_talk_v = size_v[~before & ~after].max(initial=0.0)
+    size_v, times_s = size_v[after], times_s[after] - delay_s
+    if size_v.max() <= max(_DETECTION * noise_v, _CROSS_TALK_TAIL * cross_talk_v):
+        return Glance(has_wave=False)
+    onset = _onset(size_v, noise_v, period)
+    return Glance(
+        has_wave=True,
+        arrival_s=None if onset is None else float(times_s[onset]),
+        ring_down_s=_ring_down_s(times_s, volts[after], noise_v),
+    )
+
+
+def _without_hum(times_s: FloatArray, volts: FloatArray, usable: np.ndarray) -> FloatArray:
+    trend = np.polynomial.Polynomial.fit(times_s[usable], volts[usable], 4)
+    return np.asarray(volts - trend(times_s))
+
+
+def _running_mean(values: FloatArray, count: int) -> FloatArray:
+    return np.convolve(values, np.full(count, 1 / count), mode="same").astype(np.float64)
+
+
+def _onset(size_v: FloatArray, noise_v: float, period: int) -> int | None:
+    """Back from the first large lobe to the last quiet stretch, which passes over a weaker P wave."""
+    large = int(np.argmax(size_v > 0.5 * size_v.max()))
+    loud = np.flatnonzero(size_v[: large + 1] > min(max(0.2 * size_v.max(), 3 * noise_v), 0.5 * size_v.max()))
+    after_quiet = loud[np.diff(loud, prepend=0) > 0.35 * period]
+    return int(after_quiet[-1]) if after_quiet.size else None
+
+
+def _ring_down_s(times_s: FloatArray, volts: FloatArray, noise_v: float) -> float:
+    """When the wave will have died, if it is still there at the record's end: extrapolated, so rough."""
+    parts = 8
+    rms_v = [float(part.std()) for part in np.array_split(volts, parts)]
+    loudest = int(np.argmax(rms_v))
+    if rms_v[-1] < 3 * noise_v or loudest >= parts - 2:
+        return 0.0
+    part_s = float(times_s[-1] - times_s[0]) / parts
+    decay_per_s = max(math.log(rms_v[loudest] / rms_v[-1]), 0.2) / ((parts - 1 - loudest) * part_s)
+    return float(times_s[0]) + (loudest + 1) * part_s + math.log(_RUNG_DOWN) / decay_per_s

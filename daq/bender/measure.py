@@ -1,0 +1,166 @@
+"""One bender measurement: find the wave, stack it at several frequencies, pick it and store it."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from weakref import WeakKeyDictionary
+
+from benderlab.analysis.specimen import SpecimenState
+from benderlab.daq.bender.analysis import analyse_bender, rig_parameters
+from benderlab.daq.bender.evidence import further_shot
+from benderlab.daq.bender.glance import glance
+from benderlab.daq.bender.plan import Plan, drive_vpp, make_plan
+from benderlab.daq.bender.ranging import Levels, Ranger
+from benderlab.daq.bender.recorder import Recorder, check_amplitude
+from benderlab.daq.bender.survey import SLOWEST_M_S, Survey
+from benderlab.daq.config.bender import BenderSettings
+from benderlab.daq.rig import Rig
+from benderlab.daq.run import Run
+from benderlab.db.captures import Capture
+from benderlab.db.measurements import Measurement
+from benderlab.db.results import Result
+
+_TYPICAL_M_S = 200.0
+_STRESS_EXPONENT = 0.25
+_SAME_SPEED = 1.12  # Within this ratio of the last travel time, the last plan still serves.
+_SAME_ARRIVAL = 1.35  # What two glances at one wave may differ by.
+
+
+@dataclass(frozen=True)
+class _Memory:
+    """What the last measurement on a rig learnt. It saves the next one its survey."""
+
+    specimen_id: str | None
+    settings: BenderSettings
+    state: SpecimenState
+    plan: Plan
+    levels: Levels
+
+    def expected_time_s(self, state: SpecimenState) -> float:
+        stress_ratio = max(self.state.effective_stress_pa or 0, 1e3) / max(
+            state.effective_stress_pa or 0, 1e3
+        )
+        length_ratio = state.tip_to_tip_m() / self.state.tip_to_tip_m()
+        return float(self.plan.travel_time_s * length_ratio * stress_ratio**_STRESS_EXPONENT)
+
+
+_memories: WeakKeyDictionary[Rig, _Memory] = WeakKeyDictionary()
+
+
+async def measure_bender(
+    run: Run, settings: BenderSettings, *, sequence_step: int | None = None, guide_vs_m_s: float | None = None
+) -> Result:
+    """`guide_vs_m_s` is the previous stage's answer: it starts the search, and a jump from it is flagged."""
+    rig = run.rig
+    check_amplitude(rig, drive_vpp(rig, settings))
+    run.state.tip_to_tip_m()  # Refuses a specimen with no length before anything is sent.
+    cables_moved = rig.last_test != "bender"
+    await rig.connect_for("bender")
+    parameters = rig_parameters(rig.config.picking, await run.calibration("bender"), guide_vs_m_s)
+    measurement = await run.begin_measurement(
+        "bender", settings.model_dump(mode="json"), sequence_step=sequence_step
+    )
+
+    acquisition = _Acquisition(run, measurement, settings)
+    plan, has_wave = await acquisition.take_planned(guide_vs_m_s or settings.vs_guess_m_s, cables_moved)
+    usual = plan.shot(plan.frequencies_hz[0], rig, settings)
+    for extras_left in reversed(range(settings.extra_captures + 1)):
+        run.progress("Picking the arrival")
+        analysis = await analyse_bender(run.store, measurement, parameters)
+        if not extras_left or (analysis.grade == "none" and not has_wave):
+            break
+        shot = further_shot(analysis, acquisition.taken, usual, may_retune=settings.frequencies_khz is None)
+        if shot is None:
+            break
+        capture = await acquisition.ranger.record(shot)
+        await acquisition.keep(replace(capture, detail=capture.detail | {"extra": True}))
+    if has_wave and analysis.grade != "none":
+        _memories[rig] = _Memory(
+            run.stored.specimen_id, settings, measurement.state, plan, acquisition.ranger.levels
+        )
+    return await run.add_result(measurement, analysis)
+
+
+class _Acquisition:
+    def __init__(self, run: Run, measurement: Measurement, settings: BenderSettings) -> None:
+        self._run, self._rig, self._state, self._settings = run, run.rig, measurement.state, settings
+        recorder = Recorder(
+            run.rig, keep=partial(run.add_capture, measurement), warn=partial(run.log, "warning")
+        )
+        self.ranger = Ranger(recorder)
+        self.taken: list[Capture] = []
+
+    async def keep(self, capture: Capture) -> None:
+        await self.ranger.recorder.keep(capture)
+        self.taken.append(capture)
+
+    async def take_planned(self, guess_m_s: float | None, cables_moved: bool) -> tuple[Plan, bool]:
+        """Record every frequency of a plan that suits the specimen. Also tells if a wave was seen."""
+        memory = _memories.pop(self._rig, None)
+        plan = None
+        if memory is not None and memory.specimen_id == self._run.stored.specimen_id:
+            guess_m_s = self._state.tip_to_tip_m() / memory.expected_time_s(self._state)
+            plan = await self._resume(memory, cables_moved)
+        has_wave = True
+        if plan is None:
+            plan, has_wave = await self._survey(guess_m_s)
+        for frequency_hz in plan.frequencies_hz:
+            if frequency_hz != _leading_hz(plan):
+                await self.keep(await self.ranger.record(plan.shot(frequency_hz, self._rig, self._settings)))
+        return plan, has_wave
+
+    async def _resume(self, memory: _Memory, cables_moved: bool) -> Plan | None:
+        """The last plan with its leading record taken, if the wave is still where it was."""
+        plan = memory.plan
+        if memory.settings != self._settings or not _near(
+            memory.expected_time_s(self._state), plan, _SAME_SPEED
+        ):
+            return None
+        self.ranger.levels = memory.levels
+        if cables_moved:
+            await self.ranger.listen(plan.filter)
+        capture = await self._lead(plan)
+        seen = glance(capture)
+        # The drive may overlap the wave at a frequency that the user chose.
+        overlaps = seen.has_wave and _leading_hz(plan) * plan.travel_time_s < 2
+        if _near(seen.arrival_s, plan, _SAME_ARRIVAL) or (overlaps and seen.arrival_s is None):
+            await self.keep(capture)
+            return plan
+        await self.ranger.keep_as_ranging(capture)
+        return None
+
+    async def _survey(self, guess_m_s: float | None) -> tuple[Plan, bool]:
+        """A new plan with its leading record taken."""
+        rig, settings, length_m = self._rig, self._settings, self._state.tip_to_tip_m()
+        survey = Survey(
+            ranger=self.ranger, settings=settings, length_m=length_m, amplitude_vpp=drive_vpp(rig, settings)
+        )
+        sighting = await survey.find_wave(guess_m_s)
+        if sighting is None:
+            # The picker may see what a glance cannot, so it gets records long enough for any soil.
+            plan = await make_plan(rig, settings, length_m / (guess_m_s or _TYPICAL_M_S))
+            plan = replace(plan, duration_s=max(plan.duration_s, 1.5 * length_m / SLOWEST_M_S))
+            await self.keep(await self._lead(plan))
+            return plan, False
+        plan = await make_plan(rig, settings, sighting.travel_time_s, sighting.ring_down_s)
+        if rig.filter.adjustable:
+            await self.ranger.listen(plan.filter)  # The narrower band has less background to leave room for.
+        capture = await self._lead(plan)
+        arrival_s = glance(capture).arrival_s
+        if arrival_s and not _near(arrival_s, plan, _SAME_ARRIVAL):
+            await self.ranger.keep_as_ranging(capture)
+            plan = await make_plan(rig, settings, arrival_s, sighting.ring_down_s)
+            capture = await self._lead(plan)
+        await self.keep(capture)
+        return plan, True
+
+    async def _lead(self, plan: Plan) -> Capture:
+        return await self.ranger.record(plan.shot(_leading_hz(plan), self._rig, self._settings))
+
+
+def _leading_hz(plan: Plan) -> float:
+    """The frequency that is recorded first, as a test of the plan: one with a strong, clear wave."""
+    return min(plan.frequencies_hz, key=lambda hz: abs(hz * plan.travel_time_s - 3.5))
+
+
+def _near(time_s: float | None, plan: Plan, ratio: float) -> bool:
+    return time_s is not None and 1 / ratio < time_s / plan.travel_time_s < ratio

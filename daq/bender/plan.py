@@ -1,0 +1,93 @@
+"""Frequencies, time base and filter for a given travel time."""
+
+import math
+from dataclasses import dataclass
+
+from benderlab.daq.bender.recorder import Shot
+from benderlab.daq.config.bender import BenderSettings
+from benderlab.daq.rig import Rig
+from benderlab.drivers import FilterSettings
+
+WAVELENGTHS = (2.6, 3.7, 5.2, 7.3)
+"""In the path, at the frequencies chosen. The first leaves room for a rough travel time above two."""
+LOWEST_HZ, HIGHEST_HZ = 100.0, 200e3
+RECORD_TRAVEL_TIMES = 3.0
+
+_LOWPASS_RATIO = 5.0  # over the highest frequency, so that the filter's delay is the same for all
+_LEAST_LOWPASS_RATIO = 2.5
+_HIGHPASS_RATIO = 30.0  # under the lowest, so that the first lobe keeps its shape
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    travel_time_s: float
+    """Rough."""
+    frequencies_hz: tuple[float, ...]
+    duration_s: float
+    filter: FilterSettings
+    spacing_s: float
+
+    def shot(self, frequency_hz: float, rig: Rig, settings: BenderSettings) -> Shot:
+        return Shot(
+            frequency_hz=frequency_hz,
+            amplitude_vpp=drive_vpp(rig, settings),
+            duration_s=self.duration_s,
+            filter=self.filter,
+            spacing_s=self.spacing_s,
+            stacks=settings.stacks,
+            stacking=settings.stacking,
+            label=f"Stacking at {frequency_hz / 1e3:g} kHz",
+        )
+
+
+def drive_vpp(rig: Rig, settings: BenderSettings) -> float:
+    return settings.amplitude_vpp or min(rig.config.limits.bender_vpp, rig.generator.amplitude_range_vpp[1])
+
+
+async def make_plan(
+    rig: Rig, settings: BenderSettings, travel_time_s: float, ring_down_s: float = 0.0
+) -> Plan:
+    if settings.frequencies_khz:
+        frequencies_hz = [1e3 * khz for khz in settings.frequencies_khz]
+    else:
+        highest_hz = await frequency_limit_hz(rig, settings)
+        squeeze = min(1.0, highest_hz * travel_time_s / WAVELENGTHS[-1])
+        # Under a low cut-off the frequencies close up, rather than fall below two wavelengths.
+        ratios = [max(squeeze * count, min(count, 2.2 * 1.15**n)) for n, count in enumerate(WAVELENGTHS)]
+        frequencies_hz = [tidy(min(max(ratio / travel_time_s, LOWEST_HZ), highest_hz)) for ratio in ratios]
+    frequencies_hz = sorted(set(frequencies_hz))
+    return Plan(
+        travel_time_s=travel_time_s,
+        frequencies_hz=tuple(frequencies_hz),
+        duration_s=record_length_s(travel_time_s, frequencies_hz[0]),
+        filter=filter_for(settings, frequencies_hz[0], frequencies_hz[-1]),
+        spacing_s=max(settings.ring_down_ms / 1e3, ring_down_s),
+    )
+
+
+def record_length_s(travel_time_s: float, frequency_hz: float) -> float:
+    return RECORD_TRAVEL_TIMES * travel_time_s + 1.5 / frequency_hz
+
+
+def filter_for(settings: BenderSettings, lowest_hz: float, highest_hz: float) -> FilterSettings:
+    return FilterSettings(
+        lowpass_hz=1e3 * settings.lowpass_khz if settings.lowpass_khz else tidy(_LOWPASS_RATIO * highest_hz),
+        highpass_hz=settings.highpass_hz or tidy(max(3.0, lowest_hz / _HIGHPASS_RATIO)),
+    )
+
+
+async def frequency_limit_hz(rig: Rig, settings: BenderSettings) -> float:
+    """The highest drive frequency that a low-pass filter which is not ours to choose will pass."""
+    lowpass_hz = settings.lowpass_khz and 1e3 * settings.lowpass_khz
+    if not rig.filter.adjustable:
+        lowpass_hz = (await rig.filter.configure("receiver", FilterSettings())).lowpass_hz
+    return passed_hz(lowpass_hz)
+
+
+def passed_hz(lowpass_hz: float | None) -> float:
+    return min(HIGHEST_HZ, (lowpass_hz or math.inf) / _LEAST_LOWPASS_RATIO)
+
+
+def tidy(value: float) -> float:
+    """Two significant figures."""
+    return float(f"{value:.2g}")
