@@ -1,0 +1,96 @@
+"""How far a sequence has come. A step is committed when it begins, and again when it ends."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+from sqlalchemy import RowMapping, func, or_, select
+
+from benderlab.analysis.specimen import SpecimenState
+from benderlab.db.runs import StoredRun
+from benderlab.db.store import Store, now
+from benderlab.db.tables.core import measurements, runs, specimens
+from benderlab.db.tables.steps import steps
+
+SEQUENCE = "sequence"
+"""The `kind` of a run that has steps."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredStep:
+    id: str
+    run_id: str
+    number: int
+    kind: str
+    description: str
+    status: Literal["started", "done"]
+    started_at: datetime
+    """Of the first attempt."""
+    ended_at: datetime | None
+    state: SpecimenState
+    """As the step left the specimen; until it is done, as it found it."""
+    detail: dict[str, Any]
+
+
+def _step(row: RowMapping) -> StoredStep:
+    values = dict(row)
+    return StoredStep(state=SpecimenState(**values.pop("state")), **values)
+
+
+async def begin_step(
+    store: Store, run_id: str, number: int, *, kind: str, description: str, state: SpecimenState
+) -> str:
+    """Returns the step's id. One that was cut short keeps its row, and so its starting time."""
+    async with store.transaction() as transaction:
+        this = (steps.c.run_id == run_id, steps.c.number == number)
+        if step_id := await transaction.scalar(select(steps.c.id).where(*this)):
+            return str(step_id)
+        return await transaction.insert(
+            steps,
+            run_id=run_id,
+            number=number,
+            kind=kind,
+            description=description,
+            status="started",
+            started_at=now(),
+            state=asdict(state),
+            detail={},
+        )
+
+
+async def end_step(store: Store, step_id: str, state: SpecimenState, detail: Mapping[str, Any]) -> None:
+    async with store.transaction() as transaction:
+        await transaction.update(
+            steps, step_id, status="done", ended_at=now(), state=asdict(state), detail=dict(detail)
+        )
+
+
+async def list_steps(store: Store, run_id: str) -> list[StoredStep]:
+    query = select(steps).where(steps.c.run_id == run_id).order_by(steps.c.number)
+    return [_step(row) for row in await store.rows(query)]
+
+
+async def load_step(store: Store, run_id: str, number: int) -> StoredStep:
+    query = select(steps).where(steps.c.run_id == run_id, steps.c.number == number)
+    return _step((await store.rows(query))[0])
+
+
+async def last_step(store: Store, run_id: str) -> StoredStep | None:
+    query = select(steps).where(steps.c.run_id == run_id).order_by(steps.c.number.desc())
+    return next(map(_step, await store.rows(query.limit(1))), None)
+
+
+async def count_results(store: Store, run_id: str) -> int:
+    query = select(func.count(measurements.c.result_id)).where(measurements.c.run_id == run_id)
+    return int(await store.scalar(query))
+
+
+async def sequence_runs(store: Store, *, rig: str, or_specimen: str | None = None) -> list[StoredRun]:
+    """Those on this rig, or of this specimen on any. Newest first."""
+    query = (
+        select(runs)
+        .join(specimens, specimens.c.id == runs.c.specimen_id)
+        .where(runs.c.kind == SEQUENCE, or_(runs.c.rig == rig, specimens.c.name == or_specimen))
+    )
+    return [StoredRun(**row) for row in await store.rows(query.order_by(runs.c.started_at.desc()))]
