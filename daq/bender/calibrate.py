@@ -6,7 +6,7 @@ from functools import partial
 from benderlab.analysis.bender import measure_delay
 from benderlab.analysis.errors import InputError
 from benderlab.daq.bender.analysis import bender_record
-from benderlab.daq.bender.plan import Plan, drive_vpp, filter_for, frequency_limit_hz, tidy
+from benderlab.daq.bender.plan import Plan, filter_for, frequency_limit_hz, tidy
 from benderlab.daq.bender.ranging import Ranger
 from benderlab.daq.bender.recorder import Recorder, check_amplitude
 from benderlab.daq.config.bender import BenderSettings
@@ -30,7 +30,7 @@ async def calibrate_bender(
     """
     rig = run.rig
     settings = settings or rig.config.bender
-    check_amplitude(rig, drive_vpp(rig, settings))
+    check_amplitude(rig.config.limits, settings.amplitude_vpp)
     await rig.connect_for("bender")
     if ask and not rig.simulated:
         await rig.ask(_REQUEST)

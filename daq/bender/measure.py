@@ -51,7 +51,7 @@ async def measure_bender(
 ) -> Result:
     """`guide_vs_m_s` is the previous stage's answer: it starts the search, and a jump from it is flagged."""
     rig = run.rig
-    check_amplitude(rig, drive_vpp(rig, settings))
+    check_amplitude(rig.config.limits, settings.amplitude_vpp)
     run.state.tip_to_tip_m()  # Refuses a specimen with no length before anything is sent.
     cables_moved = rig.last_test != "bender"
     await rig.connect_for("bender")

@@ -13,6 +13,7 @@ from benderlab.analysis.errors import InputError
 from benderlab.analysis.filters import FilterModel
 from benderlab.daq.bender.spacing import block_sizes, burst_period_s
 from benderlab.daq.config.bender import Stacking
+from benderlab.daq.config.rig import Limits
 from benderlab.daq.rig import Progress, Rig
 from benderlab.daq.tasks import finish
 from benderlab.db.captures import Capture, Trace
@@ -79,7 +80,7 @@ class Recorder:
 
     async def record(self, shot: Shot) -> Capture:
         """The stack is returned for the caller to keep. Its blocks, if it has several, are kept here."""
-        check_amplitude(self.rig, shot.amplitude_vpp)
+        check_amplitude(self.rig.config.limits, shot.amplitude_vpp)
         sizes = block_sizes(shot.stacks, shot.stacking, self.rig.scope.average_counts)
         blocks: list[Capture] = []
         self._applied = None
@@ -197,9 +198,9 @@ class Recorder:
         return {name: _trace(await self.rig.scope.read(getattr(self._channels, name))) for name in signals}
 
 
-def check_amplitude(rig: Rig, amplitude_vpp: float) -> None:
-    limit_vpp = rig.config.limits.bender_vpp
-    if amplitude_vpp > limit_vpp:
+def check_amplitude(limits: Limits, amplitude_vpp: float | None) -> None:
+    limit_vpp = limits.bender_vpp
+    if amplitude_vpp is not None and amplitude_vpp > limit_vpp:
         raise InputError(
             f"A drive of {amplitude_vpp:g} Vpp is above the rig's limits.bender_vpp of {limit_vpp:g}, "
             "and could depolarise the element. Lower amplitude_vpp."

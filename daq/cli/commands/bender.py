@@ -1,0 +1,149 @@
+"""`measure bender` and `calibrate`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from benderlab.daq.cli.options import (
+    RIG_FILE,
+    SPECIMEN_FILE,
+    Commands,
+    Database,
+    Json,
+    RigFile,
+    SpecimenFile,
+    StressKpa,
+)
+from benderlab.daq.cli.output import print_bender_result, print_json, remark
+
+AmplitudeVpp = Annotated[float | None, typer.Option(help="Drive, peak to peak. Default: the rig's limit.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="The tips are in contact already: do not ask.")]
+
+
+def register(commands: Commands) -> None:
+    commands.measure.command("bender")(measure)
+    commands.calibrate.command("bender")(calibrate)
+    commands.calibrate.callback(invoke_without_command=True)(calibrate_by_default)
+
+
+def measure(
+    rig: RigFile = RIG_FILE,
+    specimen: SpecimenFile = SPECIMEN_FILE,
+    db: Database = None,
+    stress_kpa: StressKpa = None,
+    stacks: Annotated[
+        int | None, typer.Option(help="Shots averaged at each frequency. Default: 128.")
+    ] = None,
+    stacking: Annotated[
+        Literal["scope", "blocks", "host"] | None, typer.Option(help="Where the shots are averaged.")
+    ] = None,
+    frequency_khz: Annotated[
+        list[float] | None,
+        typer.Option(help="A drive frequency; repeat for more. Default: found from the wave."),
+    ] = None,
+    amplitude_vpp: AmplitudeVpp = None,
+    vs_guess_m_s: Annotated[float | None, typer.Option(help="A rough Vs, to shorten the search.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="PNG", help="Default: bender-ID.png; none with --json.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Measure Vs and Gmax with the bender elements."""
+    from benderlab.analysis.errors import InputError
+    from benderlab.daq.bench import load_files, open_bench
+    from benderlab.daq.bender import measure_bender
+    from benderlab.daq.bender.recorder import check_amplitude
+    from benderlab.daq.cli.console import attend
+    from benderlab.daq.cli.running import run_async
+    from benderlab.daq.config.base import override
+    from benderlab.db.store import SHORT_ID
+
+    config, mounted = load_files(rig, specimen, db)
+    changes = {
+        "stacks": stacks,
+        "stacking": stacking,
+        "frequencies_khz": frequency_khz or None,
+        "amplitude_vpp": amplitude_vpp,
+        "vs_guess_m_s": vs_guess_m_s,
+    }
+    settings = override(config.bender, changes, "The options")
+    check_amplitude(config.limits, settings.amplitude_vpp)
+    if plot is not None and (plot.suffix.lower() not in (".png", ".pdf", ".svg") or not plot.parent.is_dir()):
+        raise InputError(
+            f"Cannot write a plot to {plot}. Name a .png, .pdf or .svg file in a folder that exists."
+        )
+
+    async def work() -> None:
+        async with open_bench(config, mounted) as bench:
+            with attend(bench.rig):
+                async with bench.single_test("bender", stress_kpa=stress_kpa) as run:
+                    result = await measure_bender(run, settings)
+            if json:
+                print_json(result.as_dict())
+            else:
+                print_bender_result(result)
+            if picture := plot or (None if json else Path(f"bender-{result.id[:SHORT_ID]}.png")):
+                from benderlab.daq.bender.plot import result_figure
+
+                (await result_figure(bench.store, result)).savefig(picture)
+                remark(f"Stored in {bench.store.name}. The plot is {picture}.")
+
+    run_async(work())
+
+
+def calibrate(
+    rig: RigFile = RIG_FILE,
+    db: Database = None,
+    amplitude_vpp: AmplitudeVpp = None,
+    yes: Yes = False,
+    json: Json = False,
+) -> None:
+    """Measure the rig's delay and polarity, with the tips of the elements in contact."""
+    from benderlab.daq.bench import load_files, open_bench
+    from benderlab.daq.bender import calibrate_bender
+    from benderlab.daq.bender.recorder import check_amplitude
+    from benderlab.daq.cli.console import attend
+    from benderlab.daq.cli.running import run_async
+    from benderlab.daq.config.base import override
+    from benderlab.db.calibrations import Calibration
+
+    config, _ = load_files(rig, None, db)
+    settings = override(config.bender, {"amplitude_vpp": amplitude_vpp}, "The options")
+    check_amplitude(config.limits, settings.amplitude_vpp)
+
+    async def work() -> Calibration:
+        async with open_bench(config, None) as bench:
+            with attend(bench.rig):
+                async with bench.calibration("bender") as run:
+                    return await calibrate_bender(run, settings, ask=not yes)
+
+    found = run_async(work())
+    constants = found.constants
+    if json:
+        print_json(
+            {"id": found.id, "rig": found.rig, "kind": found.kind, "simulated": found.simulated} | constants
+        )
+        return
+    print(f"{found.rig}{' (SIMULATED)' if found.simulated else ''}: bender calibration {found.revision}")
+    print(
+        f"  Delay     {constants['delay_s'] * 1e6:.1f} +/- {constants['delay_sd_s'] * 1e6:.1f} us, without "
+        "the filter's"
+    )
+    print(f"  Polarity  {constants['polarity']}")
+
+
+def calibrate_by_default(
+    context: typer.Context,
+    rig: RigFile = RIG_FILE,
+    db: Database = None,
+    amplitude_vpp: AmplitudeVpp = None,
+    yes: Yes = False,
+    json: Json = False,
+) -> None:
+    """Measure and store the rig's calibrations. On its own, it means `calibrate bender`."""
+    if context.invoked_subcommand is None:
+        calibrate(rig, db, amplitude_vpp, yes, json)
+    elif (rig, db, amplitude_vpp, yes, json) != (RIG_FILE, None, None, False, False):
+        # Ignoring them would calibrate some other rig than the one named.
+        raise typer.BadParameter(f"put the options after `calibrate {context.invoked_subcommand}`.")

@@ -1,0 +1,60 @@
+"""Runs every check that the rig file calls for. One failure hides only what depends on it."""
+
+import asyncio
+
+from benderlab.daq.doctor.finding import Finding, failure
+from benderlab.daq.doctor.services import check_servers, check_store
+from benderlab.daq.doctor.wiring import CHECKS, WiringCheck, skipped
+from benderlab.daq.rig import Progress, Rig
+from benderlab.daq.tasks import finish
+from benderlab.drivers import Instrument, InstrumentError, LinkError, PressureController
+
+_USUAL_LENGTH_M = 0.13
+
+
+async def examine(rig: Rig, length_m: float | None = None) -> list[Finding]:
+    """Takes a rig that is owned but not connected, and leaves it so. The pressure is only read."""
+    try:
+        rig.notify(Progress("Connecting", 0, None))
+        findings = list(await asyncio.gather(*(_connect(*item) for item in rig.instruments.items())))
+        connected = {finding.check for finding in findings if finding.status == "ok"}
+        if rig.pressure is not None and "pressure" in connected:
+            findings.append(await _read_pressure(rig.pressure))
+        if connected >= {"generator", "filter", "scope"}:
+            findings += await WiringCheck(rig, length_m or _USUAL_LENGTH_M).run()
+        else:
+            findings += [skipped(check) for check in CHECKS]
+    finally:
+        await finish(_close(rig))
+    rig.notify(Progress("Checking storage", 0, None))
+    return findings + await check_store(rig.config, simulated=rig.simulated) + await check_servers(rig.config)
+
+
+async def _close(rig: Rig) -> None:
+    await asyncio.gather(*(instrument.close() for instrument in rig.instruments.values()))
+
+
+async def _connect(name: str, instrument: Instrument) -> Finding:
+    try:
+        await instrument.connect()
+    except LinkError as error:
+        return Finding(name, "failed", f"Wrong address, or switched off. {error}", "wrong_address")
+    except InstrumentError as error:
+        return failure(name, error)
+    return Finding(name, "ok", instrument.identity)
+
+
+async def _read_pressure(controller: PressureController) -> Finding:
+    try:
+        reading = await controller.read()
+    except InstrumentError as error:
+        return failure("cell", error)
+    now = f"{reading.pressure_pa / 1e3:.1f} kPa"
+    if not reading.controlling:
+        return Finding("cell", "ok", f"{now}, with control off.")
+    if reading.settled:
+        return Finding("cell", "ok", f"{now}, controlled and settled.")
+    message = (
+        f"{now}, not settled at {reading.setpoint_pa / 1e3:.1f} kPa. Unless it is ramping, look for a leak."
+    )
+    return Finding("cell", "warning", message, "unsettled")

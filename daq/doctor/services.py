@@ -1,0 +1,64 @@
+"""Checks of the database and the broker. None of them stores or publishes anything."""
+
+import tempfile
+from collections.abc import Awaitable
+
+from benderlab.analysis.errors import InputError
+from benderlab.daq.config.rig import RigConfig
+from benderlab.daq.doctor.finding import Finding, failure
+from benderlab.daq.errors import RigError
+from benderlab.db.calibrations import Calibration, latest_calibration
+from benderlab.db.errors import StorageError
+from benderlab.db.store import open_store
+
+
+async def check_store(config: RigConfig, *, simulated: bool) -> list[Finding]:
+    path, calibration = config.database.path, None
+    try:
+        # SQLite also needs to make its journal beside the file.
+        tempfile.TemporaryFile(dir=path.parent).close()
+        if exists := path.exists():
+            async with open_store(path, create=False) as store:
+                calibration = await latest_calibration(
+                    store, rig=config.name, kind="bender", simulated=simulated
+                )
+    except OSError as error:
+        message = f"Cannot write in {path.parent} ({error.strerror}). Correct database.path in the rig file."
+        return [Finding("database", "failed", message, "unavailable")]
+    except (StorageError, InputError) as error:
+        return [failure("database", error)]
+    state = "opens" if exists else "will be made by the first measurement"
+    return [Finding("database", "ok", f"{path} {state}."), _calibration(config, calibration)]
+
+
+def _calibration(config: RigConfig, calibration: Calibration | None) -> Finding:
+    if calibration is not None:
+        delay_us, polarity = calibration.constants["delay_s"] * 1e6, calibration.constants["polarity"]
+        message = f"Delay {delay_us:.1f} us and {polarity} polarity, from {calibration.created_at:%Y-%m-%d}."
+        return Finding("calibration", "ok", message)
+    if config.picking.delay_us is not None:
+        return Finding(
+            "calibration", "ok", f"The rig file declares a delay of {config.picking.delay_us:g} us."
+        )
+    message = "The rig's delay has not been measured. Run `benderlab calibrate`."
+    return Finding("calibration", "warning", message, "uncalibrated")
+
+
+async def check_servers(config: RigConfig) -> list[Finding]:
+    if config.database.shared_url is None and config.mqtt is None:
+        return []
+    from benderlab.daq.delivery import check_broker, check_shared
+
+    findings = []
+    if config.database.shared_url is not None:
+        findings.append(await _server("shared database", check_shared(config)))
+    if config.mqtt is not None:
+        findings.append(await _server("broker", check_broker(config)))
+    return findings
+
+
+async def _server(check: str, description: Awaitable[str]) -> Finding:
+    try:
+        return Finding(check, "ok", await description)
+    except (RigError, StorageError, InputError) as error:
+        return failure(check, error)
