@@ -37,6 +37,23 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_coefficients"),
     )
     op.create_table(
+        "command_ids",
+        sa.Column("command_id", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("command_id", name="pk_command_ids"),
+    )
+    op.create_table(
+        "copied_runs",
+        sa.Column("run_id", sa.String(length=32), nullable=False),
+        sa.PrimaryKeyConstraint("run_id", name="pk_copied_runs"),
+    )
+    op.create_table(
+        "copies",
+        sa.Column("source", sa.String(length=32), nullable=False),
+        sa.Column("batches", sa.Integer(), nullable=False),
+        sa.Column("copied_at", sa.DateTime(timezone=True)),
+        sa.PrimaryKeyConstraint("source", name="pk_copies"),
+    )
+    op.create_table(
         "equations",
         sa.Column("id", sa.String(length=32), nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
@@ -60,6 +77,32 @@ def upgrade() -> None:
         sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("payload", sa.JSON(), nullable=False),
         sa.PrimaryKeyConstraint("position", name="pk_outbox"),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "queue",
+        sa.Column("position", sa.Integer(), nullable=False),
+        sa.Column("id", sa.String(length=32), nullable=False),
+        sa.Column("rig", sa.Text(), nullable=False),
+        sa.Column("sequence", sa.Text(), nullable=False),
+        sa.Column("specimen", sa.Text(), nullable=False),
+        sa.Column("by", sa.Text()),
+        sa.Column("queued_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("started_at", sa.DateTime(timezone=True)),
+        sa.Column("starts", sa.Integer(), nullable=False),
+        sa.Column("hold", sa.Text()),
+        sa.Column("message", sa.Text()),
+        sa.PrimaryKeyConstraint("position", name="pk_queue"),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "requests",
+        sa.Column("position", sa.Integer(), nullable=False),
+        sa.Column("rig", sa.Text(), nullable=False),
+        sa.Column("expires_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("request", sa.JSON(), nullable=False),
+        sa.Column("reply", sa.JSON(none_as_null=True)),
+        sa.PrimaryKeyConstraint("position", name="pk_requests"),
         sqlite_autoincrement=True,
     )
     op.create_table(
@@ -184,6 +227,33 @@ def upgrade() -> None:
     )
     op.create_index("ix_captures_measurement_id", "captures", ["measurement_id"])
     op.create_index("ix_captures_run_id", "captures", ["run_id"])
+    op.create_table(
+        "column_tests",
+        sa.Column("id", sa.String(length=32), nullable=False),
+        sa.Column("run_id", sa.String(length=32), nullable=False),
+        sa.Column("specimen_id", sa.String(length=32), nullable=False),
+        sa.Column("measurement_id", sa.String(length=32), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("sequence_step", sa.Integer()),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("software_version", sa.Text(), nullable=False),
+        sa.Column("effective_stress_pa", sa.Double()),
+        sa.Column("gmax_pa", sa.Double(), nullable=False),
+        sa.Column("best_model", sa.Text()),
+        sa.Column("reference_strain", sa.Double()),
+        sa.Column("modulus_change", sa.Double()),
+        sa.Column("measurement_ids", sa.JSON(), nullable=False),
+        sa.Column("curves", sa.JSON(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["measurement_id"], ["measurements.id"], name="fk_column_tests_measurement_id"
+        ),
+        sa.ForeignKeyConstraint(["run_id"], ["runs.id"], name="fk_column_tests_run_id"),
+        sa.ForeignKeyConstraint(["specimen_id"], ["specimens.id"], name="fk_column_tests_specimen_id"),
+        sa.PrimaryKeyConstraint("id", name="pk_column_tests"),
+    )
+    op.create_index("ix_column_tests_measurement_id", "column_tests", ["measurement_id"])
+    op.create_index("ix_column_tests_run_id", "column_tests", ["run_id"])
+    op.create_index("ix_column_tests_specimen_id", "column_tests", ["specimen_id"])
     op.create_table(
         "results",
         sa.Column("id", sa.String(length=32), nullable=False),
