@@ -15,6 +15,7 @@ from benderlab.daq.config.material import Material
 from benderlab.daq.config.sample import SampleIdentity
 
 Millimetres = Annotated[float, Field(ge=2, le=5000)]
+_LOOSEST = 20  # a void ratio that only peat nears
 _DENSITY_RANGE_KG_M3 = (200, 9000)  # from peat to a steel bar
 
 
@@ -28,7 +29,7 @@ class SpecimenConfig(Section):
     tip_to_tip_mm: Millimetres | None = None
     dry_mass_g: Positive | None = None
     mass_g: Positive | None = None
-    void_ratio: Annotated[float, Field(gt=0, le=20)] | None = None
+    void_ratio: Annotated[float, Field(gt=0, le=_LOOSEST)] | None = None
     specific_gravity: Annotated[float, Field(gt=1, le=8)] | None = None
     water_content_pct: NotNegative | None = None
     saturated: bool = False
@@ -57,11 +58,15 @@ class SpecimenConfig(Section):
 
     def _check_state(self, state: SpecimenState) -> None:
         lightest, heaviest = _DENSITY_RANGE_KG_M3
-        no_voids = state.void_ratio is not None and state.void_ratio <= 0
-        if no_voids or not lightest <= state.bulk_density_kg_m3 <= heaviest:
+        if state.void_ratio is not None and not 0 < state.void_ratio <= _LOOSEST:
             raise ValueError(
-                f"the mass and size give a density of {state.bulk_density_kg_m3:.4g} kg/m3, which this soil "
-                "cannot have: check the mass (g), the size (mm) and specific_gravity"
+                f"the mass and size give a void ratio of {state.void_ratio:.3g}: "
+                "check the mass (g), the size (mm) and specific_gravity"
+            )
+        if not lightest <= state.bulk_density_kg_m3 <= heaviest:
+            raise ValueError(
+                f"the mass and size give a density of {state.bulk_density_kg_m3:.4g} kg/m3: "
+                "check the mass (g) and the size (mm)"
             )
         if state.void_ratio is not None and self.specific_gravity is not None:
             saturation = (self.water_content_pct or 0) / 100 * self.specific_gravity / state.void_ratio
