@@ -1,0 +1,153 @@
+"""From the voltages of one or many shots to the oscilloscope's 8-bit record.
+
+Shots with the same past are synthesised once. Hum is summed shot by shot as a phasor, and noise is drawn
+once and scaled, so an average of 128 costs little more than one shot.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from benderlab.simulators import analog, signals
+from benderlab.simulators.scope_setup import CODES_PER_DIVISION, POINTS, Setup
+from benderlab.simulators.signals import Pickup, Shot, Signal
+from benderlab.simulators.waves import Floats
+
+Codes = NDArray[np.int64]
+
+_NOISE_CORNER_HZ = 100e3
+_HUM_HARMONICS = {1: 1.0, 3: 0.2}
+_SPIKES_PER_SHOT, _SPIKE_SIZE = 2.0, 8.0
+_OWN_NOISE_CODES, _OWN_NOISE_V = 0.45, 1e-4
+_AC_COUPLING_HZ = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    setup: Setup
+    shots: tuple[Shot, ...]
+    channels: int
+    seed: tuple[int, ...]
+    mains_hz: float
+    interference: float = 0.0  # a burst of noise, as a multiple of the usual
+    overloaded: set[Signal] = field(default_factory=set, init=False)  # at the filter's output
+    _codes: dict[int, Codes] = field(default_factory=dict, init=False)
+
+    def codes(self, number: int) -> Codes:
+        if number not in self._codes:
+            self._codes[number] = _Trace(self, number).codes()
+        return self._codes[number]
+
+
+class _Trace:
+    def __init__(self, record: Record, number: int) -> None:
+        self.record, self.setup = record, record.setup
+        self.channel = record.setup.channels[number - 1]
+        self.rng = np.random.default_rng([*record.seed, number])
+        self.t = self.setup.times
+        scene = record.shots[-1].scene
+        self.signal = signals.signal_on(number, record.channels, scene)
+        self.pickup = signals.pickup(self.signal, scene)
+
+    def codes(self) -> Codes:
+        channel, count = self.channel, len(self.record.shots)
+        per_volt = CODES_PER_DIVISION / channel.input_v
+        centre = CODES_PER_DIVISION * channel.position
+        sign = -1.0 if channel.inverted else 1.0
+        rails = sorted(sign * (code - centre) / per_volt for code in (-128, 127))
+        volts = np.zeros(POINTS) if channel.coupling == "GND" else self._mean_volts(*rails)
+        own_noise = math.hypot(_OWN_NOISE_CODES, _OWN_NOISE_V * per_volt) / math.sqrt(count)
+        level = sign * volts * per_volt + centre
+        # A converter that is driven past its range sticks there, noise or no noise.
+        level += own_noise * self.rng.standard_normal(POINTS) * ((level > -127.999) & (level < 126.999))
+        codes = np.clip(np.rint(level), -128, 127).astype(np.int64)
+        if self.setup.mode == "PEAKdetect":
+            codes = np.sort(codes.reshape(-1, 2), axis=1).ravel()
+        if self.setup.scanning:
+            gap = int(self.rng.integers(POINTS - POINTS // 10))
+            codes[gap : gap + POINTS // 10] = -128
+        return codes
+
+    def _mean_volts(self, low_v: float, high_v: float) -> Floats:
+        shots, chain = self.record.shots, self.pickup.chain
+        pasts = [(shot.scene, signals.drives_in(shot, self.signal, self.setup.first_s)) for shot in shots]
+        counts = Counter(pasts)
+        offset = self.pickup.offset_v * analog.response_at(chain, 0.0).real
+        clean = {past: signals.volts(self.signal, *past, self.t) + offset for past in counts}
+        hum_weights, hum_waves = self._hum()
+        noise, spikes = self._noise()
+
+        filter_v = analog.CLIPPING_V if chain else math.inf
+        margin = np.abs(hum_waves).max(axis=1).sum() + np.abs(noise).max()
+        top = max(trace.max() for trace in clean.values()) + margin
+        bottom = min(trace.min() for trace in clean.values()) - margin
+        if max(low_v, -filter_v) < bottom and top < min(high_v, filter_v):
+            mean = sum(trace * counts[past] for past, trace in clean.items()) / len(shots)
+            mean += hum_weights.mean(axis=0) @ hum_waves + noise / math.sqrt(len(shots)) + spikes
+            return self._coupled(np.asarray(mean))
+
+        # Each shot clips before it is averaged, so the mean can be distorted and still miss the rails.
+        each = np.array([clean[past] for past in pasts]) + hum_weights @ hum_waves
+        each += [np.roll(noise, shift) for shift in self.rng.integers(POINTS, size=len(shots))]
+        if np.abs(each).max() > filter_v:
+            self.record.overloaded.add(self.signal)
+        each = self._coupled(np.clip(each + spikes, -filter_v, filter_v))
+        return np.asarray(np.clip(each, low_v, high_v).mean(axis=0))
+
+    def _coupled(self, volts: Floats) -> Floats:
+        """AC coupling, with the record taken as one period of a repeating signal."""
+        if self.channel.coupling != "AC":
+            return volts
+        s = 1j * np.fft.rfftfreq(POINTS, self.setup.step_s)
+        return np.fft.irfft(np.fft.rfft(volts) * s / (s + _AC_COUPLING_HZ))
+
+    def _hum(self) -> tuple[Floats, Floats]:
+        """Each shot's weights on a cosine and a sine for each harmonic of the mains."""
+        record = self.record
+        elapsed = np.array([shot.trigger.time_s - record.shots[0].trigger.time_s for shot in record.shots])
+        start = 0.0 if self.setup.trigger_source == "LINE" else self.rng.random()
+        weights, waves = [], []
+        for harmonic, share in _HUM_HARMONICS.items():
+            frequency = harmonic * record.mains_hz
+            size = share * self.pickup.hum_v * analog.response_at(self.pickup.chain, frequency)
+            wave = size * np.exp(2j * np.pi * frequency * self.t)
+            phase = 2 * np.pi * (harmonic * start + frequency * elapsed)
+            weights += [np.cos(phase), -np.sin(phase)]
+            waves += [wave.real, wave.imag]
+        return np.array(weights).T, np.array(waves)
+
+    def _noise(self) -> tuple[Floats, Floats]:
+        """One shot's steady noise, and the mean of all the shots' spikes."""
+        count = len(self.record.shots)
+        shape = _noise_shape(self.pickup, self.setup.step_s)
+        steady = self.rng.standard_normal(POINTS)
+        if self.record.interference:
+            start = int(self.rng.integers(POINTS // 2))
+            steady[start : start + POINTS // 2] *= self.record.interference
+        places = self.rng.integers(POINTS, size=self.rng.poisson(_SPIKES_PER_SHOT * count))
+        sizes = self.rng.normal(0.0, _SPIKE_SIZE / count, len(places))
+        spikes = np.bincount(places, sizes, minlength=POINTS)
+        both = np.fft.irfft(np.fft.rfft([steady, spikes]) * shape)
+        return both[0], both[1]
+
+
+@lru_cache(maxsize=32)
+def _noise_shape(pickup: Pickup, step_s: float) -> Floats:
+    """Turns white noise of unit variance into the filtered noise, with all above Nyquist folded in."""
+
+    def density(frequency: Floats) -> Floats:
+        source = (
+            pickup.noise_v**2 / (np.pi / 2 * _NOISE_CORNER_HZ) / (1 + (frequency / _NOISE_CORNER_HZ) ** 2)
+        )
+        return np.asarray(source * np.abs(analog.response(pickup.chain, 2j * np.pi * frequency)) ** 2)
+
+    nyquist_hz = 0.5 / step_s
+    above = np.geomspace(nyquist_hz, max(2 * nyquist_hz, 100 * _NOISE_CORNER_HZ), 300)
+    folded = np.trapezoid(density(above), above)
+    return np.asarray(np.sqrt(density(np.fft.rfftfreq(POINTS, step_s)) * nyquist_hz + folded))

@@ -1,0 +1,246 @@
+"""Tektronix TDS 2014C oscilloscope and its siblings."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from benderlab.simulators import scpi
+from benderlab.simulators.acquisition import Acquisition
+from benderlab.simulators.bench import Bench
+from benderlab.simulators.faults import Fault
+from benderlab.simulators.instrument import ScpiInstrument
+from benderlab.simulators.scope_setup import Channel, ScopeModel, Setup
+from benderlab.simulators.scope_transfer import Transfer, real
+from benderlab.simulators.scpi import Command
+
+_PROBES = (1, 10, 20, 50, 100, 500, 1000)
+_DIVISIONS_S = tuple(float(f"{step}e{power}") for power in range(-9, 2) for step in (1, 2.5, 5))
+_EVENT_TEXTS = scpi.TEXTS | {401: "Power on", 2244: "Waveform requested is not turned on"}
+Parser = Callable[[list[str]], Any]
+
+
+class Scope(ScpiInstrument):
+    role = "scope"
+    lenient = True
+    connect_s, setting_s, query_s = 1.2, 0.08, 0.05
+
+    def __init__(self, bench: Bench, model: ScopeModel) -> None:
+        super().__init__(bench)
+        self.model = model
+        self.acquisition = Acquisition(bench, model.channels)
+        self.transfer = Transfer(self)
+        self._released: deque[tuple[int, str]] = deque()
+        self.power_on()
+
+    @property
+    def setup(self) -> Setup:
+        return self.acquisition.setup
+
+    def commands(self) -> list[Command]:
+        acquisition, names = self.acquisition, [f"CH{n + 1}" for n in range(self.model.channels)]
+        edge = "TRIGger:MAIn:EDGE"
+        return [
+            Command("*IDN", get=lambda _: self.model.identity),
+            Command("*RST", set=lambda _: self._reset(), seconds=1.0),
+            Command("FACtory", set=lambda _: self._factory(), seconds=1.0),
+            *(self._flag(pattern, "headers") for pattern in ("HEADer", "HDR")),
+            self._flag("VERBose", "verbose"),
+            *(Command(name, set=lambda _: None) for name in ("LOCk", "UNLock")),
+            Command("ALLEv", get=lambda _: self._events(len(self._released))),
+            Command("EVMsg", get=lambda _: self._events(1)),
+            Command("EVENT", get=lambda _: self._events(1).split(",")[0]),
+            Command("EVQty", get=lambda _: str(len(self._released))),
+            Command("BUSY", get=lambda _: str(int(acquisition.busy))),
+            *(command for index in range(self.model.channels) for command in self._channel_commands(index)),
+            *(
+                self._setting(f"HORizontal[:MAIn]:{w}", "division_s", self._division)
+                for w in ("SCAle", "SECdiv")
+            ),
+            self._setting("HORizontal[:MAIn]:POSition", "position_s", scpi.number),
+            Command("HORizontal:RECOrdlength", lambda _: None, lambda _: "2500"),
+            Command("HORizontal:VIEW", _words("MAIn"), lambda _: "MAIN"),
+            self._setting("ACQuire:MODe", "mode", _words("SAMple", "PEAKdetect", "AVErage")),
+            self._setting("ACQuire:NUMAVg", "averages", lambda a: _nearest(scpi.number(a), (4, 16, 64, 128))),
+            self._setting("ACQuire:STOPAfter", "stop_after", _words("RUNSTop", "SEQuence")),
+            Command("ACQuire:STATE", self._run_or_stop, lambda _: str(int(acquisition.running))),
+            Command("ACQuire:NUMACq", get=lambda _: str(acquisition.count)),
+            Command("TRIGger", set=self._force),
+            Command("TRIGger:STATE", get=lambda _: acquisition.state),
+            self._setting("TRIGger:MAIn:MODe", "trigger_mode", _words("AUTO", "NORMal")),
+            self._setting("TRIGger:MAIn:TYPe", "trigger_type", _words("EDGE", "VIDeo", "PULse")),
+            self._setting("TRIGger:MAIn:LEVel", "trigger_level_v", scpi.number),
+            self._setting(
+                "TRIGger:MAIn:HOLDOff:VALue", "holdoff_s", lambda a: scpi.clamp(scpi.number(a), 5e-7, 10)
+            ),
+            self._setting(f"{edge}:SOUrce", "trigger_source", _words(*names, "EXT", "EXT5", "LINE")),
+            self._setting(f"{edge}:SLOpe", "trigger_slope", _words("RISe", "FALL")),
+            self._setting(
+                f"{edge}:COUPling", "trigger_coupling", _words("AC", "DC", "HFRej", "LFRej", "NOISErej")
+            ),
+            *self.transfer.commands(names),
+        ]
+
+    def _channel_commands(self, index: int) -> list[Command]:
+        name = f"CH{index + 1}"
+
+        def channel() -> Channel:
+            return self.setup.channels[index]
+
+        def field(pattern: str, key: str, parse: Parser, show: Callable[[Any], str] = self.show) -> Command:
+            return Command(
+                pattern,
+                lambda a: self._adjust(index, **{key: parse(a)}),
+                lambda _: show(getattr(channel(), key)),
+            )
+
+        def scale(arguments: list[str]) -> float:
+            return float(f"{scpi.clamp(scpi.number(arguments) / channel().probe, 2e-3, 5.0):.3g}")
+
+        def on_off(value: bool) -> str:
+            return "ON" if value else "OFF"
+
+        return [
+            field(f"SELect:{name}", "shown", scpi.boolean),
+            field(f"{name}:PRObe", "probe", lambda a: float(_nearest(scpi.number(a), _PROBES))),
+            *(
+                field(f"{name}:{w}", "input_v", scale, lambda v: real(v * channel().probe))
+                for w in ("SCAle", "VOLts")
+            ),
+            field(f"{name}:POSition", "position", scpi.number),
+            field(f"{name}:COUPling", "coupling", _words("AC", "DC", "GND")),
+            field(f"{name}:INVert", "inverted", scpi.boolean, on_off),
+            field(f"{name}:BANdwidth", "bandwidth_limit", scpi.boolean, on_off),
+            Command(f"{name}:YUNit", lambda _: None, lambda _: '"V"'),
+        ]
+
+    def busy(self) -> bool:
+        return self.acquisition.busy
+
+    def show(self, value: object) -> str:
+        if isinstance(value, str):
+            return value.upper() if self.verbose else scpi.short(value)
+        return real(value) if isinstance(value, float) else f"{value:d}"
+
+    def labelled(self, command: Command, reply: str) -> str:
+        if not self.headers or command.pattern.startswith("*") or reply.startswith(":"):
+            return reply
+        return f":{self.show(command.long_header)} {reply}"
+
+    def latency(self, command: Command, query: bool) -> float:
+        seconds = super().latency(command, query)
+        return seconds + (self.transfer.curve_s if command.pattern in ("CURVe", "WAVFrm") else 0.0)
+
+    def power_on(self) -> None:
+        self._factory()
+        self.clear_status()
+        self.complain(401)
+        self.event_status = 128
+
+    def clear_status(self) -> None:
+        super().clear_status()
+        self._released.clear()
+
+    def read_event_status(self) -> str:
+        self._released, self.errors = self.errors, deque()
+        return super().read_event_status()
+
+    def suffer(self, fault: Fault) -> None:
+        super().suffer(fault)
+        receiver, setup = self.setup.channels[1], self.setup
+        if fault.name == "probe_mismatch":
+            for index in range(self.model.channels):
+                self._adjust(index, probe=float(_nearest(fault.amount, _PROBES)))
+        elif fault.setting == "time":
+            self._change(division_s=self._division([str(setup.division_s * (fault.amount or 2.2))]))
+        elif fault.setting == "trigger":
+            self._change(trigger_slope="FALL" if setup.trigger_slope == "RISe" else "RISe")
+        elif fault.name == "knob_turned":
+            turns: dict[str, dict[str, Any]] = {
+                "scale": {"input_v": scpi.clamp(receiver.input_v * (fault.amount or 2.0), 2e-3, 5.0)},
+                "position": {"position": receiver.position + (fault.amount or 1.0)},
+                "probe": {"probe": 10.0 if receiver.probe == 1 else 1.0},
+                "invert": {"inverted": not receiver.inverted},
+                "coupling": {"coupling": "GND"},
+            }
+            self._adjust(1, **turns[fault.setting])
+
+    def _reset(self) -> None:
+        self.acquisition.change(Setup())
+        if not self.acquisition.running:
+            self.acquisition.run()
+        self.transfer.reset()
+
+    def _factory(self) -> None:
+        self._reset()
+        self.headers = self.verbose = True
+
+    def _events(self, most: int) -> str:
+        if not self._released:
+            if self.errors:
+                return '1,"No events to report - new events pending *ESR?; "'
+            return '0,"No events to report - queue empty; "'
+        events = [self._released.popleft() for _ in range(most)]
+        return ",".join(
+            f'{abs(code)},"{_EVENT_TEXTS[code]}; {detail[:60].replace(chr(34), "")}"'
+            for code, detail in events
+        )
+
+    def _flag(self, pattern: str, name: str) -> Command:
+        return Command(
+            pattern, lambda a: setattr(self, name, scpi.boolean(a)), lambda _: self.show(getattr(self, name))
+        )
+
+    def _setting(self, pattern: str, name: str, parse: Parser) -> Command:
+        return Command(
+            pattern,
+            lambda a: self._change(**{name: parse(a)}),
+            lambda _: self.show(getattr(self.setup, name)),
+        )
+
+    def _division(self, arguments: list[str]) -> float:
+        return max(_nearest(scpi.number(arguments), _DIVISIONS_S), self.model.fastest_s)
+
+    def _run_or_stop(self, arguments: list[str]) -> None:
+        if scpi.boolean(arguments, "RUN", "STOP"):
+            self.acquisition.run()
+        else:
+            self.acquisition.stop()
+
+    def _force(self, arguments: list[str]) -> None:
+        scpi.choice(arguments, ("FORCe",), lenient=True)
+        self.acquisition.force()
+
+    def _adjust(self, index: int, **changes: Any) -> None:
+        channels = list(self.setup.channels)
+        channel = replace(channels[index], **changes)
+        reach = (2.0 if channel.input_v <= 0.2 else 50.0) / channel.input_v
+        channels[index] = replace(
+            channel, position=round(scpi.clamp(channel.position, -reach, reach) * 25) / 25
+        )
+        self._change(channels=tuple(channels))
+
+    def _change(self, **changes: Any) -> None:
+        setup = replace(self.setup, **changes)
+        division_s = setup.division_s
+        latest_s = 0.05 if division_s < 2.5e-4 else 50.0 if division_s < 25 else 250.0
+        position_s = scpi.clamp(setup.position_s, -5 * division_s, latest_s)
+        if setup.trigger_source.startswith("CH"):
+            channel = setup.channels[int(setup.trigger_source[2]) - 1]
+            reach_v = 8 * channel.input_v * channel.probe
+        else:
+            reach_v = 8.0 if setup.trigger_source == "EXT5" else 1.6
+        level_v = scpi.clamp(setup.trigger_level_v, -reach_v, reach_v)
+        self.acquisition.change(replace(setup, position_s=position_s, trigger_level_v=level_v))
+
+
+def _words(*options: str) -> Parser:
+    return lambda arguments: scpi.choice(arguments, options, lenient=True)
+
+
+def _nearest(value: float, options: tuple[float, ...]) -> float:
+    value = scpi.clamp(value, options[0], options[-1])
+    return min(options, key=lambda option: math.fabs(option - value))
