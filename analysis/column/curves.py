@@ -7,11 +7,13 @@ from typing import Any, Literal
 import numpy as np
 
 from benderlab.analysis.column.fit import ModelFit, fit_models
+from benderlab.analysis.errors import InputError
 from benderlab.analysis.types import FloatArray
 
 RadiusRule = Literal["modified", "hardin-drnevich", "chen-stokoe"]
 SMALL_STRAIN_RADIUS = 0.8
 """The modified equivalent radius of a hyperbolic soil at small strain."""
+_MOST_DAMPING = 0.33
 MAX_SMALL_STRAIN = 1.2e-5
 """Up to about 0.001 %, a modulus is taken for Gmax."""
 
@@ -63,6 +65,25 @@ class Curves:
         if self.best is None or "reference_strain" in self.best.unconstrained:
             return None
         return self.best.parameters["reference_strain"]
+
+    @property
+    def largest_strain(self) -> float:
+        return self.points[-1].shear_strain
+
+    def at(self, strain: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """G/Gmax by the best model, and damping through the measured points.
+
+        Beyond them, damping goes on rising with the loss of modulus (Hardin & Drnevich), up to 33 %.
+        """
+        damped = [(point.damping_strain, point.damping) for point in self.points if point.damping is not None]
+        if self.best is None or self.reference_strain is None or len(damped) < 2:
+            raise InputError("This test's strains are too small, or too few, to give curves. Test further.")
+        measured_at, damping = np.array(damped).T
+        ratio, measured_ratio = self.best.modulus_ratio(strain), self.best.modulus_ratio(measured_at)
+        rise = max((damping[-1] - damping[0]) / (measured_ratio[0] - measured_ratio[-1]), 0)
+        beyond = rise * np.maximum(measured_ratio[-1] - ratio, 0)
+        within = np.interp(-ratio, -measured_ratio, damping)
+        return ratio, np.minimum(within + beyond, max(_MOST_DAMPING, damping.max()))
 
     def as_dict(self) -> dict[str, Any]:
         best_model = self.best.model if self.best else None

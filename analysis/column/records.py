@@ -12,7 +12,6 @@ from benderlab.analysis.types import FloatArray
 MIN_SAMPLES_PER_CYCLE = 10
 MIN_STEADY_CYCLES = 4
 _MIN_SIGNAL_TO_ERROR = 8
-_MIN_DRIVE_SHARE = 0.3
 _MAX_DRIFT = 0.02
 
 
@@ -59,8 +58,6 @@ class Phasor:
 
     value: complex
     error: float
-    share: float
-    """The fraction of the signal's power that lies at this frequency."""
 
 
 def detect(times_s: FloatArray, volts: FloatArray, frequency_hz: float) -> Phasor:
@@ -77,13 +74,11 @@ def detect(times_s: FloatArray, volts: FloatArray, frequency_hz: float) -> Phaso
     spectrum = 2 * np.abs(np.fft.rfft(residual * taper)) / taper.sum()
     offset_bins = np.abs(np.arange(len(spectrum)) - frequency_hz * len(volts) * (times_s[1] - times_s[0]))
     nearby = spectrum[(offset_bins >= 1) & (offset_bins <= 8)]
-    power = abs(value) ** 2 / 2
-    share = power / (power + float(np.mean(residual**2))) if power else 0.0
-    return Phasor(value, math.sqrt(float(np.mean(nearby**2)) / 2), share)
+    return Phasor(value, math.sqrt(float(np.mean(nearby**2)) / 2))
 
 
-def driven_phasors(record: BurstRecord) -> tuple[Phasor, Phasor]:
-    """The drive and the motion, in volts, while the burst lasts. Refuses what is not data."""
+def driven_phasor(record: BurstRecord, volts: FloatArray, flag_if_absent: str) -> Phasor:
+    """One of the record's signals while the burst lasts. Refuses what is not data."""
     if record.clipped:
         raise UnusableRecordError("clipped")
     if record.samples_per_cycle < MIN_SAMPLES_PER_CYCLE:
@@ -91,16 +86,18 @@ def driven_phasors(record: BurstRecord) -> tuple[Phasor, Phasor]:
     driven = _driven(record)
     if driven.sum() < (MIN_STEADY_CYCLES - 0.5) * record.samples_per_cycle:
         raise UnusableRecordError("record_too_short")
-    drive, motion = (
-        detect(record.times_s[driven], volts[driven], record.frequency_hz)
-        for volts in (record.drive_v, record.motion_v)
+    phasor = detect(record.times_s[driven], volts[driven], record.frequency_hz)
+    # The floor of a nanovolt keeps rounding errors on a flat line from passing as a signal.
+    if abs(phasor.value) <= max(_MIN_SIGNAL_TO_ERROR * phasor.error, 1e-9):
+        raise UnusableRecordError(flag_if_absent)
+    return phasor
+
+
+def driven_phasors(record: BurstRecord) -> tuple[Phasor, Phasor]:
+    """The drive and the motion. A time base other than the stated one shows no drive at its frequency."""
+    return driven_phasor(record, record.drive_v, "no_drive"), driven_phasor(
+        record, record.motion_v, "no_response"
     )
-    # A time base other than the stated one also ends here: the drive is then not at its frequency.
-    if drive.share < _MIN_DRIVE_SHARE or not _stands_out(drive):
-        raise UnusableRecordError("no_drive")
-    if not _stands_out(motion):
-        raise UnusableRecordError("no_response")
-    return drive, motion
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,8 +149,3 @@ def _is_settled(record: BurstRecord, motion: Phasor) -> bool:
 
 def _driven(record: BurstRecord) -> NDArray[np.bool_]:
     return (record.times_s >= 0) & (record.times_s < record.end_s)
-
-
-def _stands_out(phasor: Phasor) -> bool:
-    # The floor of a nanovolt keeps rounding errors on a flat line from passing as a signal.
-    return abs(phasor.value) > max(_MIN_SIGNAL_TO_ERROR * phasor.error, 1e-9)

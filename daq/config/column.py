@@ -3,13 +3,11 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import (
+from pydantic import AfterValidator, Field, model_validator
+
+from benderlab.daq.config.base import Section
     AfterValidator,
-    BaseModel,
-    ConfigDict,
     Field,
-    ValidationInfo,
-    field_validator,
     model_validator,
 )
 
@@ -27,18 +25,7 @@ Strains = Annotated[
 ]
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _refuse_switches(cls, value: object, info: ValidationInfo) -> object:
-        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
-            raise ValueError("takes a value, not true or false")
-        return value
-
-
-class ResonantSettings(_Table):
+class ResonantSettings(Section):
     """One resonant-column test."""
 
     strains_pct: Strains | None = None
@@ -59,18 +46,18 @@ class ResonantSettings(_Table):
         return self
 
 
-class TorsionalSettings(_Table):
+class TorsionalSettings(Section):
     """One torsional-shear test."""
 
     strains_pct: Strains | None = None
     """Target strains. None: 0.0001 to 0.1 %, as far as the rig's strain limit and the coils allow."""
     repeat_smallest: bool = True
     frequency_hz: float = Field(0.5, ge=0.05, le=10)
-    cycles: int = Field(10, ge=3, le=24)
+    cycles: int = Field(10, ge=4, le=23)
     """All of them share one oscilloscope record, which sets the upper limit."""
 
 
-class ColumnConfig(_Table):
+class ColumnConfig(Section):
     """The drive and its sensors. No sensitivity has a default: each scales a result."""
 
     amplifier_gain: float = Field(gt=0, le=1000)
@@ -81,6 +68,8 @@ class ColumnConfig(_Table):
 
     accelerometer_v_per_m_s2: float | None = Field(None, gt=0, le=100)
     accelerometer_radius_mm: float | None = Field(None, ge=1, le=1000)
+    accelerometer_max_v: float = Field(4.5, gt=0, le=100)
+    """The largest peak that the accelerometer and the filter pass undistorted."""
     displacement_v_per_mm: float | None = Field(None, gt=0, le=1e5)
     displacement_radius_mm: float | None = Field(None, ge=1, le=1000)
 

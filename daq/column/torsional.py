@@ -1,0 +1,175 @@
+"""The torsional-shear test. Torque is what the coils control, so each strain is approached from below."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from benderlab.analysis.column.loops import Loops, analyse_loops
+from benderlab.analysis.column.records import UnusableRecordError
+from benderlab.analysis.column.resonance import Oscillator
+from benderlab.daq.column.forecast import MOST_GROWTH, forecast, reachable
+from benderlab.daq.column.levels import step_through_strains
+from benderlab.daq.column.readings import Reading, for_plotting, raised
+from benderlab.daq.column.setup import Setup, load_setup, specimen_rod
+from benderlab.daq.column.shaker import Shaker, Shot
+from benderlab.daq.config.column import TorsionalSettings
+from benderlab.daq.run import Run
+from benderlab.db.results import Result
+
+_SOFTEST_SOIL_PA = 5e6
+_PROBE_RIM_STRAINS = (1e-5, 6e-5, 3.6e-4)
+"""What each probe would do to the softest soil. The next is tried only if no motion was seen."""
+_PROBE_LOOPS = 4
+_MOST_INERTIA_SHARE = 0.4
+_MARGIN = 1.15
+_SCALE_SD = 0.02
+"""The modulus is a ratio of two scope channels, whose gains are specified to 3 % each."""
+
+
+async def measure_torsional(
+    run: Run, settings: TorsionalSettings, *, sequence_step: int | None = None
+) -> list[Result]:
+    """One result for each strain level, smallest first, then the repeat of the smallest.
+
+    Called again for the same sequence step, it keeps the levels that have results and carries on.
+    """
+    setup = await load_setup(run, "torsional")
+    return await step_through_strains(run, setup, _Torsional(run, setup, settings), settings, sequence_step)
+
+
+class _Torsional:
+    def __init__(self, run: Run, setup: Setup, settings: TorsionalSettings) -> None:
+        self.setup, self.settings = setup, settings
+        self.rod = specimen_rod(run.state, settings.frequency_hz)
+        self.inertia_kg_m2 = setup.drive.inertia_kg_m2 + self.rod.inertia_kg_m2 / 3
+        self.omega2 = (2 * math.pi * settings.frequency_hz) ** 2
+        self.shaker = Shaker(run, "torsional", twist_limit_rad=self.rod.twist_rad(setup.strain_limit))
+        self.history: list[Oscillator] = []
+        self.levels: list[Oscillator] = []
+        self.resumed = False
+
+    async def recall(self, details: Sequence[Mapping[str, Any]]) -> None:
+        self.shaker.amplifier_gain = details[-1]["amplifier_gain"]
+        self.levels = [Oscillator(**detail["oscillator"]) for detail in details]
+        self.history = list(self.levels)
+        self.resumed = True
+
+    def reach(self, twist_rad: float) -> tuple[float, str | None]:
+        limits = {"strain_limited": lambda twist: self._largest_swing(twist) <= self.shaker.twist_limit_rad}
+        if self.history:
+            limits["inertia_limited"] = lambda twist: self._inertia_share(twist) <= _MOST_INERTIA_SHARE
+            limits["drive_limited"] = lambda twist: self._torque_nm(twist) <= self.shaker.torque_range_nm[1]
+        return reachable(twist_rad, limits)
+
+    def _inertia_share(self, twist_rad: float) -> float:
+        return self.omega2 / forecast(self.history, twist_rad).omega2 if self.history else 0.0
+
+    def _largest_swing(self, twist_rad: float) -> float:
+        """The start of a burst sets the drive ringing, by the ratio of the two frequencies."""
+        return twist_rad * _MARGIN * (1 + math.sqrt(self._inertia_share(twist_rad)))
+
+    def _torque_nm(self, twist_rad: float) -> float:
+        return self.inertia_kg_m2 * abs(forecast(self.history, twist_rad).omega2 - self.omega2) * twist_rad
+
+    async def measure(self, twist_rad: float, *, repeat: bool) -> Reading:
+        if not self.history:
+            await self._probe()
+            twist_rad = self.reach(twist_rad)[0]
+        if repeat:
+            self.history = self.levels[:1]
+        elif self.resumed:
+            harmless = self.levels[0].twist_rad
+            torque_nm = self.inertia_kg_m2 * self.levels[0].omega2 * harmless
+            await self._cycle("check", torque_nm, self._largest_swing(harmless), _PROBE_LOOPS)
+        self.resumed = False
+        for _ in range(10):
+            step = MOST_GROWTH * self.history[-1].twist_rad
+            if twist_rad <= step or self._is_elastic(twist_rad):
+                break
+            await self._aim("approach", step, _PROBE_LOOPS)
+            twist_rad = self.reach(twist_rad)[0]
+        loops = await self._aim("loops", twist_rad, self.settings.cycles)
+        self.levels.append(self.history[-1])
+        return self._reading(loops)
+
+    def _is_elastic(self, twist_rad: float) -> bool:
+        return self.rod.rim_strain(twist_rad) <= _PROBE_RIM_STRAINS[0]
+
+    async def _probe(self) -> None:
+        softest = self.rod.stiffness_nm_rad(_SOFTEST_SOIL_PA)
+        strains = [strain for strain in _PROBE_RIM_STRAINS if strain < self.setup.strain_limit / 2]
+        for strain in strains or [self.setup.strain_limit / 2]:
+            twist_rad = self.rod.twist_rad(strain)
+            try:
+                # Ranged for a soil ten times as stiff, which most are.
+                self._note(await self._cycle("search", softest * twist_rad, twist_rad / 10, _PROBE_LOOPS))
+                return
+            except UnusableRecordError as error:
+                if error.flag != "no_response":
+                    raise
+        raise UnusableRecordError("no_response")
+
+    async def _aim(self, purpose: str, twist_rad: float, count: int) -> Loops:
+        loops = await self._cycle(purpose, self._torque_nm(twist_rad), self._largest_swing(twist_rad), count)
+        self._note(loops)
+        return loops
+
+    def _note(self, loops: Loops) -> None:
+        omega2 = loops.stiffness_nm_rad / self.inertia_kg_m2
+        self.history.append(Oscillator(twist_rad=loops.twist_rad, omega2=omega2, loss=0.0))
+
+    async def _cycle(self, purpose: str, torque_nm: float, swing_rad: float, count: int) -> Loops:
+        # Bursts that only steer need not be slow.
+        hz = self.settings.frequency_hz if purpose == "loops" else max(self.settings.frequency_hz, 1.0)
+        shot = Shot(
+            purpose=purpose,
+            frequency_hz=hz,
+            torque_nm=torque_nm,
+            cycles=count + 1,
+            start_s=0.0,
+            duration_s=(count + 1) / hz,
+            twist_rad=swing_rad,
+        )
+        loops = analyse_loops(
+            await self.shaker.fire(shot),
+            self.setup.sensors,
+            inertia_kg_m2=self.inertia_kg_m2,
+            damping_nm_s_per_rad=self.setup.drive.damping_nm_s_per_rad,
+        )
+        if loops.twist_rad > self.shaker.twist_limit_rad:
+            raise UnusableRecordError("strain_limit_passed")
+        return loops
+
+    def _reading(self, loops: Loops) -> Reading:
+        per_stiffness = 1 / self.rod.stiffness_nm_rad(1.0)
+        checks = {
+            "noisy": loops.stiffness_sd > 0.01 or loops.damping_sd > max(0.1 * loops.damping, 0.001),
+            "cyclic_degradation": loops.degradation > 0.03,
+        }
+        cycles = [
+            {
+                "cycle": number,
+                "rim_strain": self.rod.rim_strain(loop.twist_rad),
+                "shear_modulus_pa": loop.stiffness_nm_rad * per_stiffness,
+                "damping": loop.damping,
+                "twist_rad": for_plotting(loop.twist_outline_rad),
+                "torque_nm": for_plotting(loop.torque_outline_nm),
+            }
+            for number, loop in enumerate(loops.loops, 1)
+        ]
+        return Reading(
+            frequency_hz=self.settings.frequency_hz,
+            twist_rad=loops.twist_rad,
+            shear_modulus_pa=loops.stiffness_nm_rad * per_stiffness,
+            modulus_sd=loops.stiffness_sd,
+            scale_sd=_SCALE_SD,
+            damping=loops.damping,
+            flags=raised(checks),
+            detail={
+                "loops": cycles,
+                "damping_sd": loops.damping_sd,
+                "degradation": loops.degradation,
+                "oscillator": asdict(self.history[-1]),
+            },
+        )

@@ -1,0 +1,95 @@
+"""Finished column tests: the curves and models that their strain levels gave."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, select
+
+from benderlab.analysis.column.curves import Curves
+from benderlab.analysis.plain import plain
+from benderlab.db.measurements import Kind
+from benderlab.db.results import Result
+from benderlab.db.store import Store, now
+from benderlab.db.tables.column import column_tests
+from benderlab.db.tables.core import runs, specimens
+from benderlab.db.version import software_version
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnTest:
+    id: str
+    run_id: str
+    specimen_id: str
+    specimen: str
+    simulated: bool
+    measurement_id: str
+    """The first level that has a result."""
+    measurement_ids: list[str]
+    """Every level in the order measured, the repeat included."""
+    kind: Kind
+    sequence_step: int | None
+    created_at: datetime
+    effective_stress_pa: float | None
+    modulus_change: float | None
+    """Of the smallest strain's modulus when it was repeated, as a fraction. Damage makes it negative."""
+    curves: Curves
+
+    def as_dict(self) -> dict[str, Any]:
+        """One flat object: these fields, with those of `curves` beside them."""
+        own = {name: value for name, value in vars(self).items() if name != "curves"}
+        return dict(plain(own | self.curves.as_dict()))
+
+
+async def add_column_test(
+    store: Store, levels: Sequence[Result], curves: Curves, *, modulus_change: float | None
+) -> ColumnTest:
+    first = next(level for level in levels if level.grade != "none")
+    async with store.transaction() as transaction:
+        test_id = await transaction.insert(
+            column_tests,
+            run_id=first.run_id,
+            specimen_id=first.specimen_id,
+            measurement_id=first.id,
+            measurement_ids=[level.id for level in levels],
+            kind=first.kind,
+            sequence_step=first.sequence_step,
+            created_at=now(),
+            software_version=software_version(),
+            effective_stress_pa=first.effective_stress_pa,
+            gmax_pa=curves.gmax_pa,
+            best_model=curves.best.model if curves.best else None,
+            reference_strain=curves.reference_strain,
+            modulus_change=modulus_change,
+            curves=plain(curves.as_dict()),
+        )
+    return (await _load(store, [column_tests.c.id == test_id]))[0]
+
+
+async def list_column_tests(
+    store: Store, *, run_id: str | None = None, specimen_id: str | None = None
+) -> list[ColumnTest]:
+    """Oldest first. A test that was cut short, or in which no level has a result, is not among them."""
+    filters = ((column_tests.c.run_id, run_id), (column_tests.c.specimen_id, specimen_id))
+    return await _load(store, [column == value for column, value in filters if value is not None])
+
+
+async def column_test_of(store: Store, result: Result) -> ColumnTest | None:
+    """The test that this strain level belongs to."""
+    tests = await list_column_tests(store, run_id=result.run_id)
+    return next((test for test in tests if result.id in test.measurement_ids), None)
+
+
+async def _load(store: Store, conditions: Sequence[ColumnElement[bool]]) -> list[ColumnTest]:
+    own = [column_tests.c[field.name] for field in fields(ColumnTest) if field.name in column_tests.c]
+    query = (
+        select(*own, specimens.c.name.label("specimen"), runs.c.simulated)
+        .join(specimens, specimens.c.id == column_tests.c.specimen_id)
+        .join(runs, runs.c.id == column_tests.c.run_id)
+        .where(*conditions)
+        .order_by(column_tests.c.created_at)
+    )
+    return [
+        ColumnTest(**{**row, "curves": Curves.from_dict(row["curves"])}) for row in await store.rows(query)
+    ]
