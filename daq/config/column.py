@@ -6,10 +6,6 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from benderlab.daq.config.base import Section
-    AfterValidator,
-    Field,
-    model_validator,
-)
 
 
 def _rising(strains: tuple[float, ...]) -> tuple[float, ...]:
