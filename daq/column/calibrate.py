@@ -9,7 +9,7 @@ from benderlab.analysis.column.records import UnusableRecordError
 from benderlab.analysis.column.resonance import analyse_resonance
 from benderlab.analysis.errors import InputError
 from benderlab.daq.column.levels import FAULTS
-from benderlab.daq.column.setup import column_config
+from benderlab.daq.column.setup import TORQUE_TOLERANCE, column_config
 from benderlab.daq.column.shaker import Shaker
 from benderlab.daq.column.tuning import TUNED_RAD, Tuner
 from benderlab.daq.errors import RigError
@@ -59,7 +59,7 @@ async def calibrate_column(
         (found.inertia_kg_m2 + r.added_inertia_kg_m2) / slope for r, slope in zip(runs, slopes, strict=True)
     ]
     torque_nm_per_v = column.torque_nm_per_v * sum(ratios) / len(ratios)
-    if abs(math.log(torque_nm_per_v / column.torque_nm_per_v)) > 0.05:
+    if abs(math.log(torque_nm_per_v / column.torque_nm_per_v)) > TORQUE_TOLERANCE:
         await run.log(
             "warning",
             "sensitivity_mismatch",

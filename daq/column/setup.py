@@ -13,6 +13,7 @@ from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.run import Run
 
 ColumnKind = Literal["resonant", "torsional"]
+TORQUE_TOLERANCE = 0.05
 DEFAULT_STRAINS_PCT = (0.0001, 0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1)
 
 
@@ -78,6 +79,8 @@ class Setup:
     drive: Drive
     drive_damping_known: bool
     calibration_id: str | None
+    torque_ratio: float
+    """The rig file's torque per volt over that which the calibration bar showed, or 1."""
     strain_limit: float
     """At the specimen's rim, where strain is greatest."""
 
@@ -101,6 +104,7 @@ async def load_setup(run: Run, kind: ColumnKind) -> Setup:
         drive=drive,
         drive_damping_known=calibration is not None or column.drive_damping_nm_s_per_rad is not None,
         calibration_id=calibration.id if calibration else None,
+        torque_ratio=column.torque_nm_per_v / calibration.constants["torque_nm_per_v"] if calibration else 1.0,
         strain_limit=run.rig.config.limits.strain_pct / 100,
     )
 

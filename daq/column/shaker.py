@@ -58,7 +58,9 @@ class Shaker:
         self.config = column_config(run.rig.config)
         self.sensors = sensors_for(run.rig.config, kind)
         self.twist_limit_rad = twist_limit_rad
-        self.amplifier_gain = self.config.amplifier_gain
+        turned_up = self.config.torsional_amplifier_gain if kind == "torsional" else None
+        self._declared_gain = turned_up or self.config.amplifier_gain
+        self.amplifier_gain = self._declared_gain
         """As last seen on the monitor, so that a turned knob cannot overdrive the specimen."""
         self.captures = 0
         self._measurement: Measurement | None = None
@@ -82,7 +84,7 @@ class Shaker:
 
     @property
     def gain_as_declared(self) -> bool:
-        return 1 / _GAIN_TOLERANCE < self.amplifier_gain / self.config.amplifier_gain < _GAIN_TOLERANCE
+        return 1 / _GAIN_TOLERANCE < self.amplifier_gain / self._declared_gain < _GAIN_TOLERANCE
 
     def window_s(self, least_s: float) -> float:
         """The shortest record that the scope has for this much time."""

@@ -11,7 +11,7 @@ from benderlab.analysis.column.resonance import Oscillator
 from benderlab.daq.column.forecast import MOST_GROWTH, forecast, reachable
 from benderlab.daq.column.levels import step_through_strains
 from benderlab.daq.column.readings import Reading, for_plotting, raised
-from benderlab.daq.column.setup import Setup, load_setup, specimen_rod
+from benderlab.daq.column.setup import TORQUE_TOLERANCE, Setup, load_setup, specimen_rod
 from benderlab.daq.column.shaker import Shaker, Shot
 from benderlab.daq.config.column import TorsionalSettings
 from benderlab.daq.run import Run
@@ -145,6 +145,7 @@ class _Torsional:
         per_stiffness = 1 / self.rod.stiffness_nm_rad(1.0)
         checks = {
             "noisy": loops.stiffness_sd > 0.01 or loops.damping_sd > max(0.1 * loops.damping, 0.001),
+            "sensitivity_mismatch": abs(math.log(self.setup.torque_ratio)) > TORQUE_TOLERANCE,
             "cyclic_degradation": loops.degradation > 0.03,
         }
         cycles = [

@@ -58,6 +58,8 @@ class ColumnConfig(Section):
 
     amplifier_gain: float = Field(gt=0, le=1000)
     """Coil volts per generator volt."""
+    torsional_amplifier_gain: float | None = Field(None, gt=0, le=1000)
+    """Where the amplifier is turned up for torsional shear, which has no resonance to help it."""
     monitor_v_per_coil_v: float = Field(gt=0, le=100)
     torque_nm_per_v: float = Field(gt=0, le=100)
     """Torque per volt of the drive monitor."""
