@@ -93,7 +93,9 @@ class Columns:
         heading, column = self.layout.headings[at], self.values[:, at]
         if heading.is_counter:
             return bool(column[1] > column[0] and column[0] % 1 == 0 and column[1] % 1 == 0)
-        unnamed_first = at == 0 and heading.unit is None and not heading.is_time
+        unnamed_first = (
+            at == 0 and heading.unit is None and (not heading.is_time or heading.name.upper() == "X")
+        )
         return unnamed_first and column[0] in (0, 1) and bool(np.all(np.diff(column) == 1))
 
     def _time_columns(self, counters: list[int]) -> list[int]:

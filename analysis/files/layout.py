@@ -55,6 +55,11 @@ def find_layout(lines: list[str], name: str) -> Layout:
         )
     start = _first_sample_row(rows, columns)
     above = [_heading_cells(line, delimiter, columns) for line in lines[:start] if re.search(r"\w", line)]
+    if len(above) > 1 and _is_damaged_sample(above[-1], above[-2], columns):
+        raise InputError(
+            f"{name}, line {start} or just above: the first sample's time, {above[-1][columns[0]][:40]!r}, "
+            "is not a number. Correct or delete that row."
+        )
     names, units = _heading_rows(above, columns)
     if delimiter == "," and not side and 1 < len(names) <= columns[-1] and len(columns) > len(names) + 1:
         raise InputError(
@@ -82,17 +87,18 @@ def _key(text: str) -> str:
 
 
 def _side_settings(rows: Rows) -> dict[int, Settings]:
+    side: dict[int, Settings] = {}
     for top, row in enumerate(rows):
         blocks = [
             at
             for at, text in enumerate(row)
-            if _key(text) == "record length"
+            if _key(text) in ("record length", "sample interval")
             and [cells.is_number(cell(row, at + i)) for i in range(2, 6)] == [False, True, True, False]
         ]
-        if blocks:
-            beside = rows[top : top + 2 * _SIDE_SETTINGS_ROWS]
-            return {at + 3: {_key(cell(r, at)): cell(r, at + 1) for r in beside} for at in blocks}
-    return {}
+        beside = rows[top : top + 2 * _SIDE_SETTINGS_ROWS]
+        for at in blocks:
+            side.setdefault(at + 3, {_key(cell(r, at)): cell(r, at + 1) for r in beside})
+    return dict(sorted(side.items()))
 
 
 def _numeric_columns(sample: list[str], delimiter: str) -> tuple[int, ...]:
@@ -117,6 +123,16 @@ def _first_sample_row(rows: Rows, columns: tuple[int, ...]) -> int:
         elif run and any(found) and not any(map(cells.is_number, found)):
             run = []
     return run[0] if run else len(rows)
+
+
+def _is_damaged_sample(row: list[str], previous: list[str], columns: tuple[int, ...]) -> bool:
+    """Such a row would otherwise hide the heading above it, and with it the units."""
+    first, *others = (cell(row, c) for c in columns)
+    return (
+        any(map(cells.is_number, others))
+        and parse_heading(cell(previous, columns[0])).is_time
+        and not re.fullmatch(r"[^\W\d][^\d#]{3,}", first)  # the name of a setting
+    )
 
 
 def _heading_cells(line: str, delimiter: str, columns: tuple[int, ...]) -> list[str]:

@@ -151,12 +151,10 @@ class Samples:
     def _parse_carefully(self, lines: list[str], numbers: Sequence[int]) -> tuple[FloatArray, list[int]]:
         delimiter, columns = self._layout.delimiter, self._layout.columns
         rows = [cells.split(line, delimiter) for line in lines]
-        if self._mark is None:
-            proven = cells.proven_marks(cell(row, c) for row in rows for c in columns)
-            self._mark = proven.pop() if len(proven) == 1 else None
+        marks = self._column_marks(rows)
         kept, values = [], []
         for number, row in zip(numbers, rows, strict=True):
-            found = [self._number(cell(row, c), number) for c in columns]
+            found = [self._number(cell(row, c), marks[c], number) for c in columns]
             if found[0] is None or math.isnan(found[0]):
                 if not self._stray and self._is_damaged_or_footer(row, found):
                     self._stray = (number, cell(row, columns[0]))
@@ -167,6 +165,15 @@ class Samples:
             kept.append(number)
             values.append(found)
         return np.array(values, dtype=float).reshape(-1, len(columns)), kept
+
+    def _column_marks(self, rows: list[list[str]]) -> dict[int, cells.DecimalMark | None]:
+        """A column's own evidence outranks the file's, since columns get pasted from elsewhere."""
+        proven = {c: cells.proven_marks(cell(row, c) for row in rows) for c in self._layout.columns}
+        if len(overall := set().union(*proven.values())) > 1:
+            self._mark = None
+        elif overall and self._mark is None:
+            self._mark = overall.pop()
+        return {c: marks.pop() if len(marks) == 1 else self._mark for c, marks in proven.items()}
 
     def _is_damaged_or_footer(self, row: list[str], found: list[float | None]) -> bool:
         """Other rows are blank, comments or headings. If one replaced a sample, the time stamps show it."""
@@ -188,11 +195,11 @@ class Samples:
                 "If a comma is a decimal mark there, write a point; else remove the extra cells."
             )
 
-    def _number(self, text: str, line: int) -> float | None:
-        value = cells.parse_number(text, self._mark or ".")
+    def _number(self, text: str, mark: cells.DecimalMark | None, line: int) -> float | None:
+        value = cells.parse_number(text, mark or ".")
         if value is None:
-            value = cells.parse_number(text, "." if self._mark == "," else ",")
-        elif self._mark is None and cells.parse_number(text, ",") not in (None, value):
+            value = cells.parse_number(text, "." if mark == "," else ",")
+        elif mark is None and cells.parse_number(text, ",") not in (None, value):
             raise InputError(
                 f"{self.name}, line {line}: in {text} the mark may be for decimals or for thousands. "
                 "Save the file with one decimal mark and no thousands marks."

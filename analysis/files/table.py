@@ -19,6 +19,7 @@ from benderlab.analysis.files.workbook import is_workbook, workbook_rows
 from benderlab.analysis.types import FloatArray
 
 _HEADER_SEARCH_ROWS = 100
+_TOTAL_LABELS = ("total", "totals", "sum", "summe", "합계")
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _UNIT_CELL = re.compile(r"[\[(].*[\])]|[-%]|[kMG]?(Pa|Hz)|[mcuµμ]?[msVg]|m/s[2²]?|k[gN]/m[3³]|deg|rad")
 
@@ -101,7 +102,7 @@ def column_key(title: str) -> str:
 
 
 def read_table(path: AnyPath, *, encoding: str | None = None, sheet: str | None = None) -> Table:
-    """A CSV, TSV or xlsx table, without its title rows, blank rows and `#` comments."""
+    """A CSV, TSV or xlsx table, without its title rows, blank rows, `#` comments and row of totals."""
     check_size(path, TEXT_LIMIT_BYTES)
     if is_workbook(path):
         delimiter = "\t"
@@ -110,6 +111,8 @@ def read_table(path: AnyPath, *, encoding: str | None = None, sheet: str | None 
         delimiter, rows = _text_rows(read_text(path, encoding=encoding), str(path))
     rows = [row for row in rows if any(row.cells) and not _is_comment(row)]
     header, body = _split_header(rows)
+    if body and column_key(next(filter(None, body[-1].cells))) in _TOTAL_LABELS:
+        body.pop()
     if not body:
         raise InputError(f"{path} holds no rows of data. Give a row of column names, then the values.")
     if delimiter == "," and header:
@@ -166,7 +169,13 @@ def _split_header(rows: list[Row]) -> tuple[tuple[str, ...], list[Row]]:
         return (rows[0].cells, rows[1:]) if rows else ((), [])
     widest = max(_filled(row) for row, has_numbers in zip(top, numeric, strict=True) if has_numbers)
     above_numbers = [i for i in range(len(top) - 1) if not numeric[i] and numeric[i + 1]]
-    at = max(above_numbers, key=lambda i: _filled(top[i]), default=None)
+
+    def rank(i: int) -> tuple[int, int]:
+        """Settings in pairs can look like a table of two columns; the real one follows a blank row."""
+        set_apart = i == above_numbers[0] or top[i].line > top[i - 1].line + 1
+        return _filled(top[i]), set_apart * sum(map(cells.is_number, top[i + 1].cells))
+
+    at = max(above_numbers, key=rank, default=None)
     if at is None or _filled(top[at]) == 1 < widest:
         return (), rows[numeric.index(True) :]
     header = top[at].cells

@@ -3,6 +3,7 @@
 import codecs
 import re
 import stat
+import unicodedata
 from os import PathLike
 from pathlib import Path
 
@@ -74,6 +75,8 @@ def decode(data: bytes, name: str, *, encoding: str | None = None) -> str:
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{name} is a binary file, or damaged. Save it again as UTF-8 text.")
+    # macOS may store a letter in parts, which would make one name into two.
+    text = unicodedata.normalize("NFC", text)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
