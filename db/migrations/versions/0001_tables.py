@@ -88,7 +88,7 @@ def upgrade() -> None:
         sa.Column("specimen", sa.Text(), nullable=False),
         sa.Column("by", sa.Text()),
         sa.Column("queued_at", sa.DateTime(timezone=True), nullable=False),
-        sa.Column("started_at", sa.DateTime(timezone=True)),
+        sa.Column("run_id", sa.String(length=32)),
         sa.Column("starts", sa.Integer(), nullable=False),
         sa.Column("hold", sa.Text()),
         sa.Column("message", sa.Text()),
