@@ -1,0 +1,208 @@
+"""Writes out a sequence's repeats and stages, and checks every step before anything moves."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from benderlab.analysis.errors import InputError
+from benderlab.daq.cabling import cable_change, contested_cables
+from benderlab.daq.config.bender import BenderSettings
+from benderlab.daq.config.column import TorsionalSettings
+from benderlab.daq.config.instruments import Test
+from benderlab.daq.config.pressure import OPERATOR
+from benderlab.daq.config.rig import RigConfig
+from benderlab.daq.config.specimen import SpecimenConfig
+from benderlab.daq.sequence import limits, steps
+from benderlab.daq.sequence.plan import Due, Plan, PlannedStep, spell_duration
+from benderlab.daq.sequence.sizes import updated
+from benderlab.daq.sequence.steps import MOST_STEPS, Sequence, Step
+
+# Rough times, taken from the simulators at the real instruments' pace.
+_BENDER_SETUP_S, _BENDER_RECORDS = 12.0, 4
+_RESONANT_LEVEL_S, _TORSIONAL_LEVEL_S, _USUAL_LEVELS = 25.0, 8.0, 10
+_TESTS: dict[type[Step], Test] = {
+    steps.Bender: "bender",
+    steps.WaitForVs: "bender",
+    steps.Resonant: "resonant",
+    steps.Torsional: "torsional",
+}
+
+
+def check_sequence(sequence: Sequence, config: RigConfig, specimen: SpecimenConfig | None) -> Plan:
+    """Raises InputError for the first step that this rig or specimen cannot take."""
+    source = sequence.source.name if sequence.source else f"Sequence {sequence.name!r}"
+    if specimen is None:
+        raise InputError(f"{source} needs a specimen file.")
+    if (count := _count(sequence.steps)) > MOST_STEPS:
+        raise InputError(
+            f"{source} has {count:,} steps with its repeats written out, and may have {MOST_STEPS:,}. "
+            "Repeat less often, or split it."
+        )
+    planner = _Planner(config, specimen, source, _tests(sequence.steps))
+    planner.add_all(sequence.steps, ())
+    return Plan(sequence.name, tuple(planner.planned))
+
+
+def _count(listed: Iterable[Step]) -> int:
+    total = 0
+    for step in listed:
+        if isinstance(step, steps.Stages):
+            total += len(step.effective_stresses_kpa) * (1 + _count(step.steps))
+        elif isinstance(step, steps.Repeat):
+            waits = (step.rounds - (not step.due_s(0))) if step.due_s(step.rounds - 1) else 0
+            total += waits + step.rounds * _count(step.steps)
+        else:
+            total += 1
+    return total
+
+
+def _tests(listed: Iterable[Step]) -> list[Test]:
+    found: list[Test] = []
+    for step in listed:
+        found += _tests(step.steps) if isinstance(step, steps.Group) else []
+        found += [_TESTS[type(step)]] if type(step) in _TESTS else []
+    return list(dict.fromkeys(found))
+
+
+class _Planner:
+    """Follows the pressure, the size and the cables through the steps."""
+
+    def __init__(self, config: RigConfig, specimen: SpecimenConfig, source: str, tests: list[Test]) -> None:
+        self.planned: list[PlannedStep] = []
+        self._config, self._source, self._all_tests = config, source, tests
+        self._state = specimen.state()
+        self._cell_pa: float | None = None
+        self._vented = self._size_unknown = False
+        self._cabled_for: list[Test] = []
+        self._now_s = 0.0
+
+    def add_all(self, listed: Iterable[Step], parent: tuple[int, ...]) -> None:
+        for number, step in enumerate(listed, 1):
+            position = (*parent, number)
+            if isinstance(step, steps.Repeat):
+                self._add_repeat(step, position)
+            elif isinstance(step, steps.Stages):
+                for stress_kpa in step.effective_stresses_kpa:
+                    ramp = steps.Pressure(effective_stress_kpa=stress_kpa, rate_kpa_s=step.rate_kpa_s)
+                    self._add_checked(ramp, position)
+                    self.add_all(step.steps, position)
+            else:
+                self._add_checked(step, position)
+
+    def _add_repeat(self, repeat: steps.Repeat, position: tuple[int, ...]) -> None:
+        anchor, began_s = len(self.planned) + 1, self._now_s
+        for index in range(repeat.rounds):
+            if due_s := repeat.due_s(index):
+                left_s = max(0.0, began_s + due_s - self._now_s)
+                text = f"Wait for round {index + 1} of {repeat.rounds}, at {spell_duration(due_s)}"
+                self._add(steps.Wait(seconds=left_s), text, left_s, due=Due(anchor, due_s))
+            self.add_all(repeat.steps, position)
+
+    def _add_checked(self, step: Step, position: tuple[int, ...]) -> None:
+        try:
+            self._check_confined(step)
+            self._add_step(step)
+        except InputError as error:
+            raise InputError(f"{self._source}, step {'.'.join(map(str, position))}: {error}") from None
+
+    def _check_confined(self, step: Step) -> None:
+        harmless = isinstance(step, steps.Ask | steps.Wait | steps.Update | steps.Vent)
+        if self._vented and self._config.limits.min_effective_stress_kpa > 0 and not harmless:
+            raise InputError(
+                "This follows a vent, which takes the specimen below limits.min_effective_stress_kpa. "
+                "Vent last."
+            )
+
+    def _add_step(self, step: Step) -> None:
+        match step:
+            case steps.Pressure() | steps.Vent():
+                self._add_ramp(step)
+            case steps.Wait():
+                due = Due(len(self.planned) + 1, step.duration_s)
+                self._add(step, f"Wait {spell_duration(step.duration_s)}", step.duration_s, due=due)
+            case steps.WaitForPressure():
+                limits.check_readable(self._config)
+                text = (
+                    f"Wait until the pressure stays within {step.change_kpa:g} kPa for {step.minutes:g} min"
+                )
+                self._add(step, text, 60 * step.minutes, open_ended=True)
+            case steps.WaitForVs():
+                each_s = _bender_s(limits.check_bender(self._config, self._state, step))
+                least_s = each_s + (step.readings - 1) * max(60 * step.every_minutes, each_s)
+                text = f"Benders every {step.every_minutes:g} min until Vs is within {step.change_pct:g} %"
+                self._add(step, text, least_s, open_ended=True)
+            case steps.Bender():
+                settings = limits.check_bender(self._config, self._state, step)
+                self._add(step, f"Benders, {settings.stacks} stacks", _bender_s(settings))
+            case steps.Resonant() | steps.Torsional():
+                self._add_column(step)
+            case steps.Update():
+                self._add_update(step)
+            case steps.Ask():
+                self._add(step, f"Ask: {' '.join(step.message.split())}", 0.0, open_ended=True)
+            case _:
+                raise InputError(f"{type(step).__name__} is not a step that a sequence can run.")
+
+    def _add_ramp(self, step: steps.Pressure | steps.Vent) -> None:
+        source, back_pa = limits.pressure_source(self._config), self._state.back_pressure_pa
+        rate_pa_s = limits.ramp_rate_pa_s(self._config, step)
+        from_pa = 0.0 if self._vented else self._cell_pa or self._state.cell_pressure_pa or back_pa
+        if isinstance(step, steps.Vent):
+            limits.check_vent(self._state)
+            self._cell_pa, text = None, "Vent the cell"
+        else:
+            self._cell_pa = limits.set_point_pa(self._config, self._state, step)
+            text = f"Effective stress to {(self._cell_pa - back_pa) / 1e3:g} kPa"
+            text += f" (cell {self._cell_pa / 1e3:g} kPa)" if back_pa else ""
+        self._vented = self._cell_pa is None
+        duration_s = abs((self._cell_pa or 0) - from_pa) / rate_pa_s + source.settle_s
+        self._add(step, text, duration_s, open_ended=source.model == OPERATOR)
+
+    def _add_column(self, step: steps.Resonant | steps.Torsional) -> None:
+        settings = limits.check_column(self._config, step)
+        strains = settings.strains_pct
+        name, level_s = "Resonant column", _RESONANT_LEVEL_S
+        if isinstance(settings, TorsionalSettings):
+            name = f"Torsional shear at {settings.frequency_hz:g} Hz"
+            level_s = _TORSIONAL_LEVEL_S + 1.5 * settings.cycles / settings.frequency_hz
+        levels = len(strains) if strains else _USUAL_LEVELS
+        span = f"{strains[0]:g}{f' to {strains[-1]:g}' if levels > 1 else ''} %" if strains else "curve"
+        self._add(step, f"{name}, strain {span}", level_s * (levels + settings.repeat_smallest))
+
+    def _add_update(self, step: steps.Update) -> None:
+        # After a size that only the operator knows, later ones can be judged only when they come.
+        self._size_unknown |= bool(step.ask)
+        if not self._size_unknown:
+            self._state = updated(self._state, step.sizes)
+        parts = [f"{key} = {value:g}" for key, value in step.sizes.items()] + [f"ask {k}" for k in step.ask]
+        self._add(step, f"Update the size: {', '.join(parts)}", 0.0, open_ended=bool(step.ask))
+
+    def _add(self, step: Step, description: str, duration_s: float, **more: Any) -> None:
+        test = _TESTS.get(type(step))
+        self.planned.append(
+            PlannedStep(
+                number=len(self.planned) + 1,
+                kind=step.do,
+                description=description,
+                start_s=self._now_s,
+                duration_s=duration_s,
+                cable_change=self._cable(test) if test else None,
+                cell_pressure_pa=self._cell_pa,
+                step=step,
+                test=test,
+                **more,
+            )
+        )
+        self._now_s += duration_s
+
+    def _cable(self, test: Test) -> str | None:
+        earlier = self._cabled_for
+        self._cabled_for = [*(other for other in earlier if other != test), test]
+        if not earlier:
+            return contested_cables(self._config, self._all_tests, test)
+        return cable_change(self._config, earlier, test)
+
+
+def _bender_s(settings: BenderSettings) -> float:
+    records = len(settings.frequencies_khz or ()) or _BENDER_RECORDS
+    shot_s = 1.2 if settings.stacking == "host" else settings.ring_down_ms / 1e3
+    return _BENDER_SETUP_S + records * (2.0 + settings.stacks * shot_s)
