@@ -32,7 +32,7 @@ def further_shot(
         shot = replace(
             shot, duration_s=max(usual.duration_s, 0.7 * record_length_s(time_s, usual.frequency_hz))
         )
-        highest_hz = passed_hz(taken[0].settings["filter"]["lowpass_hz"])
+        highest_hz = min(passed_hz(taken[0].settings["filter"]["lowpass_hz"]), 1.5 * max(frequencies_hz))
         if may_retune and (fresh_hz := _freshest_hz(time_s, frequencies_hz, highest_hz)):
             return replace(shot, frequency_hz=fresh_hz)
     if cramped:

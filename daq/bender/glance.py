@@ -11,6 +11,7 @@ from benderlab.db.captures import Capture
 _DETECTION = 5.0  # times the noise
 _CROSS_TALK_TAIL = 0.04  # What filters leave of the cross-talk once the drive has ended.
 _RUNG_DOWN = 200.0
+_BANDWIDTH = 2.8  # times the strongest frequency
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +20,8 @@ class Glance:
     arrival_s: float | None = None
     """None if there is no wave, or if it is already there when the drive ends."""
     ring_down_s: float = 0.0
+    useful_hz: float = math.inf
+    """The drive frequency above which the elements and the soil seem to pass little."""
 
 
 def glance(capture: Capture) -> Glance:
@@ -33,16 +36,22 @@ def glance(capture: Capture) -> Glance:
     step_v = trace.scale_v if trace.samples.dtype.kind == "i" else 0.0
     noise_v = max(float(volts[before].std()), 0.3 * step_v)
     period = max(1, round(period_s / trace.dt_s))
-    size_v = np.abs(_running_mean(volts, max(1, period // 10)))
+    smooth_v = _running_mean(volts, max(1, period // 10))
+    size_v = np.abs(smooth_v)
     cross_talk_v = size_v[~before & ~after].max(initial=0.0)
     size_v, times_s = size_v[after], times_s[after] - delay_s
-    if size_v.max() <= max(_DETECTION * noise_v, _CROSS_TALK_TAIL * cross_talk_v):
+    # A wave swings both ways. The tail of the cross-talk only decays.
+    lesser_swing_v = min(smooth_v[after].max(), -smooth_v[after].min())
+    if size_v.max() <= _DETECTION * noise_v or lesser_swing_v <= max(
+        3 * noise_v, _CROSS_TALK_TAIL * cross_talk_v
+    ):
         return Glance(has_wave=False)
     onset = _onset(size_v, noise_v, period)
     return Glance(
         has_wave=True,
         arrival_s=None if onset is None else float(times_s[onset]),
         ring_down_s=_ring_down_s(times_s, volts[after], noise_v),
+        useful_hz=_useful_hz(volts[after], trace.dt_s, 1 / period_s),
     )
 
 
@@ -61,6 +70,13 @@ def _onset(size_v: FloatArray, noise_v: float, period: int) -> int | None:
     loud = np.flatnonzero(size_v[: large + 1] > min(max(0.2 * size_v.max(), 3 * noise_v), 0.5 * size_v.max()))
     after_quiet = loud[np.diff(loud, prepend=0) > 0.35 * period]
     return int(after_quiet[-1]) if after_quiet.size else None
+
+
+def _useful_hz(volts: FloatArray, dt_s: float, drive_hz: float) -> float:
+    """A wave that comes back slower than it was sent has met the path's resonance or its damping."""
+    points = 4 * volts.size
+    strongest_hz = float(np.argmax(np.abs(np.fft.rfft(volts, points)))) / (points * dt_s)
+    return _BANDWIDTH * strongest_hz if 0.1 * drive_hz < strongest_hz < 0.65 * drive_hz else math.inf
 
 
 def _ring_down_s(times_s: FloatArray, volts: FloatArray, noise_v: float) -> float:

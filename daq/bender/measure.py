@@ -141,14 +141,16 @@ class _Acquisition:
             plan = replace(plan, duration_s=max(plan.duration_s, 1.5 * length_m / SLOWEST_M_S))
             await self.keep(await self._lead(plan))
             return plan, False
-        plan = await make_plan(rig, settings, sighting.travel_time_s, sighting.ring_down_s)
+        plan = await make_plan(
+            rig, settings, sighting.travel_time_s, sighting.ring_down_s, sighting.useful_hz
+        )
         if rig.filter.adjustable:
             await self.ranger.listen(plan.filter)  # The narrower band has less background to leave room for.
         capture = await self._lead(plan)
         arrival_s = glance(capture).arrival_s
         if arrival_s and not _near(arrival_s, plan, _SAME_ARRIVAL):
             await self.ranger.keep_as_ranging(capture)
-            plan = await make_plan(rig, settings, arrival_s, sighting.ring_down_s)
+            plan = await make_plan(rig, settings, arrival_s, sighting.ring_down_s, sighting.useful_hz)
             capture = await self._lead(plan)
         await self.keep(capture)
         return plan, True
@@ -159,7 +161,7 @@ class _Acquisition:
 
 def _leading_hz(plan: Plan) -> float:
     """The frequency that is recorded first, as a test of the plan: one with a strong, clear wave."""
-    return min(plan.frequencies_hz, key=lambda hz: abs(hz * plan.travel_time_s - 3.5))
+    return min(plan.frequencies_hz, key=lambda hz: abs(hz * plan.travel_time_s - 2.5))
 
 
 def _near(time_s: float | None, plan: Plan, ratio: float) -> bool:

@@ -3,16 +3,19 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from benderlab.daq.bender.recorder import Shot
 from benderlab.daq.config.bender import BenderSettings
 from benderlab.daq.rig import Rig
 from benderlab.drivers import FilterSettings
 
-WAVELENGTHS = (2.6, 3.7, 5.2, 7.3)
-"""In the path, at the frequencies chosen. The first leaves room for a rough travel time above two."""
 LOWEST_HZ, HIGHEST_HZ = 100.0, 200e3
 RECORD_TRAVEL_TIMES = 3.0
 
+_FREQUENCIES = 4
+# Wavelengths in the path. A rough travel time tends to be late, so these stay above two.
+_FEWEST, _USUAL, _MOST = 2.3, 2.6, 7.3
 _LOWPASS_RATIO = 5.0  # over the highest frequency, so that the filter's delay is the same for all
 _LEAST_LOWPASS_RATIO = 2.5
 _HIGHPASS_RATIO = 30.0  # under the lowest, so that the first lobe keeps its shape
@@ -45,16 +48,16 @@ def drive_vpp(rig: Rig, settings: BenderSettings) -> float:
 
 
 async def make_plan(
-    rig: Rig, settings: BenderSettings, travel_time_s: float, ring_down_s: float = 0.0
+    rig: Rig,
+    settings: BenderSettings,
+    travel_time_s: float,
+    ring_down_s: float = 0.0,
+    useful_hz: float = math.inf,
 ) -> Plan:
     if settings.frequencies_khz:
         frequencies_hz = [1e3 * khz for khz in settings.frequencies_khz]
     else:
-        highest_hz = await frequency_limit_hz(rig, settings)
-        squeeze = min(1.0, highest_hz * travel_time_s / WAVELENGTHS[-1])
-        # Under a low cut-off the frequencies close up, rather than fall below two wavelengths.
-        ratios = [max(squeeze * count, min(count, 2.2 * 1.15**n)) for n, count in enumerate(WAVELENGTHS)]
-        frequencies_hz = [tidy(min(max(ratio / travel_time_s, LOWEST_HZ), highest_hz)) for ratio in ratios]
+        frequencies_hz = choose_frequencies(travel_time_s, useful_hz, await frequency_limit_hz(rig, settings))
     frequencies_hz = sorted(set(frequencies_hz))
     return Plan(
         travel_time_s=travel_time_s,
@@ -63,6 +66,20 @@ async def make_plan(
         filter=filter_for(settings, frequencies_hz[0], frequencies_hz[-1]),
         spacing_s=max(settings.ring_down_ms / 1e3, ring_down_s),
     )
+
+
+def choose_frequencies(travel_time_s: float, useful_hz: float, limit_hz: float) -> list[float]:
+    """Two wavelengths or more, and as wide a spread as the path passes.
+
+    In a very stiff specimen the elements pass almost nothing at two wavelengths. The spread then
+    reaches down to where there is a signal, and the picker has to allow for the near field.
+    """
+    per_path_hz = 1 / travel_time_s
+    top_hz = min(max(min(_MOST * per_path_hz, useful_hz), 1.3 * _FEWEST * per_path_hz), limit_hz)
+    bottom_hz = min(
+        _USUAL * per_path_hz, max(_FEWEST * per_path_hz, top_hz / 2), top_hz / 1.3, 0.8 * useful_hz
+    )
+    return [tidy(max(hz, LOWEST_HZ)) for hz in np.geomspace(bottom_hz, top_hz, _FREQUENCIES)]
 
 
 def record_length_s(travel_time_s: float, frequency_hz: float) -> float:

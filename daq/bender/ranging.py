@@ -12,8 +12,9 @@ from benderlab.drivers import ChannelSetup, FilterSettings, ScopeSetup
 AMPLIFIER_LIMIT_V = 4.0
 """A 3944 saturates at about 4.5 V, and its low-pass stage then rounds off the evidence."""
 _GAINS_DB = (40.0, 20.0, 0.0)
-_HEADROOM = 1.15
-_FULLEST, _EMPTIEST = 1.2, 0.15  # of the range; the converter reaches 1.27
+_FULLEST, _EMPTIEST = 1.2, 0.22  # of the range; the converter reaches 1.27
+_SPIKE_FREE = 0.99
+_USUAL_V_PER_VPP = 3e-4
 _ATTEMPTS = 6
 _PROBING_STACKS = 16
 _GENTLE_VPP, _GENTLE_HZ = 0.2, 1500.0
@@ -35,8 +36,8 @@ class Levels:
         peaks = self.peaks_v_per_vpp
         nearest_hz = min(peaks, key=lambda hz: abs(np.log(hz / shot.frequency_hz)), default=None)
         if nearest_hz is None:
-            return self.background_v + 1e-3 * shot.amplitude_vpp
-        margin = 1.0 if nearest_hz == shot.frequency_hz else 1.4
+            return self.background_v + _USUAL_V_PER_VPP * shot.amplitude_vpp
+        margin = 1.0 if nearest_hz == shot.frequency_hz else 1.2
         return self.background_v + margin * peaks[nearest_hz] * shot.amplitude_vpp
 
 
@@ -59,7 +60,7 @@ class Ranger:
             label="Checking the cables",
         )
         expected_v = self.levels.background_v or 5e-3
-        capture, self.levels.background_v = await self._fitted(shot, 1.5 * expected_v, background_v=0.0)
+        capture, self.levels.background_v = await self._fitted(shot, expected_v, background_v=0.0)
         await self.keep_as_ranging(capture)
         return capture
 
@@ -87,13 +88,17 @@ class Ranger:
             capture = await self.recorder.record(shot)
             await self._check_transmitter(capture)
             receiver, gain = capture.traces["receiver"], _gain(capture.settings["filter"]["gain_db"])
-            peak_v = float(np.abs(receiver.volts).max()) / gain
-            needed_v = (peak_v + (background_v if shot.stacks > 1 else 0.0)) * gain
+            # One shot has spikes, which an average does not: they may clip, but must not set the range.
+            is_single = shot.stacks == 1
+            size_v = np.abs(receiver.volts)
+            peak_v = float(np.quantile(size_v, _SPIKE_FREE) if is_single else size_v.max()) / gain
+            at_rail = bool(receiver.clipped) and (not is_single or peak_v * gain > _FULLEST * shot.range_v)
+            needed_v = (peak_v + (0.0 if is_single else background_v)) * gain
             saturated = gain > 1 and needed_v > AMPLIFIER_LIMIT_V
-            clipped = bool(receiver.clipped) or saturated
+            clipped = at_rail or saturated
             if clipped or needed_v > _FULLEST * shot.range_v:
                 has_clipped = True
-                better = await self._ranged(shot, (3.0 if receiver.clipped else 1.1) * needed_v / gain)
+                better = await self._ranged(shot, (3.0 if at_rail else 1.1) * needed_v / gain)
                 if (
                     saturated and better.filter == shot.filter and not self._can_lower_gain(shot)
                 ) or better == shot:
@@ -110,7 +115,7 @@ class Ranger:
         return replace(capture, traces=traces), peak_v
 
     async def _ranged(self, shot: Shot, expected_v: float) -> Shot:
-        rig, expected_v = self._rig, expected_v * _HEADROOM
+        rig = self._rig
         if rig.filter.adjustable:
             gain_db = next((db for db in _GAINS_DB if expected_v * _gain(db) < AMPLIFIER_LIMIT_V), 0.0)
             shot = replace(shot, filter=replace(shot.filter, gain_db=gain_db))

@@ -227,6 +227,13 @@ def _trace(waveform: Waveform) -> Trace:
     )
 
 
+def _often_clipped(traces: list[Trace]) -> bool:
+    """Whether some instant is at the rail in a tenth of the blocks. A stray spike does no harm."""
+    sizes_v = [np.abs(trace.volts) for trace in traces if trace.clipped]
+    at_rail = sum((size_v >= 0.99 * size_v.max()).astype(int) for size_v in sizes_v)
+    return bool(np.max(at_rail) >= 0.1 * len(traces))
+
+
 def _stacked(blocks: list[Capture]) -> Capture:
     """The mean of the good blocks, each weighted by its shots. Only those of full size can be compared."""
     first = blocks[0]
@@ -240,7 +247,7 @@ def _stacked(blocks: list[Capture]) -> Capture:
         samples=mean_v.astype(np.float32),
         scale_v=1.0,
         offset_v=0.0,
-        clipped=any(block.traces["receiver"].clipped for block in kept),
+        clipped=_often_clipped([block.traces["receiver"] for block in kept]),
     )
     detail = {
         "blocks": [block.stacks for block in blocks],

@@ -22,6 +22,7 @@ _LONGEST_RING_DOWN_S = 0.5
 class Sighting:
     travel_time_s: float
     ring_down_s: float
+    useful_hz: float
     capture: Capture
 
 
@@ -90,4 +91,6 @@ class Survey:
 
 def _sighting(capture: Capture, seen: Glance, travel_time_s: float) -> Sighting:
     ring_down_s = min(seen.ring_down_s, _LONGEST_RING_DOWN_S)
-    return Sighting(travel_time_s=travel_time_s, ring_down_s=ring_down_s, capture=capture)
+    return Sighting(
+        travel_time_s=travel_time_s, ring_down_s=ring_down_s, useful_hz=seen.useful_hz, capture=capture
+    )
