@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -36,7 +36,7 @@ class Bench:
         async with begin_run(self.rig, self.store, self.specimen, kind="measure", name=name) as run:
             if stress_kpa is not None:
                 run.state = replace(run.state, effective_stress_pa=stress_kpa * 1e3)
-            await _warn_of_another_size(run)
+            await warn_of_another_size(run)
             yield run
 
     @asynccontextmanager
@@ -45,7 +45,7 @@ class Bench:
             yield run
 
 
-async def _warn_of_another_size(run: Run) -> None:
+async def warn_of_another_size(run: Run) -> None:
     """A sequence may have recorded a settlement that the specimen file does not show."""
     earlier = await latest_state(run.store, run.stored.specimen_id or "")
     if earlier is not None and not math.isclose(earlier.volume_m3, run.state.volume_m3, rel_tol=1e-4):
@@ -79,6 +79,12 @@ async def open_bench(
     # The store opens first: a rig whose results cannot be kept is not touched.
     async with (
         open_store(config.database.path) as store,
+        AsyncExitStack() as after_the_rig,
         open_rig(config, specimen, simulation=simulation) as rig,
     ):
+        if config.mqtt is not None or config.database.shared_url is not None:
+            from benderlab.daq.delivery import deliver_from_rig
+
+            # Only the rig's owner may speak for it, and a slow server must not delay its closing.
+            await after_the_rig.enter_async_context(deliver_from_rig(rig, store, specimen))
         yield Bench(rig, store, specimen)

@@ -5,7 +5,7 @@ import hashlib
 import logging
 import re
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -38,6 +38,13 @@ class Progress:
     label: str
     done: float
     total: float | None
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """What the operator is being asked, or None once that is over."""
+
+    text: str | None
 
 
 class Rig:
@@ -93,7 +100,11 @@ class Rig:
     async def ask(self, request: str) -> str:
         if self.operator is None:
             raise RigError(f"This step needs an operator, and none is attending: {request}")
-        return await self.operator(request)
+        self.notify(Prompt(request))
+        try:
+            return await self.operator(request)
+        finally:
+            self.notify(Prompt(None))
 
     async def connect_for(self, test: Test) -> None:
         """Have the cables moved if an earlier test used the same ports for something else."""
@@ -178,13 +189,18 @@ async def open_rig(
     config: RigConfig, specimen: SpecimenConfig | None = None, *, simulation: "SimulatedRig | None" = None
 ) -> AsyncIterator[Rig]:
     """Own and connect the rig. However the block ends, the outputs are left off."""
-    async with AsyncExitStack() as stack:
-        rig = stack.enter_context(claim_rig(config, specimen, simulation))
-        stack.push_async_callback(
-            lambda: finish(_failures({n: i.close() for n, i in rig.instruments.items()}))
-        )
+    with claim_rig(config, specimen, simulation) as rig:
+        async with connected(rig):
+            yield rig
+
+
+@asynccontextmanager
+async def connected(rig: Rig) -> AsyncIterator[None]:
+    try:
         await _connect(rig)
-        yield rig
+        yield
+    finally:
+        await finish(_failures({name: instrument.close() for name, instrument in rig.instruments.items()}))
 
 
 async def _connect(rig: Rig) -> None:

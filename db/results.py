@@ -15,6 +15,7 @@ from benderlab.db.errors import StorageError
 from benderlab.db.measurements import Kind, Measurement
 from benderlab.db.store import Store, Transaction, now
 from benderlab.db.tables.core import measurements, picks, results, runs, specimens
+from benderlab.db.tables.delivery import copied_runs
 from benderlab.db.version import software_version
 
 Source = Literal["automatic", "reanalysis", "override", "accepted"]
@@ -139,6 +140,7 @@ def _result(row: RowMapping) -> Result:
 
 async def add_result(transaction: Transaction, measurement: Measurement, analysis: Analysis) -> Result:
     """Store an analysis, and put it in force unless it would displace a person's decision."""
+    await _refuse_a_copy(transaction, measurement)
     this = measurements.c.id == measurement.id
     earlier = [_result(row) for row in await transaction.rows(_CURRENT.where(this))]
     last = select(func.max(results.c.revision)).where(results.c.measurement_id == measurement.id)
@@ -169,6 +171,17 @@ async def add_result(transaction: Transaction, measurement: Measurement, analysi
     if in_force:
         await transaction.publish(result.rig, "result", result_id, result.as_dict())
     return result
+
+
+async def _refuse_a_copy(transaction: Transaction, measurement: Measurement) -> None:
+    """The rig would never learn of the change, and would overwrite it."""
+    if transaction.connection.dialect.name == "sqlite":
+        return
+    if await transaction.scalar(select(copied_runs).where(copied_runs.c.run_id == measurement.run_id)):
+        raise InputError(
+            f"Measurement {measurement.id[:8]} is a copy from a rig's own store. Change it there, "
+            "and the copy follows."
+        )
 
 
 def _values(analysis: Analysis) -> dict[str, Any]:

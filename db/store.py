@@ -4,6 +4,7 @@ import asyncio
 import uuid
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, contextmanager
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from benderlab.analysis.errors import InputError
+from benderlab.analysis.plain import plain
 from benderlab.db import migrate
 from benderlab.db.engine import create_engine, database_url, describe
 from benderlab.db.errors import StorageError
@@ -38,12 +40,24 @@ def now() -> datetime:
     return datetime.now(UTC)
 
 
+@dataclass(frozen=True)
+class Message:
+    """An entry of the outbox."""
+
+    position: int
+    id: str
+    rig: str
+    kind: str
+    payload: dict[str, Any]
+
+
 class Transaction:
     """Writes that commit together. Each is noted in `changes`, from which a shared database is filled."""
 
     def __init__(self, connection: AsyncConnection) -> None:
         self.connection = connection
         self.changed: list[dict[str, str]] = []
+        self.published: list[Message] = []
 
     async def insert(self, table: Table, /, **values: Any) -> str:
         return (await self.insert_many(table, [values]))[0]
@@ -61,8 +75,11 @@ class Transaction:
 
     async def publish(self, rig: str, kind: str, message_id: str, payload: Mapping[str, Any]) -> None:
         """Queue a message for the broker. It exists if and only if this transaction commits."""
-        row = {"id": message_id, "created_at": now(), "rig": rig, "kind": kind, "payload": dict(payload)}
-        await self.connection.execute(outbox.insert(), row)
+        if self.connection.dialect.name != "sqlite":  # only a rig's own store is delivered from
+            return
+        row: dict[str, Any] = {"id": message_id, "rig": rig, "kind": kind, "payload": plain(dict(payload))}
+        inserted: Any = await self.connection.execute(outbox.insert(), {"created_at": now(), **row})
+        self.published.append(Message(position=inserted.lastrowid, **row))
 
     async def rows(self, query: Executable) -> Sequence[RowMapping]:
         return (await self.connection.execute(query)).mappings().all()
@@ -79,7 +96,7 @@ class Store:
         self.name = describe(self.url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.engine = create_engine(self.url)
-        self.on_commit: list[Callable[[], None]] = []
+        self.on_publish: list[Callable[[Message], None]] = []
         # SQLite has one writer, and its own way of queueing is to sleep and try again.
         self._writer = asyncio.Lock()
 
@@ -93,8 +110,9 @@ class Store:
                     yield transaction
                     if transaction.changed and self.is_sqlite:
                         await connection.execute(changes.insert(), transaction.changed)
-        for listener in self.on_commit:
-            listener()
+        for message in transaction.published:
+            for listener in self.on_publish:
+                listener(message)
 
     async def rows(self, query: Executable) -> Sequence[RowMapping]:
         with self._explained("read"):

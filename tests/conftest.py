@@ -6,6 +6,8 @@ import pytest
 
 from benderlab.daq.cli.app import main
 
+pytest_plugins = ["tests.servers"]
+
 ROOT = Path(__file__).resolve().parents[1]
 
 

@@ -17,7 +17,9 @@ T = TypeVar("T")
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
 
 
-def run_async(work: Coroutine[Any, Any, T]) -> T:
+def run_async(
+    work: Coroutine[Any, Any, T], *, farewell: str | None = "Stopped. What was measured is stored."
+) -> T:
     """A stop signal cancels the work, once; the exit status is then 128 plus the signal's number."""
     received: list[int] = []
     with asyncio.Runner(loop_factory=new_loop) as runner:
@@ -28,7 +30,8 @@ def run_async(work: Coroutine[Any, Any, T]) -> T:
             except asyncio.CancelledError:
                 if not received:
                     raise
-    remark("Stopped. What was measured is stored.")
+    if farewell:
+        remark(farewell)
     raise typer.Exit(128 + received[0])
 
 

@@ -1,5 +1,6 @@
 """The rig file."""
 
+import re
 from pathlib import Path
 from typing import Any, Self
 
@@ -52,6 +53,8 @@ class DatabaseConfig(Section):
     def _postgres(cls, url: str | None) -> str | None:
         if url is not None and not url.startswith("postgres"):
             raise ValueError("must look like postgresql://USER@HOST/NAME")
+        if url is not None and re.search(r"://[^/@]*:.*@|[?&]password=", url):
+            raise ValueError("must not hold the password: put that in the variable BENDERLAB_DB_PASSWORD")
         return url
 
 
@@ -121,4 +124,6 @@ def load_rig(path: str | Path) -> RigConfig:
     if not path.exists():
         raise InputError(f"There is no rig file at {path}. Give --rig, or run `benderlab init .`.")
     config = parse(RigConfig, read_toml(path), str(path))
+    if config.mqtt is not None:
+        config = config.model_copy(update={"mqtt": config.mqtt.relative_to(path.absolute().parent)})
     return config.with_database(path.absolute().parent / config.database.path.expanduser())

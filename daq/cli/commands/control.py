@@ -1,0 +1,95 @@
+"""`control`: give orders to the service that runs on this computer."""
+
+import getpass
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from benderlab.daq.cli.options import RIG_FILE, Commands, Database, Json, RigFile
+from benderlab.daq.cli.output import print_json
+
+_ARGUMENTS = {"start": "sequence", "answer": "answer", "remove": "entry_id"}
+
+
+def register(commands: Commands) -> None:
+    commands.main.command()(control)
+
+
+def control(
+    action: Annotated[
+        Literal["status", "start", "pause", "resume", "abort", "answer", "remove"], typer.Argument()
+    ] = "status",
+    argument: Annotated[
+        str | None, typer.Argument(help="The sequence to start, the answer, or the queue id to remove.")
+    ] = None,
+    restore_pressure: Annotated[
+        bool, typer.Option("--restore-pressure", help="With resume: ramp back to the run's pressure.")
+    ] = False,
+    rig: RigFile = RIG_FILE,
+    db: Database = None,
+    json: Json = False,
+) -> None:
+    """Ask the running service for its status, or queue, pause, resume or abort a sequence."""
+    from benderlab.analysis.errors import InputError
+    from benderlab.daq.cli.running import run_async
+
+    if argument is not None and action not in _ARGUMENTS:
+        raise InputError(f"{action} acts on the current sequence, and takes no argument.")
+    request = {
+        "action": action,
+        _ARGUMENTS.get(action, "answer"): argument,
+        "restore_pressure": restore_pressure,
+    }
+    answer = run_async(_ask(rig, db, request), farewell=None)
+    if action != "status" and not answer["accepted"]:
+        raise InputError(answer["message"])
+    if json:
+        print_json(answer)
+    elif action == "status":
+        _print_status(answer)
+    else:
+        print(answer["message"])
+
+
+async def _ask(rig_file: Path, db: str | None, request: dict[str, Any]) -> dict[str, Any]:
+    from benderlab.analysis.errors import InputError
+    from benderlab.daq.bench import load_files
+    from benderlab.daq.service.local import ask_service
+    from benderlab.db.store import Store
+
+    config, _ = load_files(rig_file, None, db)
+    store = Store(config.database.path)
+    action = request["action"]
+    with suppress(OSError, KeyError):
+        request["by"] = getpass.getuser()
+    try:
+        if action in ("status", "answer"):
+            status = await ask_service(store, config.name, {})
+            if action == "status":
+                return status
+            if status["prompt"] is None:
+                raise InputError("The rig is not waiting for an answer.")
+            request["prompt_id"] = status["prompt"]["id"]
+        return await ask_service(store, config.name, {k: v for k, v in request.items() if v is not None})
+    finally:
+        await store.engine.dispose()
+
+
+def _print_status(status: dict[str, Any]) -> None:
+    from benderlab.daq.service import describe
+
+    print(f"{status['rig']} is {status['state']}" + (" (simulated)" if status["simulated"] else ""))
+    lines = {
+        "Specimen": [status["specimen"]],
+        "Run": [describe.describe_step(status)],
+        "Cell": [describe.describe_pressure(status)],
+        "Latest": [status["last_result"] and describe.describe_result(status["last_result"])],
+        "Queue": [f"{entry['id'][:8]} {entry['sequence']}" for entry in status["queue"]],
+        "Note": describe.needs_attention(status),
+        "Sequences": [", ".join(status["sequences"])],
+    }
+    for label, values in lines.items():
+        for number, value in enumerate(filter(None, values)):
+            print(f"  {'' if number else label:<10} {value}")

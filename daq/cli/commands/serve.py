@@ -1,0 +1,111 @@
+"""`serve`: run the rig as a service."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from benderlab.daq.cli.options import RIG_FILE, SPECIMEN_FILE, Commands, Database, RigFile, SpecimenFile
+
+if TYPE_CHECKING:
+    from benderlab.daq.service import Service
+
+logger = logging.getLogger(__name__)
+
+
+def register(commands: Commands) -> None:
+    commands.main.command()(serve)
+
+
+def serve(
+    rig: RigFile = RIG_FILE,
+    specimen: SpecimenFile = SPECIMEN_FILE,
+    db: Database = None,
+    sequences: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where the sequence files are. Default: beside the rig file."),
+    ] = None,
+    start: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Queue this sequence, unless it is queued.")
+    ] = None,
+    broker: Annotated[bool, typer.Option("--broker", help="Start an MQTT broker on loopback.")] = False,
+    broker_port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, metavar="PORT", help="Its port. Default: the rig file's, or 1883."),
+    ] = None,
+) -> None:
+    """Own the rig, run queued sequences and report over MQTT, until stopped.
+
+    Give it orders with `benderlab control`.
+    """
+    from benderlab.daq.background import until_first
+    from benderlab.daq.cli.running import run_async
+    from benderlab.daq.config.mqtt import MqttConfig
+    from benderlab.daq.config.rig import load_rig
+    from benderlab.daq.service import open_service
+
+    if broker and broker_port is None:
+        broker_port = (load_rig(rig).mqtt or MqttConfig()).port_number
+
+    async def _serve() -> None:
+        async with open_service(rig, specimen, db, sequences=sequences, broker_port=broker_port) as service:
+            # The page starts here.
+            await until_first(_narrate(service), _work(service, start or []))
+
+    with _log_to_stderr():
+        run_async(_serve())
+
+
+async def _work(service: "Service", names: list[str]) -> None:
+    from benderlab.analysis.errors import InputError
+    from benderlab.daq.service.commands import command_from
+
+    queued = service.queued()
+    for name in names:
+        command = command_from(action="start", sequence=name.removesuffix(".toml"))
+        if command.sequence not in queued:
+            reply = await service.command(command, via="terminal")
+            if not reply.accepted:
+                raise InputError(reply.message)
+    await service.wait()
+
+
+async def _narrate(service: "Service") -> None:
+    from benderlab.daq.service.describe import describe_result, describe_step, printable
+
+    broker = f", with the broker {service.mqtt.address}" if service.mqtt else ""
+    logger.info("Serving %s%s. Stop with Ctrl-C.", service.config.name, broker)
+    state = step = None
+    with service.subscribe() as updates:
+        async for kind, payload in updates:
+            if kind == "result":
+                logger.info("%s", describe_result(payload) + (" (simulated)" if payload["simulated"] else ""))
+            elif kind == "log":
+                level = "" if payload["level"] == "info" else f"{payload['level'].capitalize()}: "
+                logger.info("%s%s", level, printable(payload["message"]))
+            elif kind == "status":
+                if state != (state := payload["state"]):
+                    logger.info("The rig is %s. %s", state, printable(payload["message"] or ""))
+                if step != (step := describe_step(payload)) and step:
+                    logger.info("%s", step)
+
+
+@contextmanager
+def _log_to_stderr() -> Iterator[None]:
+    formatter = logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%SZ")
+    formatter.converter = time.gmtime
+    handler = logging.StreamHandler()
+    handler.setFormatter(formatter)
+    ours = logging.getLogger("benderlab")
+    level = ours.level
+    ours.setLevel(logging.INFO)
+    ours.addHandler(handler)
+    try:
+        yield
+    finally:
+        ours.removeHandler(handler)
+        ours.setLevel(level)

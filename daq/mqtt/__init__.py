@@ -1,0 +1,1 @@
+"""A rig's messages over MQTT. docs/mqtt.md lists the topics."""

@@ -1,0 +1,46 @@
+"""A broker inside this process, for trying things out on one computer."""
+
+import logging
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from benderlab.analysis.errors import InputError
+from benderlab.daq.config.mqtt import LOOPBACK
+from benderlab.daq.errors import RigError
+from benderlab.daq.tasks import finish
+
+
+@asynccontextmanager
+async def embedded_broker(port: int) -> AsyncIterator[int]:
+    """Listens on loopback only, and asks for no password. Port 0 takes a free one. Yields the port."""
+    try:
+        from amqtt.broker import Broker
+        from amqtt.errors import BrokerError
+    except ModuleNotFoundError:
+        raise InputError("The embedded broker needs the `broker` extra: pip install amqtt") from None
+    for name in ("amqtt", "transitions"):  # they log a traceback whenever a client drops
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    port = port or _free_port()
+    broker = Broker(
+        {
+            "listeners": {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{port}"}},
+            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+        }
+    )
+    try:
+        await broker.start()
+    except BrokerError:
+        raise RigError(
+            f"The embedded broker cannot listen on {LOOPBACK}:{port}. If a broker runs there already, "
+            "name it in the rig file's [mqtt] table and leave out --broker; else give another --broker-port."
+        ) from None
+    try:
+        yield port
+    finally:
+        await finish(broker.shutdown())
+
+
+def _free_port() -> int:
+    with socket.create_server((LOOPBACK, 0)) as probe:
+        return int(probe.getsockname()[1])

@@ -1,0 +1,62 @@
+"""What can be asked of the service, and how it answers."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from benderlab.analysis.errors import InputError
+from benderlab.daq.config.base import Name, Section, parse
+
+LARGEST_COMMAND_BYTES = 4096
+Action = Literal["start", "pause", "resume", "abort", "answer", "remove"]
+_NEEDS = {"start": "sequence", "answer": "prompt_id", "remove": "entry_id"}
+
+
+class Command(Section):
+    action: Action
+    id: Name | None = None
+    """A second command with this id is refused."""
+    by: Name | None = None
+    run_id: Name | None = None
+    """If given, the command is refused unless this run is the current one."""
+    sequence: Name | None = None
+    prompt_id: Name | None = None
+    answer: Annotated[str, Field(max_length=1000, coerce_numbers_to_str=True)] = ""
+    entry_id: Name | None = None
+    restore_pressure: bool = False
+    """With resume: ramp back although the cell is far from where the run left it."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.action in _NEEDS and getattr(self, _NEEDS[self.action]) is None:
+            raise ValueError(f"{self.action} needs {_NEEDS[self.action]}")
+        return self
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reply:
+    id: str | None
+    action: str | None
+    accepted: bool
+    message: str
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def read_payload(payload: bytes) -> dict[str, Any]:
+    if len(payload) > LARGEST_COMMAND_BYTES:
+        raise InputError(f"A command may take {LARGEST_COMMAND_BYTES} bytes, and this takes {len(payload)}.")
+    try:
+        values = json.loads(payload)
+    except (ValueError, RecursionError):
+        values = None
+    if not isinstance(values, dict):
+        raise InputError('A command is a JSON object, such as {"id": "a1", "action": "pause"}.')
+    return values
+
+
+def command_from(**values: Any) -> Command:
+    return parse(Command, values, "command")

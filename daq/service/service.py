@@ -1,0 +1,126 @@
+"""Puts the service together."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import AbstractContextManager, AsyncExitStack, asynccontextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from benderlab.analysis.errors import InputError
+from benderlab.daq.background import holding, stop, until_first
+from benderlab.daq.config.base import parse
+from benderlab.daq.config.mqtt import LOOPBACK, MqttConfig
+from benderlab.daq.config.rig import RigConfig
+from benderlab.daq.delivery import deliver, listening
+from benderlab.daq.live import Live, Updates
+from benderlab.daq.mqtt.broker import embedded_broker
+from benderlab.daq.rig import Rig
+from benderlab.daq.service.commands import Command, Reply
+from benderlab.daq.service.desk import Desk
+from benderlab.daq.service.local import answer_requests, service_lock
+from benderlab.daq.service.project import Project
+from benderlab.daq.service.runner import Runner
+from benderlab.daq.tasks import finish
+from benderlab.db.store import open_store
+
+if TYPE_CHECKING:
+    from benderlab.daq.simulation import SimulatedRig
+
+
+class Service:
+    """Get one from `open_service`."""
+
+    def __init__(self, runner: Runner, desk: Desk, mqtt: MqttConfig | None) -> None:
+        self.store = runner.store
+        self.mqtt = mqtt
+        """The broker in use, which may be the embedded one."""
+        self._runner = runner
+        self._desk = desk
+        self._work = asyncio.create_task(self._serve())
+
+    @property
+    def config(self) -> RigConfig:
+        return self._runner.config
+
+    @property
+    def rig(self) -> Rig | None:
+        return self._runner.rig
+
+    def status(self) -> dict[str, Any]:
+        return self._runner.live.status()
+
+    def subscribe(self) -> AbstractContextManager[Updates]:
+        """Pairs of a kind (status, result, trace or log) and its payload, starting with the status."""
+        return self._runner.live.subscribe()
+
+    def sequences(self) -> list[str]:
+        return self._runner.project.sequence_names()
+
+    def queued(self) -> list[str]:
+        """The names of the current sequence and of those behind it."""
+        return [entry.sequence for entry in self._runner.queue]
+
+    async def command(self, command: Command, *, via: str = "python") -> Reply:
+        """A refusal is a reply too. Both are logged."""
+        return await finish(self._desk.command(command, via))
+
+    async def wait(self) -> None:
+        """Never returns, but raises if the service breaks."""
+        await asyncio.shield(self._work)
+
+    async def _serve(self) -> None:
+        await until_first(self._runner.run(), answer_requests(self.store, self.config.name, self._local))
+
+    async def _local(self, request: dict[str, Any]) -> dict[str, Any]:
+        if not request:
+            return self.status() | {"sequences": self.sequences()}
+        try:
+            command = parse(Command, request, "command")
+        except InputError as error:
+            return Reply(id=None, action=None, accepted=False, message=str(error)).as_dict()
+        return (await self.command(command, via="terminal")).as_dict()
+
+    async def _stop(self) -> None:
+        await finish(stop(self._work))
+        await finish(self._runner.release())
+
+
+@asynccontextmanager
+async def open_service(
+    rig_file: str | Path,
+    specimen_file: str | Path,
+    db: str | Path | None = None,
+    *,
+    sequences: str | Path | None = None,
+    broker_port: int | None = None,
+    simulation: "SimulatedRig | None" = None,
+) -> AsyncIterator[Service]:
+    """Serve in the background until the block ends. With `broker_port`, an embedded broker is used."""
+    project = Project.at(rig_file, specimen_file, db, sequences)
+    config, specimen = project.load()
+    mqtt = config.mqtt
+    if broker_port is not None:
+        _check_no_other_broker(mqtt)
+    live = Live(config.name, specimen=specimen.name, remote_commands=bool(mqtt and mqtt.remote_commands))
+    async with AsyncExitStack() as stack:
+        store = await stack.enter_async_context(open_store(config.database.path))
+        stack.enter_context(listening(store.on_publish, live.hear_commit))
+        runner = Runner(project, (config, specimen), store, live, simulation)
+        await stack.enter_async_context(runner.owning())
+        await stack.enter_async_context(holding(service_lock(store, config.name)))
+        if broker_port is not None:
+            port = await stack.enter_async_context(embedded_broker(broker_port))
+            mqtt = (mqtt or MqttConfig()).model_copy(update={"host": LOOPBACK, "port": port})
+        desk = Desk(runner)
+        await stack.enter_async_context(
+            deliver(config.model_copy(update={"mqtt": mqtt}), store, live, desk.remote)
+        )
+        service = Service(runner, desk, mqtt)
+        stack.push_async_callback(service._stop)
+        yield service
+
+
+def _check_no_other_broker(mqtt: MqttConfig | None) -> None:
+    """What the embedded broker confirmed would never reach the lab's."""
+    if mqtt is not None and (mqtt.host not in (LOOPBACK, "localhost") or mqtt.tls or mqtt.username):
+        raise InputError(f"The rig file names the broker {mqtt.address}, so leave out --broker.")
