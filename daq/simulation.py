@@ -81,6 +81,8 @@ def simulated_rig(config: RigConfig, model: Specimen, state_path: Path | None = 
         speed=config.simulation.speed,
         state_path=state_path,
         filter=_filter(config.filter),
+        channels={"monitor": config.channels.drive_monitor}
+        | config.channels.model_dump(include={"transmitter", "receiver", "accelerometer", "displacement"}),
     )
 
 
@@ -93,6 +95,9 @@ def _filter(config: FilterConfig) -> str | FrontPanel | None:
         high_pass_hz=receiver.highpass_hz,
         gain_db=receiver.gain_db,
         bessel=receiver.shape == "bessel",
+        poles=receiver.poles,
         accelerometer_low_pass_hz=accelerometer.lowpass_hz,
         accelerometer_gain_db=accelerometer.gain_db,
+        accelerometer_bessel=accelerometer.shape == "bessel",
+        accelerometer_poles=accelerometer.poles,
     )

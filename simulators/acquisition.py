@@ -12,7 +12,7 @@ from benderlab.simulators import signals
 from benderlab.simulators.bench import Bench, Scene, Train
 from benderlab.simulators.digitiser import Record
 from benderlab.simulators.scope_setup import Setup
-from benderlab.simulators.signals import Shot, Trigger
+from benderlab.simulators.signals import Feed, Shot, Trigger, Wiring
 from benderlab.simulators.waves import Drive
 
 _SYNC_LEVELS_V = (0.1, 3.2)  # clear of the noise on a 0 to 3.3 V pulse
@@ -20,8 +20,8 @@ _AUTO_WAIT_S = 0.04
 
 
 class Acquisition:
-    def __init__(self, bench: Bench, channels: int) -> None:
-        self.bench, self.channels = bench, channels
+    def __init__(self, bench: Bench, wiring: Wiring) -> None:
+        self.bench, self.wiring = bench, wiring
         self.setup = Setup()
         self.running = True
         self.count = 0
@@ -87,7 +87,7 @@ class Acquisition:
         return Record(
             setup=self.setup,
             shots=tuple(shots),
-            channels=self.channels,
+            wiring=self.wiring,
             seed=(abs(self.bench.seed), self._runs, self.count),
             mains_hz=self.bench.mains_hz,
             interference=burst.amount if burst else 0.0,
@@ -173,15 +173,17 @@ class Acquisition:
     def _first_crossing(self, train: Train) -> float | None:
         setup, scene = self.setup, self.bench.scene()
         number = int(setup.trigger_source[2])
-        signal = signals.signal_on(number, self.channels, scene)
-        if not (train.reaches_bender if signal in ("transmitter", "receiver") else train.coil_gain):
+        signal = signals.signal_on(number, self.wiring, scene.route)
+        if not signals.reaches(train, signal):
             return None
         cycle_s = 1 / train.wave.frequency_hz
         span_s = (
             cycle_s if signal in ("transmitter", "monitor") else min(train.wave.cycles, 100) * cycle_s + 3e-3
         )
         t = np.arange(-1, 4000) * span_s / 4000
-        shown = signals.volts(signal, scene, ((train, Drive(train.wave, 0.0)),), t)
+        shown = signals.volts(
+            signal, scene, (Feed(Drive(train.wave, 0.0), train.coil_gain, train.column),), t
+        )
         above = shown * setup.channels[number - 1].probe - setup.trigger_level_v
         above *= 1 if setup.trigger_slope == "RISe" else -1
         edges = np.flatnonzero((above[:-1] <= 0) & (above[1:] > 0))

@@ -3,25 +3,35 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Literal
 
 import numpy as np
 
 from benderlab.simulators.soil import Complexes
 from benderlab.simulators.specimen import require_positive
+from benderlab.simulators.waves import Floats
 
 CLIPPING_V = 4.5
 AC_COUPLING_HZ = 0.2
 
-_BUTTERWORTH = np.poly(np.exp(1j * np.pi * np.array([5, 7, 9, 11]) / 8)).real
-# Scaled to share the Butterworth's asymptotes ("phase-normalised"), which puts -7.6 dB at the cut-off.
-_BESSEL = np.array([1, 10, 45, 105, 105]) / 105 ** (np.arange(5) / 4)
+
+@cache
+def _denominator(poles: int, bessel: bool) -> Floats:
+    """Of a low-pass filter with its cut-off at 1, highest power first."""
+    if not bessel:
+        return np.asarray(np.poly(1j * np.exp(1j * np.pi * (np.arange(poles) + 0.5) / poles)).real)
+    terms = np.array(
+        [math.comb(poles + k, 2 * k) * math.prod(range(1, 2 * k, 2)) for k in range(poles + 1)], float
+    )
+    # Scaled to share the Butterworth's asymptotes ("phase-normalised"): four poles give -7.6 dB at cut-off.
+    return np.asarray(terms / terms[-1] ** (np.arange(poles + 1) / poles))
 
 
 @dataclass(frozen=True)
 class Stage:
-    """One four-pole channel."""
+    """One channel."""
 
     kind: Literal["low", "high", "reject", "bypass"] = "bypass"
     cutoff_hz: float = 100e3
@@ -29,16 +39,17 @@ class Stage:
     gain_db: float = 0.0
     ac_coupled: bool = False
     upper_hz: float = 100e3  # where a band-reject pair passes again
+    poles: int = 4
 
     def response(self, s: Complexes) -> Complexes:
-        poles = _BESSEL if self.bessel else _BUTTERWORTH
+        terms = _denominator(self.poles, self.bessel)
         x = s / (2 * math.pi * self.cutoff_hz)
         if self.kind == "bypass":
             shape = np.ones_like(s)
         elif self.kind == "high":
-            shape = x**4 / np.polyval(poles[::-1], x)
+            shape = x**self.poles / np.polyval(terms[::-1], x)
         else:
-            shape = 1 / np.polyval(poles, x)
+            shape = 1 / np.polyval(terms, x)
         if self.kind == "reject":
             shape = shape + Stage("high", self.upper_hz, self.bessel).response(s)
         if self.ac_coupled:
@@ -48,8 +59,8 @@ class Stage:
     @property
     def delay_s(self) -> float:
         """Group delay in a low-pass channel's pass band."""
-        poles = _BESSEL if self.bessel else _BUTTERWORTH
-        return float(poles[3]) / (2 * math.pi * self.cutoff_hz) if self.kind == "low" else 0.0
+        terms = _denominator(self.poles, self.bessel)
+        return float(terms[-2]) / (2 * math.pi * self.cutoff_hz) if self.kind == "low" else 0.0
 
 
 Chain = tuple[Stage, ...]
@@ -68,17 +79,22 @@ def response_at(chain: Chain, frequency_hz: float) -> complex:
 
 @dataclass(frozen=True, kw_only=True)
 class FrontPanel:
-    """A filter-amplifier with no remote control, and how its knobs stand. Four poles to each slope."""
+    """A filter-amplifier with no remote control, and how its knobs stand."""
 
     low_pass_hz: float | None = None
     high_pass_hz: float | None = None
     gain_db: float = 0.0
     bessel: bool = False
+    poles: int = 4
     accelerometer_low_pass_hz: float | None = None
     accelerometer_gain_db: float = 0.0
+    accelerometer_bessel: bool = False
+    accelerometer_poles: int = 4
 
     def __post_init__(self) -> None:
         require_positive(
+            poles=self.poles,
+            accelerometer_poles=self.accelerometer_poles,
             low_pass_hz=self.low_pass_hz,
             high_pass_hz=self.high_pass_hz,
             accelerometer_low_pass_hz=self.accelerometer_low_pass_hz,
@@ -89,9 +105,10 @@ class FrontPanel:
         receiver = [Stage(gain_db=self.gain_db)]
         accelerometer = [Stage(gain_db=self.accelerometer_gain_db)]
         if self.high_pass_hz:
-            receiver.append(Stage("high", self.high_pass_hz, self.bessel))
+            receiver.append(Stage("high", self.high_pass_hz, self.bessel, poles=self.poles))
         if self.low_pass_hz:
-            receiver.append(Stage("low", self.low_pass_hz, self.bessel))
+            receiver.append(Stage("low", self.low_pass_hz, self.bessel, poles=self.poles))
         if self.accelerometer_low_pass_hz:
-            accelerometer.append(Stage("low", self.accelerometer_low_pass_hz, self.bessel))
+            low = Stage("low", self.accelerometer_low_pass_hz, self.accelerometer_bessel)
+            accelerometer.append(replace(low, poles=self.accelerometer_poles))
         return tuple(receiver), tuple(accelerometer)

@@ -51,7 +51,7 @@ class Train:
         return math.ceil((time_s - self.start_s) / self.period_s) if self.period_s else 1
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Scene:
     """The signal paths at the moment of a trigger."""
 
@@ -168,14 +168,14 @@ def _usual_route(frequency_hz: float) -> Route:
     return "torsional" if frequency_hz <= _HIGHEST_TORSIONAL_HZ else "resonant"
 
 
-def pushes(train: Train, drive: Drive, until_s: float, most: int) -> list[Push]:
-    torque_per_v = train.coil_gain * TORQUE_PER_COIL_V
-    return [Push(train.wave, start, lasts, torque_per_v) for start, lasts in drive.bursts(until_s, most)]
+def pushes(drive: Drive, coil_gain: float, until_s: float, most: int) -> list[Push]:
+    torque_per_v = coil_gain * TORQUE_PER_COIL_V
+    return [Push(drive.wave, start, lasts, torque_per_v) for start, lasts in drive.bursts(until_s, most)]
 
 
 def _peak_strain(train: Train) -> float:
     drive = Drive(train.wave, 0.0, train.period_s, train.cut_s - train.start_s)
-    column, bursts = train.column, tuple(pushes(train, drive, train.end_s - train.start_s, most=8))
+    column, bursts = train.column, tuple(pushes(drive, train.coil_gain, train.end_s - train.start_s, most=8))
     if not bursts or not column.strain_per_twist:
         return 0.0
     if torsion.is_slow(column, bursts[0]):

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from benderlab.simulators import analog, signals
 from benderlab.simulators.scope_setup import CODES_PER_DIVISION, POINTS, Setup
-from benderlab.simulators.signals import Pickup, Shot, Signal
+from benderlab.simulators.signals import Pickup, Shot, Signal, Wiring
 from benderlab.simulators.waves import Floats
 
 Codes = NDArray[np.int64]
@@ -32,7 +32,7 @@ _AC_COUPLING_HZ = 10.0
 class Record:
     setup: Setup
     shots: tuple[Shot, ...]
-    channels: int
+    wiring: Wiring
     seed: tuple[int, ...]
     mains_hz: float
     interference: float = 0.0  # a burst of noise, as a multiple of the usual
@@ -52,7 +52,7 @@ class _Trace:
         self.rng = np.random.default_rng([*record.seed, number])
         self.t = self.setup.times
         scene = record.shots[-1].scene
-        self.signal = signals.signal_on(number, record.channels, scene)
+        self.signal = signals.signal_on(number, record.wiring, scene.route)
         self.pickup = signals.pickup(self.signal, scene)
 
     def codes(self) -> Codes:
@@ -76,7 +76,7 @@ class _Trace:
 
     def _mean_volts(self, low_v: float, high_v: float) -> Floats:
         shots, chain = self.record.shots, self.pickup.chain
-        pasts = [(shot.scene, signals.drives_in(shot, self.signal, self.setup.first_s)) for shot in shots]
+        pasts = [(shot.scene, signals.feeds_in(shot, self.signal, self.t[0], self.t[-1])) for shot in shots]
         counts = Counter(pasts)
         offset = self.pickup.offset_v * analog.response_at(chain, 0.0).real
         clean = {past: signals.volts(self.signal, *past, self.t) + offset for past in counts}
@@ -97,8 +97,8 @@ class _Trace:
         each += [np.roll(noise, shift) for shift in self.rng.integers(POINTS, size=len(shots))]
         if np.abs(each).max() > filter_v:
             self.record.overloaded.add(self.signal)
-        each = self._coupled(np.clip(each + spikes, -filter_v, filter_v))
-        return np.asarray(np.clip(each, low_v, high_v).mean(axis=0))
+        passed = self._coupled(np.clip(each + spikes, -filter_v, filter_v))
+        return np.asarray(np.clip(passed, low_v, high_v).mean(axis=0))
 
     def _coupled(self, volts: Floats) -> Floats:
         """AC coupling, with the record taken as one period of a repeating signal."""

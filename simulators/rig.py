@@ -49,6 +49,7 @@ class SimulatedRig(Inspection):
         generator: str = "33220A",
         scope: str = "TDS2014C",
         filter: str | FrontPanel | None = "3944",
+        channels: Mapping[str, int] | None = None,
         reversed_polarity: bool = False,
         mains_hz: float = 60.0,
         amplifier_gain: float | None = None,
@@ -70,7 +71,11 @@ class SimulatedRig(Inspection):
         bench.polarity = -1.0 if reversed_polarity else 1.0
         bench.mains_hz, bench.amplifier_gain = mains_hz, amplifier_gain
         self._generator = Generator(bench, _model("generator", generator, GENERATORS))
-        instruments = [self._generator, Scope(bench, _model("scope", scope, SCOPES)), Pace(bench)]
+        instruments = [
+            self._generator,
+            Scope(bench, _model("scope", scope, SCOPES), channels or {}),
+            Pace(bench),
+        ]
         self._instruments: dict[str, Instrument] = {each.role: each for each in instruments}
         if isinstance(filter, FrontPanel):
             bench.receiver_chain, bench.accelerometer_chain = filter.chains()

@@ -16,6 +16,7 @@ from benderlab.simulators.instrument import ScpiInstrument
 from benderlab.simulators.scope_setup import Channel, ScopeModel, Setup
 from benderlab.simulators.scope_transfer import Transfer, real
 from benderlab.simulators.scpi import Command
+from benderlab.simulators.signals import Wiring, wiring
 
 _PROBES = (1, 10, 20, 50, 100, 500, 1000)
 _DIVISIONS_S = tuple(float(f"{step}e{power}") for power in range(-9, 2) for step in (1, 2.5, 5))
@@ -28,10 +29,10 @@ class Scope(ScpiInstrument):
     lenient = True
     connect_s, setting_s, query_s = 1.2, 0.08, 0.05
 
-    def __init__(self, bench: Bench, model: ScopeModel) -> None:
+    def __init__(self, bench: Bench, model: ScopeModel, cables: Wiring) -> None:
         super().__init__(bench)
         self.model = model
-        self.acquisition = Acquisition(bench, model.channels)
+        self.acquisition = Acquisition(bench, wiring(model.channels, cables))
         self.transfer = Transfer(self)
         self._released: deque[tuple[int, str]] = deque()
         self.power_on()
@@ -150,7 +151,8 @@ class Scope(ScpiInstrument):
 
     def suffer(self, fault: Fault) -> None:
         super().suffer(fault)
-        receiver, setup = self.setup.channels[1], self.setup
+        knob = self.acquisition.wiring["receiver"] - 1
+        receiver, setup = self.setup.channels[knob], self.setup
         if fault.name == "probe_mismatch":
             for index in range(self.model.channels):
                 self._adjust(index, probe=float(_nearest(fault.amount, _PROBES)))
@@ -166,7 +168,7 @@ class Scope(ScpiInstrument):
                 "invert": {"inverted": not receiver.inverted},
                 "coupling": {"coupling": "GND"},
             }
-            self._adjust(1, **turns[fault.setting])
+            self._adjust(knob, **turns[fault.setting])
 
     def _reset(self) -> None:
         self.acquisition.change(Setup())

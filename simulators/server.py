@@ -33,7 +33,13 @@ def open_link(instrument: Instrument, send: Send) -> Link:
 class SocketServer:
     def __init__(self, name: str, port: int, begin: Callable[[Send], Conversation]) -> None:
         self._name, self._begin = f"simulated {name}", begin
-        self._listener = socket.create_server((HOST, port))
+        try:
+            self._listener = socket.create_server((HOST, port))
+        except OSError as error:
+            reason = os.strerror(error.errno or 0)
+            raise OSError(
+                error.errno, f"Cannot serve the {name} on port {port} ({reason}). Choose another"
+            ) from error
         self.port: int = self._listener.getsockname()[1]
         self._wake, self._waker = socket.socketpair()
         self._clients: dict[socket.socket, threading.Thread] = {}

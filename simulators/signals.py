@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -10,17 +11,21 @@ import numpy as np
 from benderlab.simulators import bender, torsion, vibration
 from benderlab.simulators.analog import Chain
 from benderlab.simulators.bench import Scene, Train, pushes
-from benderlab.simulators.column import DRIVE
-from benderlab.simulators.waves import Drive, Floats
+from benderlab.simulators.column import DRIVE, Column
+from benderlab.simulators.waves import Drive, Floats, Route
 
-Signal = Literal["transmitter", "receiver", "monitor", "accelerometer", "displacement"]
-Drives = tuple[tuple[Train, Drive], ...]
+Signal = Literal["transmitter", "receiver", "monitor", "accelerometer", "displacement", "nothing"]
+Wiring = Mapping[str, int]  # the scope input of each signal
+
+_TESTS: dict[Route, tuple[Signal, Signal]] = {
+    "bender": ("transmitter", "receiver"),
+    "resonant": ("monitor", "accelerometer"),
+    "torsional": ("monitor", "displacement"),
+}
 
 _MOST_COLUMN_BURSTS = 24
 _MEMORY_S = {
-    "transmitter": 0.0,
     "receiver": bender.MEMORY_S,
-    "monitor": 0.0,
     "accelerometer": vibration.MEMORY_S,
     "displacement": vibration.MEMORY_S,
 }
@@ -51,12 +56,37 @@ class Pickup(NamedTuple):
     offset_v: float = 0.0
 
 
-def signal_on(channel: int, channels: int, scene: Scene) -> Signal:
-    if channel <= 2 and (channels == 4 or scene.route == "bender"):
-        return "transmitter" if channel == 1 else "receiver"
-    if channel % 2:
-        return "monitor"
-    return "displacement" if scene.route == "torsional" else "accelerometer"
+class Feed(NamedTuple):
+    """Output of the generator, in time from the trigger, and the coils and column that it met."""
+
+    drive: Drive
+    coil_gain: float
+    column: Column
+
+
+def wiring(channels: int, changes: Mapping[str, int]) -> Wiring:
+    """The usual cabling of a scope with this many channels, with `changes` made."""
+    usual = {"transmitter": 1, "receiver": 2, "monitor": channels - 1}
+    usual |= {"accelerometer": channels, "displacement": channels}
+    for signal, channel in changes.items():
+        if signal not in usual or channel not in range(1, channels + 1):
+            raise ValueError(
+                f"Cannot put {signal!r} on channel {channel}. "
+                f"The channels are 1 to {channels}, and the signals: {', '.join(usual)}."
+            )
+    return usual | dict(changes)
+
+
+def signal_on(channel: int, cables: Wiring, route: Route) -> Signal:
+    """Of the signals that share an input, it carries the one that the present test needs."""
+    wanted = [*_TESTS[route], *(signal for pair in _TESTS.values() for signal in pair)]
+    return next((signal for signal in wanted if cables[signal] == channel), "nothing")
+
+
+def reaches(train: Train, signal: Signal) -> bool:
+    if signal in _TESTS["bender"]:
+        return train.reaches_bender
+    return signal != "nothing" and train.coil_gain > 0
 
 
 def pickup(signal: Signal, scene: Scene) -> Pickup:
@@ -70,49 +100,54 @@ def pickup(signal: Signal, scene: Scene) -> Pickup:
     return Pickup((), traits.noise_v / 10, traits.hum_v / 50)
 
 
-def drives_in(shot: Shot, signal: Signal, first_s: float) -> Drives:
-    """The output that can still be felt from `first_s` on, in time from the trigger.
+def feeds_in(shot: Shot, signal: Signal, first_s: float, last_s: float) -> tuple[Feed, ...]:
+    """The output that can be felt between two times from the trigger.
 
-    Older bursts of a long train are left out, so that shots with the same past compare equal.
+    All else is left out, so that shots with the same past compare equal.
     """
-    trigger, horizon_s = shot.trigger, first_s - _MEMORY_S[signal]
-    drives = []
+    trigger, horizon_s = shot.trigger, first_s - _MEMORY_S.get(signal, 0.0)
+    feeds = []
     for train in shot.trains:
         start_s = train.start_s - trigger.time_s
         if train is trigger.train:
             spacing_s = trigger.spacing_s
             felt = math.ceil(max(0.0, -horizon_s) / spacing_s) + 1 if spacing_s else 0
             start_s = -min(trigger.repeat, felt) * spacing_s - trigger.offset_s
-        reaches = train.reaches_bender if signal in ("transmitter", "receiver") else train.coil_gain > 0
-        if reaches and (train is shot.trains[-1] or train.end_s - trigger.time_s > horizon_s):
+        recent = train is trigger.train or train.end_s - trigger.time_s > horizon_s
+        if reaches(train, signal) and recent and start_s <= last_s:
             cut_s = train.cut_s - trigger.time_s
-            drives.append((train, Drive(train.wave, start_s, train.period_s, cut_s)))
-    return tuple(drives)
+            drive = Drive(train.wave, start_s, train.period_s, cut_s if cut_s <= last_s else math.inf)
+            feeds.append(Feed(drive, train.coil_gain, train.column))
+    return tuple(feeds)
 
 
-def volts(signal: Signal, scene: Scene, drives: Drives, t: Floats) -> Floats:
+def volts(signal: Signal, scene: Scene, feeds: tuple[Feed, ...], t: Floats) -> Floats:
     """The signal alone, with no pickup and no clipping."""
     total = np.zeros_like(t)
-    if not drives:
+    if not feeds or (signal == "accelerometer" and not scene.accelerometer_alive):
         return total
-    if signal == "displacement" or (signal == "accelerometer" and scene.accelerometer_alive):
-        return _motion(signal, scene, drives, t)
-    for train, drive in drives:
+    if signal in ("displacement", "accelerometer"):
+        return _motion(signal, scene, feeds, t)
+    for feed in feeds:
+        drive = feed.drive
         if signal == "receiver":
             total += bender.received(scene.path, scene.receiver_chain, drive, t)
-        elif signal != "accelerometer":
-            gain = 1.0 if signal == "transmitter" else train.coil_gain * DRIVE.monitor_v_per_coil_v
-            total += gain * drive.volts(t)
-            if train is drives[-1][0]:
-                total += gain * (drive.wave.offset_v + drive.wave.rest_v) * (t < drive.end_s)
+            continue
+        gain = 1.0 if signal == "transmitter" else feed.coil_gain * DRIVE.monitor_v_per_coil_v
+        total += gain * drive.volts(t)
+        if feed is feeds[-1]:
+            total += gain * (drive.wave.offset_v + drive.wave.rest_v) * (t < drive.end_s)
     return total
 
 
-def _motion(signal: Signal, scene: Scene, drives: Drives, t: Floats) -> Floats:
-    column = drives[-1][0].column
-    mounted = [(train, drive) for train, drive in drives if _same_mount(train, drives[-1][0])]
-    bursts = [push for train, drive in mounted for push in pushes(train, drive, t[-1], _MOST_COLUMN_BURSTS)]
-    bursts = bursts[-_MOST_COLUMN_BURSTS:]
+def _motion(signal: Signal, scene: Scene, feeds: tuple[Feed, ...], t: Floats) -> Floats:
+    column = feeds[-1].column
+    bursts = [
+        push
+        for feed in feeds
+        if _same_mount(feed.column, column)
+        for push in pushes(feed.drive, feed.coil_gain, t[-1], _MOST_COLUMN_BURSTS)
+    ][-_MOST_COLUMN_BURSTS:]
     twist = np.zeros_like(t)
     if not bursts:
         return twist
@@ -123,14 +158,13 @@ def _motion(signal: Signal, scene: Scene, drives: Drives, t: Floats) -> Floats:
         return acceleration * DRIVE.accelerometer_radius_m * DRIVE.accelerometer_v_per_m_s2
     if torsion.is_slow(column, bursts[-1]):
         for push in bursts:
-            if torsion.is_slow(column, push) and (push.wave == bursts[-1].wave):
+            if push.wave == bursts[-1].wave:
                 twist = np.where(t >= push.start_s, torsion.slow_twist(column, push, t), twist)
     else:
         twist = vibration.vibrate(column, tuple(bursts)).motion(t)
     return twist * DRIVE.displacement_radius_m * DRIVE.displacement_v_per_m
 
 
-def _same_mount(one: Train, other: Train) -> bool:
+def _same_mount(a: Column, b: Column) -> bool:
     """Nothing rings on through a change of specimen or added mass."""
-    a, b = one.column, other.column
     return (a.inertia_kg_m2, a.top_inertia_kg_m2) == (b.inertia_kg_m2, b.top_inertia_kg_m2)

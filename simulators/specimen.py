@@ -12,7 +12,7 @@ ATMOSPHERE_PA = 100e3
 
 # Yoo & Park (2015): Vs = (m1 - m2 e)(stress / 100 kPa)^n, by bender elements in saturated sand.
 _SANDS = {"ottawa": (280.0, 130.0, 0.26), "jumunjin": (300.0, 110.0, 0.25)}
-_VOID_RATIO_RANGE = {"ottawa": (0.502, 0.742), "jumunjin": (0.605, 0.98)}
+_OTTAWA_VOID_RATIOS = (0.502, 0.742)
 
 
 @dataclass(frozen=True)
@@ -134,16 +134,15 @@ class Specimen:
 
     @classmethod
     def draw(cls, seed: int, **overrides: Any) -> Specimen:
-        """One of Yoo & Park's 70 x 140 mm sand specimens, dry or saturated, at 50 to 300 kPa."""
+        """One of Yoo & Park's 70 x 140 mm specimens of Ottawa sand, mostly saturated, at 50 to 300 kPa."""
         rng = random.Random(f"facts {seed}")
-        sand = rng.choice(sorted(_SANDS))
-        densest, loosest = _VOID_RATIO_RANGE[sand]
+        densest, loosest = _OTTAWA_VOID_RATIOS
         facts: dict[str, Any] = {
-            "sand": sand,
+            "sand": "ottawa",
             "void_ratio": round(loosest - rng.uniform(0.3, 0.9) * (loosest - densest), 3),
             "effective_stress_pa": 50e3 * rng.randint(1, 6),
             "permeability_m_s": round(rng.uniform(1.5e-4, 6e-4), 5),
-            "saturation": rng.choice((0.0, 1.0)),
+            "saturation": rng.choice((0.0, 1.0, 1.0, 1.0)),
         } | overrides
         facts.setdefault("back_pressure_pa", 200e3 if facts["saturation"] == 1 else 0.0)
         return cls(seed=seed, **facts)

@@ -58,9 +58,9 @@ class Wave:
         if self.shape in ("SQU", "PULS"):
             return np.where(part < (0.5 if self.shape == "SQU" else 0.1), 1.0, -1.0)
         if self.shape == "RAMP":
-            return 2 * ((part + 0.5) % 1.0) - 1
+            return np.asarray(2 * ((part + 0.5) % 1.0) - 1)
         if self.shape == "TRI":
-            return 1 - 4 * np.abs((part + 0.25) % 1.0 - 0.5)
+            return np.asarray(1 - 4 * np.abs((part + 0.25) % 1.0 - 0.5))
         return np.sin(2 * np.pi * part) if self.shape == "SIN" else np.zeros_like(part)
 
     @cached_property
