@@ -48,6 +48,8 @@ class CurvePoint:
 class Curves:
     gmax_pa: float
     """What `modulus_ratio` is divided by."""
+    min_damping: float | None
+    """Damping extrapolated to zero strain. Even at 0.0001 % hysteresis adds a little."""
     points: tuple[CurvePoint, ...]
     fits: tuple[ModelFit, ...]
     """Best first. Empty with fewer than three levels."""
@@ -93,6 +95,7 @@ class Curves:
     def from_dict(cls, stored: Mapping[str, Any]) -> "Curves":
         return cls(
             gmax_pa=stored["gmax_pa"],
+            min_damping=stored["min_damping"],
             points=tuple(CurvePoint(**point) for point in stored["points"]),
             fits=tuple(
                 ModelFit(**{**fit, "unconstrained": tuple(fit["unconstrained"])}) for fit in stored["fits"]
@@ -148,6 +151,7 @@ def build_curves(
     )
     return Curves(
         gmax_pa=gmax_pa,
+        min_damping=_min_damping(points, fits),
         points=points,
         fits=tuple(fits),
         equivalent_radius=equivalent_radius,
@@ -171,6 +175,19 @@ def _radii(
         backbone.radius_for_modulus(twist_ratio, first_harmonic=first_harmonic).tolist(),
         backbone.radius_for_damping(twist_ratio, first_harmonic=first_harmonic).tolist(),
     )
+
+
+def _min_damping(points: Sequence[CurvePoint], fits: Sequence[ModelFit]) -> float | None:
+    """The intercept of measured against Masing damping, over the levels that have hardly softened."""
+    small = [(p.damping_strain, p.damping) for p in points if p.damping is not None and p.modulus_ratio > 0.9]
+    if len(small) < 3 or not fits or fits[0].unconstrained:
+        return None
+    strain, damping = np.array(small).T
+    masing = fits[0].backbone.masing_damping(strain / fits[0].parameters["reference_strain"])
+    if masing.max() < 3 * masing.min():
+        return None
+    intercept = float(np.polyfit(masing, damping, 1)[1])
+    return intercept if intercept > 0 else None
 
 
 def _fit_warnings(fits: Sequence[ModelFit], largest_strain: float) -> list[str]:

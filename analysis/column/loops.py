@@ -1,6 +1,7 @@
 """Torsional shear: secant stiffness and damping of each torque-twist loop."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,6 +67,26 @@ def analyse_loops(
         raise UnusableRecordError("record_too_short")
     twists, torques = (_series(phase, signal, numbers) for signal in (twist, torque))
     return _summary(tuple(_loop(*pair) for pair in zip(twists, torques, strict=True)))
+
+
+def pooled(bursts: Sequence[Loops]) -> Loops:
+    """The mean of several bursts at one strain, with the loops of the first."""
+
+    def mean(name: str) -> float:
+        return float(np.mean([getattr(burst, name) for burst in bursts]))
+
+    def error(name: str) -> float:
+        return math.hypot(*(getattr(burst, name) for burst in bursts)) / len(bursts)
+
+    return Loops(
+        loops=bursts[0].loops,
+        twist_rad=mean("twist_rad"),
+        stiffness_nm_rad=mean("stiffness_nm_rad"),
+        stiffness_sd=error("stiffness_sd"),
+        damping=mean("damping"),
+        damping_sd=error("damping_sd"),
+        degradation=mean("degradation"),
+    )
 
 
 def _series(phase: FloatArray, signal: FloatArray, numbers: range) -> NDArray[np.complex128]:

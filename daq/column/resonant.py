@@ -19,8 +19,8 @@ from benderlab.daq.run import Run
 from benderlab.db.results import Result
 
 _SEARCH_RIM_STRAINS = (1.25e-6, 4e-6)
-_OVERSHOOT = 1.2
-"""A softening column swings past its steady amplitude as it builds up."""
+_OVERSHOOT = 1.15
+"""Room for a burst to land above its aim."""
 _SENSITIVITY_DOUBT, _SENSITIVITY_FAULT = 1.15, 1.5
 
 

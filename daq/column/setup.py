@@ -104,7 +104,9 @@ async def load_setup(run: Run, kind: ColumnKind) -> Setup:
         drive=drive,
         drive_damping_known=calibration is not None or column.drive_damping_nm_s_per_rad is not None,
         calibration_id=calibration.id if calibration else None,
-        torque_ratio=column.torque_nm_per_v / calibration.constants["torque_nm_per_v"] if calibration else 1.0,
+        torque_ratio=column.torque_nm_per_v / calibration.constants["torque_nm_per_v"]
+        if calibration
+        else 1.0,
         strain_limit=run.rig.config.limits.strain_pct / 100,
     )
 

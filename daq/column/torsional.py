@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from benderlab.analysis.column.loops import Loops, analyse_loops
+from benderlab.analysis.column.loops import Loops, analyse_loops, pooled
 from benderlab.analysis.column.records import UnusableRecordError
 from benderlab.analysis.column.resonance import Oscillator
 from benderlab.daq.column.forecast import MOST_GROWTH, forecast, reachable
@@ -22,6 +22,7 @@ _PROBE_RIM_STRAINS = (1e-5, 6e-5, 3.6e-4)
 """What each probe would do to the softest soil. The next is tried only if no motion was seen."""
 _PROBE_LOOPS = 4
 _MOST_INERTIA_SHARE = 0.4
+_MOST_BURSTS, _MOST_AVERAGING_S, _WANTED_DAMPING_SD = 12, 300.0, 0.02
 _MARGIN = 1.15
 _SCALE_SD = 0.02
 """The modulus is a ratio of two scope channels, whose gains are specified to 3 % each."""
@@ -91,7 +92,17 @@ class _Torsional:
             twist_rad = self.reach(twist_rad)[0]
         loops = await self._aim("loops", twist_rad, self.settings.cycles)
         self.levels.append(self.history[-1])
-        return self._reading(loops)
+        return self._reading(await self._averaged(loops))
+
+    async def _averaged(self, first: Loops) -> Loops:
+        """At a strain that leaves no mark, more bursts bring the noise in the damping down."""
+        burst_s = (self.settings.cycles + 1) / self.settings.frequency_hz
+        most = min(_MOST_BURSTS, _MOST_AVERAGING_S // burst_s) if self._is_elastic(first.twist_rad) else 1
+        bursts, twist_rad = [first], first.twist_rad
+        while len(bursts) < most and (mean := pooled(bursts)).damping_sd > _WANTED_DAMPING_SD * mean.damping:
+            torque_nm, swing_rad = self._torque_nm(twist_rad), self._largest_swing(twist_rad)
+            bursts.append(await self._cycle("loops", torque_nm, swing_rad, self.settings.cycles))
+        return pooled(bursts)
 
     def _is_elastic(self, twist_rad: float) -> bool:
         return self.rod.rim_strain(twist_rad) <= _PROBE_RIM_STRAINS[0]
