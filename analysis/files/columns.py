@@ -193,14 +193,14 @@ class Columns:
 
     def _infer_unit(self, base: TimeBase) -> str:
         span = base.step * len(self.values)
-        fitting = [
+        # Seconds are what most programs write, so they stay possible for any record that is short enough.
+        fitting = ["s"] if span <= _DURATION_S[1] else []
+        fitting += [
             unit
-            for unit in ("s", "ms", "us")
+            for unit in ("ms", "us")
             if _DURATION_S[0] <= span * SECONDS[unit] <= _DURATION_S[1]
             and base.step * SECONDS[unit] <= _LONGEST_STEP_S
         ]
-        if span < _DURATION_S[0]:
-            fitting = ["s"]
         if len(fitting) != 1:
             raise InputError(
                 f"{self.name} does not give its time unit, and a record {span:.3g} long does not settle it. "

@@ -57,15 +57,16 @@ def workbook_blocks(path: AnyPath, sheet: str | None) -> Iterator[str]:
 
 def refuse_too_many_lines(path: AnyPath, layout: Layout) -> None:
     """Counting lines takes a small part of the time that parsing them would."""
-    lines = -layout.start
+    lines, previous = -layout.start, b"\n"
     with Path(path).open("rb") as file:
         while block := file.read(1 << 20):
-            codes = np.frombuffer(block.replace(b"\x00", b""), np.uint8)
+            block = previous + block.replace(b"\x00", b"")
+            codes, previous = np.frombuffer(block, np.uint8), block[-1:]
             ends = (codes == ord("\n")) | (codes == ord("\r"))
             lines += int(np.count_nonzero(ends[1:] & ~ends[:-1]))  # blank lines do not count
-            if lines > POINT_LIMIT + 1:
+            if lines > POINT_LIMIT:
                 break
-    check_points(str(path), lines, len(layout.columns))
+    check_points(str(path), lines + (previous not in b"\r\n"), len(layout.columns))
 
 
 class Samples:

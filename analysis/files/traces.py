@@ -15,7 +15,7 @@ from benderlab.analysis.files.types import FILE_LIMIT_BYTES, ReadOptions, TraceF
 from benderlab.analysis.files.workbook import is_workbook
 from benderlab.analysis.types import FloatArray
 
-_CHANNEL_FILE = re.compile(r"(?P<record>[^.].*)(?P<channel>CH\d)\.(csv|isf)", re.IGNORECASE)
+_CHANNEL_FILE = re.compile(r"(?P<record>[^.].*[\d_ -])(?P<channel>CH\d)\.(csv|isf)", re.IGNORECASE)
 _OTHER_WAVEFORM = re.compile(r"F\d{4}(MTH|RF[A-D])\.csv", re.IGNORECASE)
 
 

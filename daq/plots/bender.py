@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
 from benderlab.analysis.bender import Arrival, BenderRecord, RecordPicks
 from benderlab.analysis.errors import InputError
@@ -145,7 +146,10 @@ def _draw_points(
         point = (at, float(np.interp(at, time, wave)))
         axes.plot(*point, "o", color=_POINT, markersize=4, markerfacecolor="white", zorder=5)
         side = "right" if letters[0] == "A" else "center"
-        axes.annotate(letters, point, offsets[letters[0]], textcoords="offset points", ha=side, size=8.5)
+        label = axes.annotate(
+            letters, point, offsets[letters[0]], textcoords="offset points", ha=side, size=8.5
+        )
+        label.set_path_effects([withStroke(linewidth=2.5, foreground="white")])
 
 
 def _draw_answer(axes: Axes, arrival: Arrival, *, labelled: bool) -> None:

@@ -63,6 +63,12 @@ def test_a_scope_folder_and_its_files_are_the_same_one_record(cli, tmp_path):
     assert [answer["vs_m_s"] for answer in answers] == pytest.approx([answers[0]["vs_m_s"]] * 3)
 
 
+def test_a_name_that_merely_ends_in_ch_is_no_channel_file(cli, tmp_path):
+    for n, khz in enumerate((8, 10)):
+        shutil.copy(tmp_path / f"{khz}khz.csv", tmp_path / f"batch{n}.csv")
+    assert len(cli("pick", "batch?.csv", *PICK[2:]).json["records"]) == 2
+
+
 def test_a_dead_receiver_is_an_answer_not_an_error(cli, tmp_path):
     save(tmp_path / "dead.csv", lines(columns=(TX, 0 * RX)))
     found = cli("pick", "dead.csv", *PICK[2:], "--density-kg-m3", 2000, "--plot", "a.png").json

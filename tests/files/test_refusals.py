@@ -33,6 +33,7 @@ BAD = {
     r"a spectrum, not a trace": lines("Frequency (Hz),a,b"),
     r"peak-detect": forms.tektronix(TX, Pt_Fmt="ENV"),
     r"--time-unit s, ms": lines("", time=50),
+    r"0.7 long does not settle it": lines("", time=500),
     r"--sample-interval-us if it counts": [f"{n},{v}" for n, v in enumerate(RX)],
     r"a unit with a factor": lines("Time (10^-3 s),a,b"),
     r"another unit": lines("Time (min),a,b"),
@@ -108,7 +109,7 @@ def test_two_sheets_of_data_need_a_choice(tmp_path):
 def test_past_the_limit_nothing_is_parsed(tmp_path, monkeypatch):
     monkeypatch.setattr(samples.Samples, "add", lambda *_: pytest.fail("parsed"))
     path = tmp_path / "a.csv"
-    path.write_bytes(b"t,v\n" + b"1,2\n" * (POINT_LIMIT + 1))
+    path.write_bytes(b"t,v\n" + b"11,2\n" * (POINT_LIMIT + 1))
     with pytest.raises(InputError, match="limit of 10,000,000 points"):
         read_traces(path)
     with pytest.raises(InputError, match="limit of 10,000,000 points"):
