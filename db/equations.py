@@ -53,7 +53,7 @@ def _digest(row: dict[str, Any]) -> str:
     return hashlib.sha256(to_json(row).encode()).hexdigest()[:32]
 
 
-def _coefficients_row(entry: Coefficients) -> dict[str, Any]:
+def coefficients_row(entry: Coefficients) -> dict[str, Any]:
     return {
         "sand": entry.sand,
         "law": entry.law_name,
@@ -77,12 +77,12 @@ def _equation_rows() -> dict[str, dict[str, Any]]:
 @cache
 def published_coefficients() -> dict[str, Coefficients]:
     """By id."""
-    return {_digest(_coefficients_row(entry)): entry for entry in BUILT_IN_SANDS}
+    return {_digest(coefficients_row(entry)): entry for entry in BUILT_IN_SANDS}
 
 
 async def add_catalogue(transaction: Transaction) -> None:
     """Store those of this version's equations and published coefficients that the database lacks."""
-    published = [{"id": key, **_coefficients_row(entry)} for key, entry in published_coefficients().items()]
+    published = [{"id": key, **coefficients_row(entry)} for key, entry in published_coefficients().items()]
     await _insert_missing(transaction, equations, list(_equation_rows().values()))
     await _insert_missing(transaction, coefficients, published)
 
@@ -101,7 +101,7 @@ async def add_fit(store: Store, entry: Coefficients, fit: Fit) -> Coefficients:
         entry = replace(entry, version=(last or 0) + 1)
         await transaction.insert(
             coefficients,
-            **_coefficients_row(entry),
+            **coefficients_row(entry),
             fitted_at=now(),
             r_squared=fit.r_squared,
             standard_errors=fit.standard_errors,

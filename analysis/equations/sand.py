@@ -116,14 +116,13 @@ def friction_angle(sigma1f_pa: ArrayLike, stress_pa: ArrayLike) -> FloatArray:
         stress_pa / 1e3,
     )
     sine = (sigma1f_pa - stress_pa) / (sigma1f_pa + stress_pa)
-    angle: FloatArray = np.degrees(np.arcsin(sine))
-    return angle
+    return np.degrees(np.arcsin(sine))
 
 
 def failure_stress(friction_angle_deg: ArrayLike, stress_pa: ArrayLike) -> FloatArray:
     """The inverse of `friction_angle`, in Pa."""
     half_angle = np.radians(45 + numbers("friction_angle_deg", friction_angle_deg) / 2)
-    return positive("stress_pa", stress_pa) * np.tan(half_angle) ** 2
+    return np.asarray(positive("stress_pa", stress_pa) * np.tan(half_angle) ** 2)
 
 
 @finite

@@ -66,6 +66,11 @@ def _packing_caution(known: Mapping[str, Any]) -> str | None:
     return None
 
 
+FORMS = {
+    "vs": "Vs = (m1 - m2 e) (stress/pa)^n",
+    "power": "Vs = alpha (stress/1 kPa)^beta",
+    "strength": "Gmax/sigma1f = a (stress/pa)^b",
+}
 SAND = Quantity("sand", "ottawa, jumunjin, or a name from `benderlab fit`", text=True)
 STRESS = Quantity("stress_kpa", "effective confining stress")
 VOID_RATIO = Quantity("void_ratio", "void ratio")
@@ -90,7 +95,7 @@ EQUATIONS = (
         "sand-vs",
         "Vs of clean sand from void ratio and stress",
         f"{PAPER}, eq. 6, 7",
-        ("Vs = (m1 - m2 e) (stress/pa)^n",),
+        (FORMS["vs"],),
         (SAND, VOID_RATIO, STRESS),
         (VS,),
         sand.sand_vs,
@@ -129,7 +134,7 @@ EQUATIONS = (
         "sand-strength",
         "Failure stress and friction angle of clean sand from Gmax and stress",
         f"{PAPER}, eq. 10, 11",
-        ("Gmax/sigma1f = a (stress/pa)^b", _MOHR_CIRCLE),
+        (FORMS["strength"], _MOHR_CIRCLE),
         (SAND, _PAPERS_GMAX, STRESS),
         (SIGMA1F, FRICTION_ANGLE),
         sand.sand_strength,
@@ -178,7 +183,7 @@ EQUATIONS = (
         "power-vs",
         "Vs as a power of stress",
         f"{PAPER}, eq. 2",
-        ("Vs = alpha (stress/1 kPa)^beta",),
+        (FORMS["power"],),
         (
             STRESS,
             Quantity("sand", "a name from `benderlab fit power`", optional=True, text=True),

@@ -44,6 +44,9 @@ class Evidence:
 
     @property
     def strain(self) -> float:
+        """0 for a bender test."""
+        if self.result.shear_strain is None and self.result.kind != "bender":
+            raise InputError("the strain of this measurement is unknown")
         return self.result.shear_strain or 0.0
 
 

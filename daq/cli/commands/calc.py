@@ -60,7 +60,7 @@ def calc(
         _answer(equation, parse_words(equation, inputs or ()), db, json)
 
 
-def _sands(names: Iterable[object] | None, db: str | None) -> Sequence["Coefficients"]:
+def usable_sands(names: Iterable[object] | None, db: str | None) -> Sequence["Coefficients"]:
     """The database is opened only for a name that is not built in. None asks for every name."""
     from benderlab.analysis.equations.catalogue import BUILT_IN_NAMES, BUILT_IN_SANDS
 
@@ -90,14 +90,14 @@ def _explain(equation: "Equation", db: str | None, json: bool) -> None:
     if json:
         print_json(describe(equation))
     else:
-        print(help_text(equation, _sands(None if equation.law else (), db)))
+        print(help_text(equation, usable_sands(None if equation.law else (), db)))
 
 
 def _answer(equation: "Equation", inputs: dict[str, float | str], db: str | None, json: bool) -> None:
     from benderlab.analysis.equations.evaluation import evaluate
     from benderlab.analysis.equations.reference import shown
 
-    answer = evaluate(equation, inputs, _sands([inputs.get("sand", "")], db))
+    answer = evaluate(equation, inputs, usable_sands([inputs.get("sand", "")], db))
     if json:
         print_json(answer.as_dict())
         return
@@ -125,7 +125,7 @@ def _answer_table(
     if out and out.exists() and out.samefile(csv):
         raise InputError(f"--out would overwrite {csv}. Choose another name.")
     names = table.texts("sand") if equation.law and table.find("sand") is not None else []
-    sheet = evaluate_table(equation, table, common, _sands([*names, common.get("sand", "")], db))
+    sheet = evaluate_table(equation, table, common, usable_sands([*names, common.get("sand", "")], db))
     for text in sheet.remarks:
         remark(f"Warning: {text}")
     if out:

@@ -1,0 +1,1 @@
+"""One-dimensional equivalent-linear site response, solved by pyStrata."""

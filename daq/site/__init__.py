@@ -1,0 +1,1 @@
+"""Site response from a site file, with curves from the store."""
