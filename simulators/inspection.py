@@ -59,6 +59,12 @@ class Inspection:
         """The soil's at small strain, without the drive's."""
         return self._soil.damping
 
+    def true_soil_at(self, strain: float) -> tuple[float, float]:
+        """The column's secant Vs and the soil's damping, at a uniform shear strain."""
+        soil = self._soil
+        secant, damping = soil.secant_and_damping(strain)
+        return math.sqrt(secant * soil.gmax_pa / soil.density_kg_m3), damping
+
     @property
     def true_reference_strain(self) -> float:
         return self._soil.reference_strain

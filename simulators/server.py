@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import os
-import select
+import selectors
 import socket
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Protocol
 
@@ -28,6 +28,14 @@ def open_link(instrument: Instrument, send: Send) -> Link:
     instrument.unblock()
     instrument.bench.clock.sleep(instrument.connect_s)
     return Link(instrument, send)
+
+
+def _whenever_readable(descriptor: int, until: socket.socket) -> Iterator[None]:
+    with selectors.DefaultSelector() as selector:
+        selector.register(descriptor, selectors.EVENT_READ)
+        selector.register(until, selectors.EVENT_READ)
+        while all(key.fileobj is not until for key, _ in selector.select()):
+            yield
 
 
 class SocketServer:
@@ -57,7 +65,7 @@ class SocketServer:
             thread.join()
 
     def _accept(self) -> None:
-        while self._wake not in select.select([self._listener, self._wake], [], [])[0]:
+        for _ in _whenever_readable(self._listener.fileno(), self._wake):
             with suppress(OSError):
                 client, _ = self._listener.accept()
                 thread = threading.Thread(target=self._serve, args=(client,), name=self._name, daemon=True)
@@ -109,7 +117,7 @@ class TerminalServer:
 
     def _serve(self) -> None:
         link = Link(self._instrument, self._send)
-        while self._master in select.select([self._master, self._wake.fileno()], [], [])[0]:
+        for _ in _whenever_readable(self._master, self._wake):
             try:
                 link.feed(os.read(self._master, 4096))
             except (LinkDropped, BlockingIOError):

@@ -67,6 +67,13 @@ class Soil:
         omega = 2 * math.pi * frequency_hz
         return omega / float(self.shear_wavenumber(np.array([1j * omega]))[0].imag)
 
+    def secant_and_damping(self, strain: float) -> tuple[float, float]:
+        """G/Gmax, and the small-strain damping plus that of the Masing loop, in cycles of uniform strain."""
+        share = np.linspace(0.0, 1.0, 2001)
+        secant = 1 / (1 + (share * abs(strain) / self.reference_strain) ** self.traits.curvature)
+        work = float(np.trapezoid(share * secant, share) / secant[-1])
+        return float(secant[-1]), self.damping + 2 / math.pi * (2 * work - 1)
+
     def _moving_density(self, s: Complexes) -> Complexes | float:
         """Biot: viscosity drags the pore water along at low frequency, and lets it lag at high."""
         if self.permeability_m_s is None:
