@@ -40,7 +40,7 @@ def build() -> typer.Typer:
         )
 
     commands = Commands(
-        main=group(),
+        main=group(_root.__doc__),
         measure=group("Make one measurement on the rig."),
         calibrate=group("Measure and store the rig's calibrations."),
     )

@@ -62,8 +62,8 @@ async def _read_line(request: str) -> str:
 
     def read() -> None:
         line = ""
-        with suppress(OSError, ValueError, AttributeError):
-            line = sys.stdin.readline()
+        with suppress(EOFError, OSError, ValueError, RuntimeError):
+            line = input() + "\n"  # unlike sys.stdin, this also reaches a notebook's user
         with suppress(RuntimeError):
             loop.call_soon_threadsafe(lines.put_nowait, line)
 

@@ -1,0 +1,204 @@
+"""benderlab from a script or a notebook. Every call blocks until it is done."""
+
+from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from benderlab.analysis.errors import InputError
+from benderlab.daq import bender, column, review, sequence
+from benderlab.daq.bench import Bench, load_files, open_bench
+from benderlab.daq.bender.analysis import bender_record
+from benderlab.daq.cli.console import attend
+from benderlab.daq.config.base import override
+from benderlab.daq.config.instruments import Test
+from benderlab.daq.config.rig import DEFAULT_DATABASE
+from benderlab.daq.errors import RigError
+from benderlab.daq.portal import call
+from benderlab.daq.run import Run
+from benderlab.daq.selection import select_results
+from benderlab.db.captures import load_captures
+from benderlab.db.errors import StorageError
+from benderlab.db.results import Result, list_results, load_result
+from benderlab.db.store import Store, open_store
+from benderlab.drivers import InstrumentError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from benderlab.analysis.bender import BenderRecord
+
+__all__ = ["Database", "InputError", "InstrumentError", "Lab", "Result", "RigError", "StorageError", "demo"]
+
+T = TypeVar("T")
+
+
+class Database:
+    """Stored results: a SQLite file or a database URL. Ids may be shortened."""
+
+    def __init__(self, location: str | Path = DEFAULT_DATABASE) -> None:
+        self._location = location
+
+    def results(
+        self,
+        *,
+        run: str | None = None,
+        specimen: str | None = None,
+        kind: Test | None = None,
+        grade: str | None = None,
+        last: int | None = None,
+    ) -> list[Result]:
+        """The results in force, oldest first."""
+        return self._do(
+            lambda s: select_results(s, run=run, specimen=specimen, kind=kind, grade=grade, last=last)
+        )
+
+    def records(self, measurement_id: str) -> "list[BenderRecord]":
+        """The stacked traces of a bender measurement, ready for `pick_arrival`."""
+
+        async def work(store: Store) -> "list[BenderRecord]":
+            result = await _bender_result(store, measurement_id)
+            return [
+                bender_record(capture) for capture in await load_captures(store, result.id, purpose="data")
+            ]
+
+        return self._do(work)
+
+    def plot(self, measurement_id: str) -> "Figure":
+        """The traces of a bender measurement with their picks."""
+        from benderlab.daq.bender.plot import result_figure
+
+        async def work(store: Store) -> "Figure":
+            return await result_figure(store, await _bender_result(store, measurement_id))
+
+        return self._do(work)
+
+    def override(
+        self, measurement_id: str, *, travel_time_us: float, reason: str, author: str | None = None
+    ) -> Result:
+        """Move a pick. The automatic one is kept."""
+        time_s = travel_time_us * 1e-6
+        return self._do(
+            lambda store: review.override_pick(
+                store, measurement_id, travel_time_s=time_s, reason=reason, author=author
+            )
+        )
+
+    def _do(self, work: Callable[[Store], Awaitable[T]]) -> T:
+        async def opened() -> T:
+            async with open_store(self._location, create=False) as store:
+                return await work(store)
+
+        return call(opened())
+
+
+async def _bender_result(store: Store, measurement_id: str) -> Result:
+    result = await load_result(store, measurement_id)
+    if result.kind != "bender":
+        raise InputError(f"Measurement {result.id[:8]} is a {result.kind} test, not a bender test.")
+    return result
+
+
+class Lab:
+    """A rig and the specimen in it, as their files stand now.
+
+    Each call connects the rig and releases it again. Inside `with`, it stays connected, which is faster.
+    Keyword settings are the keys of the rig file's table for that test.
+    """
+
+    def __init__(
+        self,
+        rig: str | Path = "rig.toml",
+        specimen: str | Path = "specimen.toml",
+        *,
+        db: str | Path | None = None,
+    ) -> None:
+        self._config, self._specimen = load_files(rig, specimen, db)
+        self._held = AsyncExitStack()
+        self._bench: Bench | None = None
+        self.database = Database(self._config.database.path)
+
+    def __enter__(self) -> Self:
+        self._bench = call(self._held.enter_async_context(open_bench(self._config, self._specimen)))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bench = None
+        call(self._held.aclose())
+
+    def calibrate(self) -> dict[str, Any]:
+        """Measure and store the bender delay and polarity. On a real rig it asks for the tips to touch."""
+
+        async def work(bench: Bench) -> dict[str, Any]:
+            async with bench.calibration("bender") as run:
+                constants = (await bender.calibrate_bender(run)).constants
+            return {name: constants[name] for name in ("delay_s", "delay_sd_s", "polarity")}
+
+        return self._do(work)
+
+    def measure_bender(self, *, stress_kpa: float | None = None, **settings: Any) -> Result:
+        """`stress_kpa` is the effective stress now, on a rig with no pressure controller."""
+        chosen = override(self._config.bender, settings, "measure_bender")
+        return self._measure("bender", stress_kpa, lambda run: bender.measure_bender(run, chosen))
+
+    def measure_resonant(self, *, stress_kpa: float | None = None, **settings: Any) -> list[Result]:
+        """One result for each strain level."""
+        chosen = override(self._config.resonant, settings, "measure_resonant")
+        return self._measure("resonant", stress_kpa, lambda run: column.measure_resonant(run, chosen))
+
+    def measure_torsional(self, *, stress_kpa: float | None = None, **settings: Any) -> list[Result]:
+        """One result for each strain level."""
+        chosen = override(self._config.torsional, settings, "measure_torsional")
+        return self._measure("torsional", stress_kpa, lambda run: column.measure_torsional(run, chosen))
+
+    def run(
+        self,
+        steps: sequence.Sequence | str | Path,
+        *,
+        resume: bool = False,
+        restart: bool = False,
+        restore_pressure: bool = False,
+    ) -> list[Result]:
+        """Run a sequence or a sequence file, as `benderlab run` does. Returns all the results of its run."""
+        chosen = steps if isinstance(steps, sequence.Sequence) else sequence.load_sequence(steps)
+        sequence.check_sequence(chosen, self._config, self._specimen)
+
+        async def work(bench: Bench) -> list[Result]:
+            outcome = await sequence.run_sequence(
+                bench, chosen, resume=resume, restart=restart, restore_pressure=restore_pressure
+            )
+            return await list_results(bench.store, run_id=outcome.run_id)
+
+        return self._do(work)
+
+    def _measure(self, test: Test, stress_kpa: float | None, procedure: Callable[[Run], Awaitable[T]]) -> T:
+        async def work(bench: Bench) -> T:
+            async with bench.single_test(test, stress_kpa=stress_kpa) as run:
+                return await procedure(run)
+
+        return self._do(work)
+
+    def _do(self, work: Callable[[Bench], Awaitable[T]]) -> T:
+        async def attended() -> T:
+            async with AsyncExitStack() as stack:
+                bench = self._bench or await stack.enter_async_context(
+                    open_bench(self._config, self._specimen)
+                )
+                stack.enter_context(attend(bench.rig))
+                return await work(bench)
+
+        return call(attended())
+
+
+def demo(test: Test = "bender", *, db: str | Path = DEFAULT_DATABASE, seed: int = 0) -> list[Result]:
+    """Measure a simulated specimen, drawn from the seed, and store the results."""
+    from benderlab.daq.demo import run_demo
+
+    if test not in ("bender", "resonant", "torsional"):
+        raise InputError(f"There is no test {test!r}. Give bender, resonant or torsional.")
+
+    async def work() -> list[Result]:
+        async with open_store(db) as store:
+            return (await run_demo(store, test, seed, attend)).results
+
+    return call(work())
