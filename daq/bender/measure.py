@@ -47,7 +47,12 @@ _memories: WeakKeyDictionary[Rig, _Memory] = WeakKeyDictionary()
 
 
 async def measure_bender(
-    run: Run, settings: BenderSettings, *, sequence_step: int | None = None, guide_vs_m_s: float | None = None
+    run: Run,
+    settings: BenderSettings,
+    *,
+    sequence_step: int | None = None,
+    part: int = 0,
+    guide_vs_m_s: float | None = None,
 ) -> Result:
     """`guide_vs_m_s` is the previous stage's answer: it starts the search, and a jump from it is flagged."""
     rig = run.rig
@@ -57,7 +62,7 @@ async def measure_bender(
     await rig.connect_for("bender")
     parameters = rig_parameters(rig.config.picking, await run.calibration("bender"), guide_vs_m_s)
     measurement = await run.begin_measurement(
-        "bender", settings.model_dump(mode="json"), sequence_step=sequence_step
+        "bender", settings.model_dump(mode="json"), sequence_step=sequence_step, part=part
     )
 
     acquisition = _Acquisition(run, measurement, settings)
