@@ -95,7 +95,7 @@ async def _parameters(store: Store, measurement: Measurement, recalibrate: bool)
     if measurement.result_id is None:
         return rig_parameters(PickingConfig(**run.rig_file.get("picking", {})), calibration)
     used = PickParameters(**await load_parameters(store, measurement.result_id))
-    if not recalibrate:
+    if not recalibrate or run.kind == "import":  # imported files came from no rig of ours
         return used
     if calibration is None:
         raise InputError(f"The rig {run.rig} has no bender calibration. Run `benderlab calibrate` first.")

@@ -44,12 +44,13 @@ def show(
         detail, history = await load_detail(store, result.result_id), await result_history(store, result.id)
         if plot is not None:
             from benderlab.daq.bender.plot import result_figure
+            from benderlab.daq.plots.bender import save_figure
 
             if result.kind != "bender":
                 raise InputError(
                     "--plot draws bender measurements. `benderlab report` draws the column tests."
                 )
-            (await result_figure(store, result)).savefig(plot)
+            save_figure(await result_figure(store, result), plot)
         if json:
             picks_s = await load_picks(store, result.result_id)
             revisions = [revision.as_dict() for revision in history]
