@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from benderlab.analysis.column.hum import LEAST_BEATS, find_hum, sinusoids
 from benderlab.analysis.filters import FilterModel
 from benderlab.analysis.types import FloatArray
 
@@ -58,23 +59,29 @@ class Phasor:
 
     value: complex
     error: float
+    hum: dict[float, complex]
+    """The phasors of the mains lines that were found beside it."""
 
 
 def detect(times_s: FloatArray, volts: FloatArray, frequency_hz: float) -> Phasor:
-    """Amplitude and phase at one frequency. A Hann taper keeps hum and ringing out of the answer."""
+    """Amplitude and phase at one frequency. Hum is fitted with it, and a Hann taper keeps ringing out."""
     taper = np.hanning(len(volts) + 2)[1:-1]
-    angle = 2 * np.pi * frequency_hz * times_s
-    basis = np.column_stack([np.cos(angle), -np.sin(angle), np.ones_like(angle)])
+    signal = np.column_stack([sinusoids(times_s, [frequency_hz]), np.ones_like(times_s)])
+    lines_hz = find_hum(times_s, volts, signal, frequency_hz)
+    basis = np.hstack([signal, sinusoids(times_s, lines_hz)])
     weighted = basis.T * taper
     coefficients = np.linalg.solve(weighted @ basis, weighted @ volts)
     residual = volts - basis @ coefficients
     value = complex(coefficients[0], coefficients[1])
+    hum = {
+        line: complex(*parts) for line, parts in zip(lines_hz, coefficients[3:].reshape(-1, 2), strict=True)
+    }
 
     # Filtered noise is not white, so it is judged by the spectrum around the signal.
     spectrum = 2 * np.abs(np.fft.rfft(residual * taper)) / taper.sum()
     offset_bins = np.abs(np.arange(len(spectrum)) - frequency_hz * len(volts) * (times_s[1] - times_s[0]))
     nearby = spectrum[(offset_bins >= 1) & (offset_bins <= 8)]
-    return Phasor(value, math.sqrt(float(np.mean(nearby**2)) / 2))
+    return Phasor(value, math.sqrt(float(np.mean(nearby**2)) / 2), hum)
 
 
 def driven_phasor(record: BurstRecord, volts: FloatArray, flag_if_absent: str) -> Phasor:
@@ -112,6 +119,11 @@ class SteadyState:
     error: float
     """Standard error of twist over torque, as a fraction."""
     settled: bool
+    signal_v: float = 0.0
+    hum_v: dict[float, float] = field(default_factory=dict)
+    """By mains line. Both voltages are at the sensor, before the filter."""
+    resolution_hz: float = 0.0
+    """Hum that is closer than this to the drive's frequency is hidden in the signal."""
 
     @property
     def omega2(self) -> float:
@@ -135,16 +147,23 @@ def steady_state(record: BurstRecord, sensors: Sensors) -> SteadyState:
         lag_rad=float(np.angle(drive.value / twist)),
         error=math.hypot(drive.error / abs(drive.value), motion.error / abs(motion.value)),
         settled=_is_settled(record, motion),
+        signal_v=abs(acceleration),
+        hum_v={hz: abs(hum / complex(record.filter.response(hz))) for hz, hum in motion.hum.items()},
+        resolution_hz=1.5 * LEAST_BEATS / float(np.ptp(record.times_s[_driven(record)])),
     )
 
 
 def _is_settled(record: BurstRecord, motion: Phasor) -> bool:
+    """Whether the two halves of the driven part show one amplitude and phase."""
+    times_s, volts = record.times_s[_driven(record)], record.motion_v[_driven(record)]
+    for line_hz, phasor in motion.hum.items():
+        volts = volts - (phasor * np.exp(2j * np.pi * line_hz * times_s)).real
+    signal = np.column_stack([sinusoids(times_s, [record.frequency_hz]), np.ones_like(times_s)])
     early, late = (
-        detect(record.times_s[half], record.motion_v[half], record.frequency_hz)
-        for half in np.array_split(np.flatnonzero(_driven(record)), 2)
+        complex(*np.linalg.lstsq(signal[half], volts[half])[0][:2])
+        for half in np.array_split(np.arange(len(volts)), 2)
     )
-    noise = min(math.hypot(early.error, late.error), 3 * motion.error)
-    return abs(late.value - early.value) < max(_MAX_DRIFT * abs(motion.value), 3 * noise)
+    return abs(late - early) < max(_MAX_DRIFT * abs(motion.value), 5 * motion.error)
 
 
 def _driven(record: BurstRecord) -> NDArray[np.bool_]:

@@ -8,7 +8,7 @@ obeys the same equation, with ωn and the loss that belong to its amplitude.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,6 +45,8 @@ class Chain:
     """Negative if a sensor is wired in reverse."""
     lag_s: float = 0.0
     """Time constant of a first-order lag, such as the coils' inductance makes."""
+    error: float = 0.0
+    """Standard error of the slope, as a fraction."""
 
     def factor(self, frequency_hz: float) -> complex:
         return self.inertia_kg_m2 * complex(1, 2 * math.pi * frequency_hz * self.lag_s)
@@ -67,10 +69,12 @@ def through(first: SteadyState, second: SteadyState) -> tuple[Chain, Oscillator]
         twist_rad=(first.twist_rad + second.twist_rad) / 2, omega2=first.omega2 + line.real, loss=line.imag
     )
     tangent = slope.imag / slope.real
+    noise = math.hypot(first.error * abs(first.stiffness), second.error * abs(second.stiffness))
+    chain = Chain(inertia_kg_m2=slope.real, error=noise / abs(first.stiffness - second.stiffness))
     # Viscous loss tilts the line by as much as the damping ratio, so a smaller tilt shows no lag.
-    if abs(tangent) < PHASE_SD_RAD + abs(oscillator.damping) + 2 * max(first.error, second.error):
-        return Chain(inertia_kg_m2=slope.real), oscillator
-    chain = Chain(inertia_kg_m2=slope.real, lag_s=tangent / math.sqrt((first.omega2 + second.omega2) / 2))
+    if abs(tangent) < PHASE_SD_RAD + abs(oscillator.damping) + 3 * chain.error:
+        return chain, oscillator
+    chain = replace(chain, lag_s=tangent / math.sqrt((first.omega2 + second.omega2) / 2))
     below, above = chain.oscillator(first), chain.oscillator(second)
     return chain, Oscillator(
         twist_rad=oscillator.twist_rad,
@@ -101,7 +105,11 @@ def detuning_rad(oscillator: Oscillator, point: SteadyState) -> float:
 
 
 def analyse_resonance(
-    peak: BurstRecord, flanks: Sequence[BurstRecord], sensors: Sensors, chain: Chain
+    peak: BurstRecord,
+    flanks: Sequence[BurstRecord],
+    sensors: Sensors,
+    chain: Chain,
+    hum_hz: Sequence[float] = (),
 ) -> Resonance:
     """`peak` was driven near resonance, and `flanks` with the same torque near the half-power points."""
     point = steady_state(peak, sensors)
@@ -121,5 +129,5 @@ def analyse_resonance(
         point=point,
         frequency_sd=size * math.hypot(point.error, PHASE_SD_RAD) / (2 * point.omega2),
         half_power=width,
-        decay=fit_decay(peak, sensors),
+        decay=fit_decay(peak, sensors, hum_hz),
     )

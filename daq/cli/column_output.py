@@ -104,7 +104,7 @@ async def _other_dampings(store: Store, level: Result) -> dict[str, float | None
 def _level_row(level: Result, dampings: dict[str, float | None]) -> dict[str, str]:
     return {
         "id": level.id[:SHORT_ID],
-        "strain %": number(level.shear_strain, ".3g", 100),
+        "strain %": number(level.shear_strain, ".5f", 100),
         "Hz": number(level.frequency_hz, ".2f"),
         "Vs m/s": number(level.vs_m_s, ".1f"),
         "G MPa": number(level.shear_modulus_pa, ".1f", 1e-6),

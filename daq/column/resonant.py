@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from benderlab.analysis.column.records import UnusableRecordError
+from benderlab.analysis.column.records import SteadyState, UnusableRecordError
 from benderlab.analysis.column.resonance import Chain, Oscillator, Resonance, analyse_resonance
 from benderlab.analysis.column.rod import resonant_column
 from benderlab.daq.column.forecast import forecast, reachable
@@ -19,6 +19,8 @@ from benderlab.daq.run import Run
 from benderlab.db.results import Result
 
 _SEARCH_RIM_STRAINS = (1.25e-6, 4e-6)
+_SLOPE_RIM_STRAIN = 2e-5
+"""Up to here, bursts beside the resonance are linear enough to give the slope."""
 _OVERSHOOT = 1.15
 """Room for a burst to land above its aim."""
 _SENSITIVITY_DOUBT, _SENSITIVITY_FAULT = 1.15, 1.5
@@ -48,6 +50,7 @@ class _Resonant:
     async def recall(self, details: Sequence[Mapping[str, Any]]) -> None:
         self.tuner.chain = Chain(**details[-1]["chain"])
         self.shaker.amplifier_gain = details[-1]["amplifier_gain"]
+        self.tuner.hum_v = dict(details[-1]["hum_v"])
         self.levels = [Oscillator(**detail["oscillator"]) for detail in details]
         self.tuner.history = list(self.levels)
         self.resumed = True
@@ -75,31 +78,37 @@ class _Resonant:
         """Torque over acceleration must come to the inertia, which checks both sensitivities at once."""
         return abs(self.tuner.chain.inertia_kg_m2) / self.inertia_kg_m2
 
+    def _sensitivity_is_off_by(self, factor: float) -> bool:
+        return abs(math.log(self._sensitivity_ratio)) > math.log(factor) + 2 * self.tuner.chain.error
+
     async def measure(self, twist_rad: float, *, repeat: bool) -> Reading:
         tuner = self.tuner
         tuner.visited = []
+        if self.resumed:
+            await tuner.check(self.levels[0])
+            self.resumed = False
         if not tuner.history:
             least, most = (self.rod.twist_rad(strain) for strain in _SEARCH_RIM_STRAINS)
             band_hz = (self.settings.min_frequency_hz, self.settings.max_frequency_hz)
             await tuner.search(min(max(twist_rad, least), most), band_hz, self.settings.frequency_guess_hz)
-        if not 1 / _SENSITIVITY_FAULT < self._sensitivity_ratio < _SENSITIVITY_FAULT:
+        elif tuner.chain.error > 0.01 and not repeat and self.rod.rim_strain(twist_rad) < _SLOPE_RIM_STRAIN:
+            await tuner.remeasure_slope(twist_rad)
+        if self._sensitivity_is_off_by(_SENSITIVITY_FAULT):
             raise UnusableRecordError("wrong_sensitivity")
         if repeat:
             tuner.history = self.levels[:1]
-        elif self.resumed:
-            await tuner.check(self.levels[0])
-        self.resumed = False
         peak = await tuner.tune(twist_rad)
         flanks = await tuner.flank(peak)
         self.levels.append(peak.oscillator)
         tuner.history = list(self.levels)
-        return self._reading(analyse_resonance(peak.record, flanks, self.setup.sensors, tuner.chain))
+        hum_hz = tuner.loud_hum(peak.point.signal_v)
+        return self._reading(analyse_resonance(peak.record, flanks, self.setup.sensors, tuner.chain, hum_hz))
 
     def _reading(self, found: Resonance) -> Reading:
         drive, hz = self.setup.drive, found.oscillator.frequency_hz
         rod = specimen_rod(self.run.state, hz)
         of_drive = drive.damping_ratio(rod, hz)
-        width, decay = found.half_power, found.decay
+        width, decay, hum = found.half_power, found.decay, self.tuner.hidden_hum(found.point)
         detail: dict[str, Any] = {
             "drive_damping": of_drive,
             "damping_steady": found.oscillator.damping - of_drive,
@@ -109,10 +118,11 @@ class _Resonant:
             if width
             else None,
             "decay": None,
-            "sweep": [{"purpose": purpose, **asdict(point)} for purpose, point in self.tuner.visited],
-            "peak": asdict(found.point),
+            "sweep": [{"purpose": purpose, **_plotted(point)} for purpose, point in self.tuner.visited],
+            "peak": _plotted(found.point),
             "oscillator": asdict(found.oscillator),
             "chain": asdict(self.tuner.chain),
+            "hum_v": list(self.tuner.hum_v.items()),
         }
         if decay is not None:
             traces = {
@@ -129,7 +139,7 @@ class _Resonant:
             frequency_hz=hz,
             twist_rad=found.oscillator.twist_rad,
             shear_modulus_pa=resonant_column(hz, rod, drive.inertia_kg_m2).shear_modulus_pa,
-            modulus_sd=2 * found.frequency_sd,
+            modulus_sd=math.hypot(2 * found.frequency_sd, 2 * found.oscillator.damping * hum),
             scale_sd=drive.inertia_sd,
             damping=detail["damping_steady"],
             flags=self._flags(found),
@@ -145,10 +155,9 @@ class _Resonant:
             {
                 "unsettled": not found.point.settled,
                 "off_resonance": abs(found.detuning_rad) > math.radians(35),
-                "noisy": found.point.error > 0.04,
-                "sensitivity_mismatch": not 1 / _SENSITIVITY_DOUBT
-                < self._sensitivity_ratio
-                < _SENSITIVITY_DOUBT,
+                "noisy": math.hypot(found.point.error, self.tuner.chain.error) > 0.04,
+                "mains_hum": self.tuner.hidden_hum(found.point) > 0.04,
+                "sensitivity_mismatch": self._sensitivity_is_off_by(_SENSITIVITY_DOUBT),
                 "drive_damping_unknown": not self.setup.drive_damping_known,
                 "damping_disagrees": disagrees,
                 "no_half_power": found.half_power is None,
@@ -156,3 +165,7 @@ class _Resonant:
                 "short_decay": decay is None,
             }
         )
+
+
+def _plotted(point: SteadyState) -> dict[str, float]:
+    return {name: getattr(point, name) for name in ("frequency_hz", "torque_nm", "twist_rad", "lag_rad")}

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from benderlab.analysis.column.hum import MAINS_LINES_HZ
 from benderlab.analysis.column.records import BurstRecord, SteadyState, UnusableRecordError, steady_state
 from benderlab.analysis.column.resonance import Chain, Oscillator, detuning_rad, through
 from benderlab.daq.column.forecast import MOST_GROWTH, forecast
@@ -15,6 +16,9 @@ _FLANK_OFFSET = 0.12
 _CAPTURES_PER_LEVEL = 8
 _LEAST_DAMPING = 0.001
 _LONGEST_DELAY_S = 45.0
+_LONGEST_WINDOW_CYCLES = 95
+"""The scope may round this up by 2.5, which still leaves ten samples to a cycle."""
+_MAINS_CLEARANCE = 0.04
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class Tuner:
         """The declared slope, until `search` has measured it."""
         self.history: list[Oscillator] = []
         self.visited: list[tuple[str, SteadyState]] = []
+        self.hum_v: dict[float, float] = {}
+        """By mains line, as last seen."""
         self._boost = 1.0
 
     async def search(self, twist_rad: float, band_hz: tuple[float, float], guess_hz: float | None) -> None:
@@ -83,6 +89,13 @@ class Tuner:
                 break
         return min(tries, key=lambda tuned: self._miss(tuned, twist_rad))
 
+    async def remeasure_slope(self, twist_rad: float) -> None:
+        """Flank the resonance again, with more signal than the search had."""
+        hz = self.history[-1].frequency_hz
+        self._boost = 1.0
+        pair = [await self._probe(hz * (1 + side * _FLANK_OFFSET), twist_rad, hz) for side in (1, -1)]
+        self.chain = min(self.chain, through(*pair)[0], key=lambda chain: chain.error)
+
     async def check(self, harmless: Oscillator) -> None:
         """After a break, a burst at small strain shows that the sensors work, and the amplifier's gain."""
         hz, damping = harmless.frequency_hz, harmless.damping
@@ -134,6 +147,7 @@ class Tuner:
 
     async def _probe(self, hz: float, twist_rad: float, resonance_hz: float | None) -> SteadyState:
         """Should this burst happen to hit the resonance, the twist is about ten times that asked for."""
+        hz, twist_rad = _clear_of_mains(hz), min(twist_rad, self.shaker.twist_limit_rad / 12)
         distance = abs(1 - (resonance_hz / hz) ** 2) if resonance_hz else 0.2
         torque_nm = abs(self.chain.inertia_kg_m2) * (2 * math.pi * hz) ** 2 * distance * twist_rad
         expected_rad = twist_rad * (1.5 if resonance_hz else 0.7)
@@ -158,10 +172,22 @@ class Tuner:
                     raise
                 self._boost = 5.0
 
+    def hidden_hum(self, point: SteadyState) -> float:
+        """Hum too close to this burst's frequency to be taken out, as a fraction of its signal."""
+        near = (v for line, v in self.hum_v.items() if abs(line - point.frequency_hz) < point.resolution_hz)
+        return sum(near) / point.signal_v
+
+    def loud_hum(self, signal_v: float) -> list[float]:
+        return [line for line, volts in self.hum_v.items() if volts > 0.005 * signal_v]
+
     def _shot(self, purpose: str, hz: float, torque_nm: float, twist_rad: float, damping: float) -> Shot:
         """The start of the burst dies to 0.3 % before the record begins. Its end is followed by the decay."""
-        window_s = self.shaker.window_s(min(max(0.35 / damping, 14), 30) / hz)
-        steady_s = min(max(6, 0.5 / damping) / hz, window_s / 2 if purpose == "resonance" else window_s)
+        share = 0.5 if purpose == "resonance" else 1.0
+        signal_v = twist_rad * (2 * math.pi * hz) ** 2 * self.shaker.sensors.motion_v_per_unit
+        beats_s = max((1.5 / max(abs(hz - line), 1e-3) for line in self.loud_hum(signal_v)), default=0.0)
+        cycles = max(min(max(0.35 / damping, 14), 30), min(beats_s * hz / share, _LONGEST_WINDOW_CYCLES))
+        window_s = self.shaker.window_s(cycles / hz)
+        steady_s = min(max(max(6, 0.5 / damping) / hz, beats_s), share * window_s)
         start_s = min(5.8 / (2 * math.pi * damping * hz), _LONGEST_DELAY_S - window_s)
         cycles = math.ceil((start_s + steady_s) * hz)
         return Shot(
@@ -178,9 +204,20 @@ class Tuner:
         record = await self.shaker.fire(shot)
         point = steady_state(record, self.shaker.sensors)
         self.visited.append((shot.purpose, point))
+        # Beside a large signal, what passes for hum may be distortion. Searches are at small strain.
+        self.hum_v |= {
+            line: volts for line, volts in point.hum_v.items() if shot.purpose in ("search", "check")
+        }
         if point.twist_rad > self.shaker.twist_limit_rad:
             raise UnusableRecordError("strain_limit_passed")
         return record, point
+
+
+def _clear_of_mains(hz: float) -> float:
+    for line in MAINS_LINES_HZ:
+        if abs(hz / line - 1) < _MAINS_CLEARANCE:
+            return line * (1 + math.copysign(_MAINS_CLEARANCE, hz - line))
+    return hz
 
 
 def _plausible(oscillator: Oscillator) -> Oscillator:

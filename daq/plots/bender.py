@@ -123,9 +123,9 @@ def _draw_record(
     axes.spines[["top", "right"]].set_visible(False)
     frequency = f"{picks.frequency_hz / 1e3:.3g} kHz" if picks.frequency_hz else ""
     flags = ", ".join(flag.replace("_", " ") for flag in picks.flags)
-    label = "   ".join(filter(None, (frequency, _cut(PureWindowsPath(record.name).name, 30), flags)))
+    label = "   ".join(filter(None, (frequency, shortened(PureWindowsPath(record.name).name, 30), flags)))
     axes.text(
-        0.006, 0.98, label, transform=axes.transAxes, va="top", size=9, parse_math=False, family=_fonts()
+        0.006, 0.98, label, transform=axes.transAxes, va="top", size=9, parse_math=False, family=fonts()
     )
 
 
@@ -185,10 +185,10 @@ def _draw_heading(figure: Figure, arrival: Arrival, title: str, simulated: bool)
         bounds = arrival.vs_interval_m_s
         interval = f" (95 %: {bounds[0]:.1f} to {bounds[1]:.1f})" if bounds else ""
         answer = f"Vs = {arrival.vs_m_s:.1f} m/s{interval}, travel time {1e6 * arrival.travel_time_s:.1f} µs"
-    flags = _cut(", ".join(arrival.flags) or "none", 120)
+    flags = shortened(", ".join(arrival.flags) or "none", 120)
     detail = f"Method: {arrival.method}.   Flags: {flags}.".replace("_", " ")
-    heading = _cut(title or "Bender-element test", 70)
-    figure.text(0.085, line(0.3), heading, size=13, weight="bold", parse_math=False, family=_fonts())
+    heading = shortened(title or "Bender-element test", 70)
+    figure.text(0.085, line(0.3), heading, size=13, weight="bold", parse_math=False, family=fonts())
     figure.text(
         0.085, line(0.57), f"{answer}.   Grade: {arrival.grade}", size=11, color=_GRADE_COLOURS[arrival.grade]
     )
@@ -222,12 +222,12 @@ def _thinned(time: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArr
     return np.repeat(time[edges], 2), extremes.ravel()
 
 
-def _cut(text: str, length: int) -> str:
+def shortened(text: str, length: int) -> str:
     text = "".join(character if character.isprintable() else " " for character in text)
     return text if len(text) <= length else text[: length - 1] + "…"
 
 
-def _fonts() -> list[str]:
+def fonts() -> list[str]:
     """Matplotlib's own font has no Hangul, so fall back on one of the system's."""
     installed = {font.name for font in font_manager.fontManager.ttflist}
     return ["DejaVu Sans", *(name for name in _KOREAN_FONTS if name in installed)]

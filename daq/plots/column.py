@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from benderlab.analysis.column.curves import Curves
 from benderlab.analysis.column.imports import Sweep
 from benderlab.analysis.column.sweep import MAX_SKEW
-from benderlab.daq.plots.bender import _cut, _fonts
+from benderlab.daq.plots.bender import fonts, shortened
 
 Detail = Mapping[str, Any]
 _MEASURED, _FITTED, _SECOND, _FAINT = "#1f4e79", "#c75b00", "#1b7f3b", "#8a8a8a"
@@ -93,7 +93,7 @@ def _page(rows: int, title: str, summary: str, simulated: bool) -> tuple[Figure,
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="#ececec")
     top = 1 - 0.32 / height
-    figure.text(0.02, top, _cut(title, 80), size=13, weight="bold", parse_math=False, family=_fonts())
+    figure.text(0.02, top, shortened(title, 80), size=13, weight="bold", parse_math=False, family=fonts())
     figure.text(0.02, 1 - 0.6 / height, summary, size=10, color="#444444")
     if simulated:
         figure.text(0.98, top, "SIMULATED", size=13, weight="bold", ha="right", color="#b3261e")
@@ -122,7 +122,7 @@ def _draw_modulus(axes: Axes, curves: Curves) -> None:
     span = np.geomspace(strain[0] / 1.5, strain[-1] * 1.5, 100)
     for fit, colour, style in zip(curves.fits, (_FITTED, _FAINT, _FAINT), ("-", "--", ":"), strict=False):
         ratio = fit.modulus_ratio(span) * fit.parameters["gmax_pa"] / curves.gmax_pa
-        axes.plot(100 * span, ratio, style, color=colour, label=f"{fit.model}, χ² = {fit.chi_square:.3g}")
+        axes.plot(100 * span, ratio, style, color=colour, label=f"{fit.model}, χ² = {fit.chi_square:.1f}")
     axes.plot(
         100 * strain, [point.modulus_ratio for point in curves.points], "o", color=_MEASURED, label="measured"
     )
@@ -222,7 +222,8 @@ def _draw_cycles(axes: Axes, detail: Detail) -> None:
 
 
 def _strain(detail: Detail) -> str:
-    return f"{100 * detail['rim_strain'] * detail['req_modulus']:.2g} % strain"
+    percent = 100 * detail["rim_strain"] * detail["req_modulus"]
+    return f"{np.format_float_positional(percent, precision=2, fractional=False)} % strain"
 
 
 def _shades(count: int) -> Any:
