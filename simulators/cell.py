@@ -66,6 +66,8 @@ class Cell:
         excess = fault.amount if fault else _OVERSHOOT * self.controller.overshoot
         target = self.controller.set_point_pa
         self._beyond_pa = max(0.0, target + excess * (target - self.pressure_pa)) if excess else None
+        if self.time_s > self.history[-1][0]:
+            self.history.append((self.time_s, self.pressure_pa))
         self._in_band_s = 0.0
 
     def force(self, pressure_pa: float) -> None:
