@@ -14,7 +14,7 @@ from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.rig import Rig, open_rig
 from benderlab.daq.simulation import SimulatedRig, Specimen, describe_specimen, simulated_rig
 from benderlab.daq.starter import template
-from benderlab.db.results import Result
+from benderlab.db.results import Result, load_detail
 from benderlab.db.store import Store
 
 
@@ -23,9 +23,13 @@ class Demo:
     results: list[Result]
     truth: dict[str, float]
     """The simulator's own values, for comparison. The analysis never sees them."""
+    level_truths: dict[str, dict[str, float]]
+    """By measurement id: the values at a column level's own strain, and after the damage done so far."""
 
     def rows(self) -> list[dict[str, Any]]:
-        return [result.as_dict() | self.truth for result in self.results]
+        return [
+            result.as_dict() | self.truth | self.level_truths.get(result.id, {}) for result in self.results
+        ]
 
 
 async def run_demo(
@@ -37,9 +41,38 @@ async def run_demo(
     with simulated_rig(config, model) as simulation:
         truth = _truth(simulation, test)  # before large strains change the specimen
         async with open_rig(config, specimen, simulation=simulation) as rig:
+            small_strain_vs = _follow_damage(rig, simulation)
             with attend(rig) if attend else nullcontext():
                 results = await _measure(Bench(rig, store, specimen), test)
-    return Demo(results, truth)
+        level_truths = {
+            result.id: await _level_truth(store, simulation, result, small_strain_vs[result.id])
+            for result in results
+            if result.shear_strain is not None
+        }
+    return Demo(results, truth, level_truths)
+
+
+def _follow_damage(rig: Rig, simulation: SimulatedRig) -> dict[str, float]:
+    """Fills with the simulator's small-strain Vs at the time of each result."""
+    by_id: dict[str, float] = {}
+
+    def note(event: object) -> None:
+        if isinstance(event, Result):
+            by_id.setdefault(event.id, simulation.true_column_vs_m_s)
+
+    rig.listeners.append(note)
+    return by_id
+
+
+async def _level_truth(
+    store: Store, simulation: SimulatedRig, result: Result, vs_then_m_s: float
+) -> dict[str, float]:
+    damping_strain = (await load_detail(store, result.result_id))["damping_strain"]
+    softening = simulation.true_soil_at(result.shear_strain or 0.0)[0] / simulation.true_column_vs_m_s
+    return {
+        "true_vs_m_s": vs_then_m_s * softening,
+        "true_damping": simulation.true_soil_at(damping_strain)[1],
+    }
 
 
 def _demo_rig(store: Store, seed: int) -> RigConfig:
@@ -55,6 +88,8 @@ def _truth(simulation: SimulatedRig, test: Test) -> dict[str, float]:
     return {
         "true_vs_m_s": simulation.true_column_vs_m_s,
         "true_damping": simulation.true_damping,
+        "true_small_strain_vs_m_s": simulation.true_column_vs_m_s,
+        "true_min_damping": simulation.true_damping,
         "true_reference_strain": simulation.true_reference_strain,
     }
 

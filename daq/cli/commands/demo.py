@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from benderlab.daq.cli.options import Commands, Json
-from benderlab.daq.cli.output import print_bender_result, print_json, print_results
+from benderlab.daq.cli.output import print_bender_result, print_json
 
 if TYPE_CHECKING:
     from benderlab.daq.demo import Demo
+    from benderlab.db.column import ColumnTest
     from benderlab.db.store import Store
 
 
@@ -30,6 +31,7 @@ def demo(
     from benderlab.daq.cli.console import attend
     from benderlab.daq.cli.running import run_async
     from benderlab.daq.demo import run_demo
+    from benderlab.db.column import column_test_of
     from benderlab.db.store import open_store
 
     async def work() -> None:
@@ -38,10 +40,11 @@ def demo(
             picture = plot or (None if json else Path(f"demo-{test}.png"))
             if picture is not None:
                 await _draw(store, outcome, picture)
+            column = await column_test_of(store, outcome.results[0])
             if json:
-                print_json({"measurements": outcome.rows()})
+                print_json({"measurements": outcome.rows()} | ({"test": column.as_dict()} if column else {}))
             else:
-                _tell(outcome)
+                await _tell(store, outcome, column)
                 print(f"Stored in {store.name}. The plot is {picture}.")
 
     run_async(work())
@@ -49,15 +52,31 @@ def demo(
 
 async def _draw(store: "Store", outcome: "Demo", path: Path) -> None:
     from benderlab.daq.bender.plot import result_figure
+    from benderlab.daq.cli.column_output import draw_test
+    from benderlab.daq.plots.bender import save_figure
 
-    (await result_figure(store, outcome.results[0])).savefig(path)
+    if outcome.results[0].kind == "bender":
+        save_figure(await result_figure(store, outcome.results[0]), path)
+    else:
+        await draw_test(store, outcome.results, path)
 
 
-def _tell(outcome: "Demo") -> None:
-    first, true_vs_m_s = outcome.results[0], outcome.truth["true_vs_m_s"]
+async def _tell(store: "Store", outcome: "Demo", column: "ColumnTest | None") -> None:
+    from benderlab.daq.cli.column_output import print_test
+
+    first, truth = outcome.results[0], outcome.truth
     if first.kind == "bender":
         print_bender_result(first)
     else:
-        print_results(outcome.results)
-    error = "" if first.vs_m_s is None else f" (error {first.vs_m_s / true_vs_m_s - 1:+.1%})"
-    print(f"The simulator's own Vs is {true_vs_m_s:.1f} m/s{error}.")
+        await print_test(store, outcome.results)
+    print(
+        f"The simulator's own Vs is {truth['true_vs_m_s']:.1f} m/s{_error(first.vs_m_s, truth['true_vs_m_s'])}."
+    )
+    if column is not None:
+        damping, strain = truth["true_min_damping"], truth["true_reference_strain"]
+        print(f"Its damping at zero strain is {damping:.2%}{_error(column.curves.min_damping, damping)}.")
+        print(f"Its reference strain is {strain:.4%}{_error(column.curves.reference_strain, strain)}.")
+
+
+def _error(measured: float | None, true: float) -> str:
+    return "" if measured is None else f" (error {measured / true - 1:+.1%})"
