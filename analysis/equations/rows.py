@@ -42,7 +42,8 @@ def _number(key: str, text: str) -> float:
 
 def find_column(table: Table, key: str) -> int | None:
     """``Strain (%)`` is the column of ``strain_pct``."""
-    return table.find(key, *([key.removesuffix("pct") + "percent"] if key.endswith("_pct") else []))
+    aliases = [key.removesuffix("pct") + "percent", f"{key}_percent"] if key.endswith("_pct") else []
+    return table.find(key, *aliases)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from benderlab.db.results import Result
 RANGE_SLACK = 0.02
 """A controller that holds 49.8 kPa has not left a range that starts at 50."""
 ELASTIC_STRAIN = 1e-5
-"""Up to this strain a column's Vs is the small-strain Vs, within about 1 % in sand."""
+"""Up to this strain a column's Vs is taken for the small-strain Vs. In sand it is 1 to 2 % lower."""
 
 
 class OtherMaterialError(InputError):

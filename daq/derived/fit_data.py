@@ -105,6 +105,8 @@ def from_table(law: LawName, table: Table, basis: Basis | None, biot_corrected: 
             f"Say which test gave the values in {table.name}: --basis dry, saturated-bender or "
             "saturated-column. One sand gives a different Vs in each."
         )
+    if table.find("sand") is not None and len({name.lower() for name in table.texts("sand")}) > 1:
+        raise InputError(f"{table.name} holds several sands. Fit one at a time.")
     columns = {"stress_pa": _column(table, "stress_kpa")}
     if law == "strength":
         columns["sigma1f_pa"] = _failure_stresses(table, columns["stress_pa"])

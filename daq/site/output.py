@@ -56,6 +56,8 @@ def write_tables(response: SiteResponse, folder: Path) -> None:
     if response.dt_s is not None:
         times_s = response.dt_s * np.arange(len(series["saturated_g"]))
         _write(folder / "surface.csv", {"time_s": times_s, **series})
+    else:  # an earlier run's series would pass for this one's
+        (folder / "surface.csv").unlink(missing_ok=True)
 
 
 def _write(path: Path, columns: Mapping[str, ArrayLike]) -> None:

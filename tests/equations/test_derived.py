@@ -13,6 +13,7 @@ from benderlab.analysis.equations import calculate
 from benderlab.analysis.equations.catalogue import EQUATIONS
 from benderlab.daq.config.material import Material
 from benderlab.daq.derived import derive
+from benderlab.daq.derived.plot import predicted_figure
 from benderlab.daq.recording import store_result
 from benderlab.db import equations
 from benderlab.db.equations import list_derivations, load_derivations
@@ -225,13 +226,48 @@ def test_the_command_shows_and_corrects(cli, project):
     shown = cli("derived", "--material-from", "specimen.toml").out
     assert "friction_angle_deg = 33.86 (31.89 to 35.82)" in shown
     assert "cemented" not in shown
+    assert "Only a reinforced sand" in cli("derived", "--plot", "p.png").err
     assert cli("derived", "--json").json[0]["derived"][0]["values"]["void_ratio"] == approx(0.598)
+
+
+@pytest.mark.slow
+async def test_predicted_curves_are_drawn_beside_the_measured(cli, tmp_path):
+    levels = (await asyncio.to_thread(cli, "demo", "--test", "resonant", "--json")).json["measurements"]
+    async with open_store(tmp_path / "benderlab.db") as store:
+        results = await list_results(store)
+        await derive.recompute(store, results, Material(cement_pct=1, vinyl_pct=0.3))
+        figure = await predicted_figure(
+            store, [(r, await load_derivations(store, r.result_id)) for r in results]
+        )
+    predicted, points = figure.axes[0].lines
+    assert np.interp(0.05, *predicted.get_data()) == approx(0.5963, abs=1e-3)
+    assert max(points.get_xdata()) == approx(100 * max(level["shear_strain"] for level in levels))
+    assert (await asyncio.to_thread(cli, "derived", "--plot", "curves.png")).status == 0
+    assert (tmp_path / "curves.png").exists()
+
+
+def documented_queries():
+    return re.findall(
+        r"```sql\n(.*?)```", (ROOT / "docs" / "equations.md").read_text(encoding="utf-8"), re.DOTALL
+    )
+
+
+@pytest.mark.slow
+async def test_the_documented_queries_on_postgresql(postgres):
+    async with open_store(postgres.url) as store:
+        result = await measured(store, VS)
+        await derive.recompute(store, [result])
+        (listed,), equations_used = [await store.rows(text(query)) for query in documented_queries()]
+        assert (
+            listed["friction_angle_deg"]
+            == (await of(store, result))["sand-strength"].values["friction_angle_deg"]
+        )
+        assert len(equations_used) == len(derive.RULES)
 
 
 def test_the_documented_query_on_the_demo_database(cli, tmp_path):
     (row,) = cli("demo", "--json").json["measurements"]
-    page = (ROOT / "docs" / "equations.md").read_text(encoding="utf-8")
-    first, *others = re.findall(r"```sql\n(.*?)```", page, re.DOTALL)
+    first, *others = documented_queries()
     with closing(sqlite3.connect(tmp_path / "benderlab.db")) as database:
         database.row_factory = sqlite3.Row
         (listed,) = database.execute(first).fetchall()

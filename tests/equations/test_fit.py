@@ -53,6 +53,7 @@ def test_the_power_fit_agrees_with_a_regression_on_logarithms():
     assert fit.r_squared == approx(line.rvalue**2, abs=0.003)
 
 
+@pytest.mark.slow
 def test_errors_and_intervals_mean_what_they_say():
     rng, truth = np.random.default_rng(0), true_vs(VOID_RATIO, STRESS_KPA)
     gmax_mpa = 2e-3 * truth**2
@@ -128,6 +129,7 @@ def test_a_fit_from_stored_measurements_leaves_out_what_it_should(cli, tmp_path)
     assert power["values"]["vs_m_s"] == approx(true_vs(0.7, 50))
 
 
+@pytest.mark.slow
 def test_a_fit_to_simulated_data_never_serves_a_real_specimen(cli, tmp_path):
     store_all(tmp_path, *series(simulated=True))
     assert "SIMULATED" in cli("fit", "vs", "mine").out
@@ -165,6 +167,7 @@ def test_a_mistyped_point_is_named_and_its_warning_goes_with_the_answers(cli, tm
     ("law", "columns", "message"),
     [
         ("power", {"stress_kpa": [50, 100], "vs_m_s": [170, 200]}, "at least 3 points"),
+        ("power", {"sand": "aab", "stress_kpa": [50, 100, 200], "vs_m_s": [170, 200, 240]}, "several sands"),
         ("power", {"stress_kpa": [100, 101, 102], "vs_m_s": [199, 200, 201]}, "other stresses"),
         ("power", {"stress_kpa": [50, -100, 200], "vs_m_s": [170, 200, 240]}, "line 3: stress_kpa is -100"),
         ("power", {"stress_kpa": [5e4, 1e5, 2e5], "vs_m_s": [170, 200, 240]}, "Check its unit"),

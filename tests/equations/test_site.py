@@ -32,7 +32,9 @@ def test_a_uniform_layer_under_weak_shaking_resonates_at_vs_over_4h(cli, tmp_pat
     assert answer["warnings"] == []
 
 
-@pytest.mark.parametrize("soil", ["void_ratio = 0.69", "unit_weight_kn_m3 = 19.388"])
+@pytest.mark.parametrize(
+    "soil", ["void_ratio = 0.69", pytest.param("unit_weight_kn_m3 = 19.388", marks=pytest.mark.slow)]
+)
 def test_each_density_gives_the_closed_form_amplification(cli, tmp_path, soil):
     """A damped layer on elastic rock: 1/|cos(k H) + i a sin(k H)|, with a the ratio of impedances."""
     site(tmp_path, curves="damping_pct = 3", top="water_table_m = 0", soil=soil)
@@ -84,6 +86,7 @@ def test_non_convergence_is_reported(cli, tmp_path):
     assert "did not converge in 2 iterations" in answer["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_records_spectrum_agrees_with_integration_in_time(cli, tmp_path):
     t = 0.0025 * np.arange(2400)
     g = 0.05 * signal.chirp(t, 0.5, 6, 10) * np.sin(np.pi * t / 6) ** 2
@@ -102,6 +105,7 @@ def test_a_records_spectrum_agrees_with_integration_in_time(cli, tmp_path):
         assert answer["cases"]["saturated"]["spectrum_g"][index] == approx(abs(moved).max(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_exported_curves_read_back_and_keep_their_limit(cli, tmp_path):
     site(tmp_path, motion=STRONG, curves="cement_pct = 1, vinyl_pct = 0.3, stress_kpa = 30")
     predicted = cli("site", "run", "--json").json

@@ -33,6 +33,9 @@ def derived(
             metavar="FILE", help="Derive that specimen again, with the [material] of this specimen file."
         ),
     ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the predicted curves beside the measured ones.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Show the void ratio, strength and curves derived from each measurement.
@@ -59,7 +62,13 @@ def derived(
                 raise InputError(f"{material_from} describes {corrected.name!r}, not {specimen!r}.")
             if recompute or corrected:
                 await derive.recompute(store, results, corrected.material if corrected else None)
-            return [(result, await load_derivations(store, result.result_id)) for result in results]
+            found = [(result, await load_derivations(store, result.result_id)) for result in results]
+            if plot:
+                from benderlab.daq.derived.plot import predicted_figure
+                from benderlab.daq.plots.bender import save_figure
+
+                save_figure(await predicted_figure(store, found), plot)
+            return found
 
     found = run_async(read())
     if json:
