@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from benderlab.daq.cabling import cable_change
+from benderlab.daq.cabling import cable_change, contested_cables
 from benderlab.daq.clock import Clock
 from benderlab.daq.config.instruments import SIMULATED, InstrumentConfig, Test
 from benderlab.daq.config.rig import RigConfig
@@ -64,6 +64,8 @@ class Rig:
         self.pressure = cast(PressureController | None, instruments.get("pressure"))
         self.operator: Operator | None = None
         self.listeners: list[Callable[[object], None]] = []
+        self.rival_tests: list[Test] = []
+        """Those that the cables may have been left for before this process began."""
         self._cabled_for: list[Test] = []
 
     @property
@@ -109,6 +111,8 @@ class Rig:
     async def connect_for(self, test: Test) -> None:
         """Have the cables moved if an earlier test used the same ports for something else."""
         instruction = cable_change(self.config, self._cabled_for, test)
+        if self.rival_tests and test not in self._cabled_for:
+            instruction = contested_cables(self.config, [*self.rival_tests, *self._cabled_for], test)
         if self.simulation is not None:
             self.simulation.connect(test)
         elif instruction and not self.simulated:

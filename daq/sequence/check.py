@@ -197,7 +197,7 @@ class _Planner:
     def _cable(self, test: Test) -> str | None:
         earlier = self._cabled_for
         self._cabled_for = [*(other for other in earlier if other != test), test]
-        if not earlier:
+        if test not in earlier:
             return contested_cables(self._config, self._all_tests, test)
         return cable_change(self._config, earlier, test)
 

@@ -3,7 +3,6 @@
 from functools import partial
 
 from benderlab.daq.bender import measure_bender
-from benderlab.daq.cabling import contested_cables
 from benderlab.daq.config.instruments import Test
 from benderlab.daq.run import Run
 from benderlab.daq.sequence.cell import Cell
@@ -19,9 +18,16 @@ _LEAST_STRESS_PA = 1e3
 _CLEAN_EXPONENT, _BONDED_EXPONENT = 0.25, 0.12
 
 
+async def doubt_cables(run: Run, tests: list[Test]) -> None:
+    """Have the operator confirm them at each test's first use: the coils' drive could ruin a bender."""
+    this_rig = (run.stored.rig, run.stored.simulated)
+    latest = [r.kind for r in await list_results(run.store, last=1) if (r.rig, r.simulated) == this_rig]
+    run.rig.rival_tests = [*tests, *latest]
+
+
 class Measurer:
-    def __init__(self, run: Run, pacer: Pacer, cell: Cell, tests: list[Test]) -> None:
-        self._run, self._pacer, self._cell, self._tests = run, pacer, cell, tests
+    def __init__(self, run: Run, pacer: Pacer, cell: Cell) -> None:
+        self._run, self._pacer, self._cell = run, pacer, cell
 
     async def stored(self, step: PlannedStep, last: int | None = None) -> list[Result]:
         return await list_results(self._run.store, run_id=self._run.id, sequence_step=step.number, last=last)
@@ -30,8 +36,6 @@ class Measurer:
         # A kill may have come between the result's commit and its step's.
         if test == "bender" and await self._has_part(step, part):
             return
-        await self._confirm_cables(test)
-        await self._run.rig.connect_for(test)
         await self._pacer.persist(partial(self._attempt, step, test, part), partial(self._probe, test))
 
     async def _has_part(self, step: PlannedStep, part: int) -> bool:
@@ -42,13 +46,7 @@ class Measurer:
         await self._cell.wait_until_in_place()
         if test == "bender":
             settings, guide = settings_of(step.step, config.bender), await self._guide_vs_m_s()
-            await measure_bender(
-                run,
-                settings,
-                sequence_step=step.number,
-                guide_vs_m_s=guide,
-                **({"part": part} if part else {}),
-            )
+            await measure_bender(run, settings, sequence_step=step.number, part=part, guide_vs_m_s=guide)
             return
         from benderlab.daq.column import measure_resonant, measure_torsional
 
@@ -69,19 +67,6 @@ class Measurer:
                 "receiver" if is_bender else "accelerometer", FilterSettings(lowpass_hz=10e3)
             )
         await self._run.read_stress()
-
-    async def _confirm_cables(self, test: Test) -> None:
-        """A new process cannot know where the cables are, and the coils' drive could ruin a bender."""
-        run, rig = self._run, self._run.rig
-        if rig.last_test is not None or rig.simulated:
-            return
-        latest = [
-            r.kind
-            for r in await list_results(run.store, last=1)
-            if r.rig == rig.config.name and not r.simulated
-        ]
-        if instruction := contested_cables(rig.config, [*self._tests, *latest], test):
-            await rig.ask(instruction)
 
     async def _guide_vs_m_s(self) -> float | None:
         """The last good Vs, scaled to the present stress. It gives way after a few that were not good."""

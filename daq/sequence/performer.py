@@ -8,7 +8,7 @@ from benderlab.daq.sequence import steps
 from benderlab.daq.sequence.cell import Cell
 from benderlab.daq.sequence.events import StepEnded, StepStarted
 from benderlab.daq.sequence.limits import ramp_rate_pa_s
-from benderlab.daq.sequence.measuring import Measurer
+from benderlab.daq.sequence.measuring import Measurer, doubt_cables
 from benderlab.daq.sequence.pacing import Pacer
 from benderlab.daq.sequence.plan import Plan, PlannedStep
 from benderlab.daq.sequence.prompts import ask_number
@@ -28,10 +28,11 @@ _SIZE_REQUESTS = {
 class Performer:
     def __init__(self, run: Run, plan: Plan, pacer: Pacer, cell: Cell) -> None:
         self._run, self._plan, self._pacer, self._cell = run, plan, pacer, cell
-        self._measurer = Measurer(run, pacer, cell, plan.tests)
+        self._measurer = Measurer(run, pacer, cell)
         self._waiter = Waiter(run, pacer, cell, self._measurer)
 
     async def perform(self, first: int, *, restore_pressure: bool) -> None:
+        await doubt_cables(self._run, self._plan.tests)
         if any(step.kind == steps.Update.do for step in self._plan.steps):
             self._resize_simulated()
         if first <= len(self._plan.steps):
