@@ -111,9 +111,8 @@ async def compare(repeats: int) -> None:
     print(f"{'':<42}{'time s':>8}{'floor s':>9}{'x floor':>9}{'x bare floor':>14}")
     for title, rows in (("one frequency", one), ("own frequencies", several)):
         for name, (taken_s, floor_s, bare_s) in rows.items():
-            print(
-                f"{f'{title}, {name}':<42}{taken_s:8.2f}{floor_s:9.2f}{taken_s / floor_s:9.2f}{taken_s / bare_s:14.2f}"
-            )
+            ratios = f"{taken_s / floor_s:9.2f}{taken_s / bare_s:14.2f}"
+            print(f"{title + ', ' + name:<42}{taken_s:8.2f}{floor_s:9.2f}{ratios}")
     repeated = [row for name, row in one.items() if name.startswith("repeat")]
     worst = max(row.taken_s / row.floor_s for row in (*repeated, several["repeat 1"]))
     print(

@@ -1,11 +1,13 @@
 """The rig's own delay and polarity, measured with the elements' tips in contact."""
 
 import asyncio
+from dataclasses import replace
 from functools import partial
 
 from benderlab.analysis.bender import measure_delay
 from benderlab.analysis.errors import InputError
 from benderlab.daq.bender.analysis import bender_record
+from benderlab.daq.bender.glance import glance
 from benderlab.daq.bender.plan import Plan, filter_for, frequency_limit_hz, tidy
 from benderlab.daq.bender.ranging import Ranger
 from benderlab.daq.bender.recorder import Recorder, check_amplitude
@@ -17,6 +19,7 @@ from benderlab.db.captures import Capture
 
 _FREQUENCIES_HZ = (5e3, 10e3, 20e3)
 _RECORD_PERIODS = 4.0
+_LONG_LOOK_S = 5e-3
 _LONGEST_DELAY_S = 50e-6  # More is a travel time: the stiffest specimens take about 80 us.
 _REQUEST = "Take the specimen out, and press the tips of the two bender elements together, in line."
 
@@ -37,10 +40,16 @@ async def calibrate_bender(
     if rig.simulation is not None:
         rig.simulation.set_tips_in_contact(True)
     try:
-        captures = await _record(run, settings)
+        captures, long_look = await _record(run, settings)
     finally:
         if rig.simulation is not None:
             rig.simulation.set_tips_in_contact(False)
+    if any(glance(capture).arrival_s for capture in (*captures, long_look)):
+        # What comes first is then cross-talk, which would pass for a contact with no delay.
+        raise RigError(
+            "No calibration was stored: a wave arrives well after the burst, so the tips are not in contact. "
+            "Take the specimen out, and press them together."
+        )
     try:
         found = await asyncio.to_thread(measure_delay, [bender_record(capture) for capture in captures])
     except InputError as error:
@@ -56,7 +65,8 @@ async def calibrate_bender(
     return await run.add_calibration("bender", constants | {"filter_delay_s": filter_delay_s})
 
 
-async def _record(run: Run, settings: BenderSettings) -> list[Capture]:
+async def _record(run: Run, settings: BenderSettings) -> tuple[list[Capture], Capture]:
+    """The records to measure, and one long enough to show a wave through any soil."""
     rig = run.rig
     squeeze = min(1.0, await frequency_limit_hz(rig, settings) / _FREQUENCIES_HZ[-1])
     frequencies_hz = tuple(tidy(squeeze * hz) for hz in _FREQUENCIES_HZ)
@@ -71,6 +81,11 @@ async def _record(run: Run, settings: BenderSettings) -> list[Capture]:
     await ranger.listen(plan.filter)
     # The signal is strong, so the slower ways of stacking would add nothing.
     quick = settings.model_copy(update={"stacking": "scope", "stacks": 64})
-    return [
+    captures = [
         await run.add_capture(None, await ranger.record(plan.shot(hz, rig, quick))) for hz in frequencies_hz
     ]
+    long_look = await ranger.record(
+        replace(plan.shot(frequencies_hz[0] / 2, rig, quick), duration_s=_LONG_LOOK_S)
+    )
+    await ranger.keep_as_ranging(long_look)
+    return captures, long_look

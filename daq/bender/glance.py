@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from benderlab.analysis.types import FloatArray
-from benderlab.db.captures import Capture
+from benderlab.db.captures import Capture, Trace
 
 _DETECTION = 5.0  # times the noise
 _CROSS_TALK_TAIL = 0.04  # What filters leave of the cross-talk once the drive has ended.
@@ -33,10 +33,9 @@ def glance(capture: Capture) -> Glance:
     if before.sum() < 20 or after.sum() < 100:
         return Glance(has_wave=False)
     volts = _without_hum(times_s, trace.volts, before | after)
-    step_v = trace.scale_v if trace.samples.dtype.kind == "i" else 0.0
-    noise_v = max(float(volts[before].std()), 0.3 * step_v)
     period = max(1, round(period_s / trace.dt_s))
     smooth_v = _running_mean(volts, max(1, period // 10))
+    noise_v = _noise_v(volts[before], smooth_v[before], trace)
     size_v = np.abs(smooth_v)
     cross_talk_v = size_v[~before & ~after].max(initial=0.0)
     size_v, times_s = size_v[after], times_s[after] - delay_s
@@ -47,11 +46,16 @@ def glance(capture: Capture) -> Glance:
     ):
         return Glance(has_wave=False)
     onset = _onset(size_v, noise_v, period)
+    strongest_hz = _strongest_hz(volts[after], trace.dt_s, 1 / period_s)
+    arrival_s = None
+    if onset is not None:  # A lobe grows loud some way into its rise.
+        arrival_s = max(float(times_s[onset]) - 0.2 / strongest_hz, 0.6 * float(times_s[onset]))
     return Glance(
         has_wave=True,
-        arrival_s=None if onset is None else float(times_s[onset]),
-        ring_down_s=_ring_down_s(times_s, volts[after], noise_v),
-        useful_hz=_useful_hz(volts[after], trace.dt_s, 1 / period_s),
+        arrival_s=arrival_s,
+        ring_down_s=_ring_down_s(times_s, smooth_v[after], noise_v),
+        # A wave that comes back at a lower pitch has met the path's resonance or its damping.
+        useful_hz=_BANDWIDTH * strongest_hz if strongest_hz * period_s < 0.65 else math.inf,
     )
 
 
@@ -64,6 +68,12 @@ def _running_mean(values: FloatArray, count: int) -> FloatArray:
     return np.convolve(values, np.full(count, 1 / count), mode="same").astype(np.float64)
 
 
+def _noise_v(raw_v: FloatArray, smooth_v: FloatArray, trace: Trace) -> float:
+    """The noise that smoothing leaves. A short pre-trigger holds few smoothed values, so it errs high."""
+    step_v = trace.scale_v if trace.samples.dtype.kind == "i" else 0.0
+    return max(float(np.clip(1.5 * smooth_v.std(), 0.5 * raw_v.std(), raw_v.std())), 0.3 * step_v)
+
+
 def _onset(size_v: FloatArray, noise_v: float, period: int) -> int | None:
     """Back from the first large lobe to the last quiet stretch, which passes over a weaker P wave."""
     large = int(np.argmax(size_v > 0.5 * size_v.max()))
@@ -72,11 +82,11 @@ def _onset(size_v: FloatArray, noise_v: float, period: int) -> int | None:
     return int(after_quiet[-1]) if after_quiet.size else None
 
 
-def _useful_hz(volts: FloatArray, dt_s: float, drive_hz: float) -> float:
-    """A wave that comes back slower than it was sent has met the path's resonance or its damping."""
+def _strongest_hz(volts: FloatArray, dt_s: float, drive_hz: float) -> float:
     points = 4 * volts.size
-    strongest_hz = float(np.argmax(np.abs(np.fft.rfft(volts, points)))) / (points * dt_s)
-    return _BANDWIDTH * strongest_hz if 0.1 * drive_hz < strongest_hz < 0.65 * drive_hz else math.inf
+    frequencies_hz = np.fft.rfftfreq(points, dt_s)
+    spectrum = np.abs(np.fft.rfft(volts, points)) * (frequencies_hz > 0.1 * drive_hz)
+    return float(frequencies_hz[np.argmax(spectrum)]) or drive_hz
 
 
 def _ring_down_s(times_s: FloatArray, volts: FloatArray, noise_v: float) -> float:

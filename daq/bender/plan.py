@@ -14,7 +14,7 @@ LOWEST_HZ, HIGHEST_HZ = 100.0, 200e3
 RECORD_TRAVEL_TIMES = 3.0
 
 _FREQUENCIES = 4
-# Wavelengths in the path. A rough travel time tends to be late, so these stay above two.
+# Wavelengths in the path. They stay above two even if the rough travel time is a little late.
 _FEWEST, _USUAL, _MOST = 2.3, 2.6, 7.3
 _LOWPASS_RATIO = 5.0  # over the highest frequency, so that the filter's delay is the same for all
 _LEAST_LOWPASS_RATIO = 2.5
