@@ -77,7 +77,7 @@ def _noise_v(raw_v: FloatArray, smooth_v: FloatArray, trace: Trace) -> float:
 def _onset(size_v: FloatArray, noise_v: float, period: int) -> int | None:
     """Back from the first large lobe to the last quiet stretch, which passes over a weaker P wave."""
     large = int(np.argmax(size_v > 0.5 * size_v.max()))
-    loud = np.flatnonzero(size_v[: large + 1] > min(max(0.2 * size_v.max(), 3 * noise_v), 0.5 * size_v.max()))
+    loud = np.flatnonzero(size_v[: large + 1] > min(max(0.3 * size_v.max(), 3 * noise_v), 0.5 * size_v.max()))
     after_quiet = loud[np.diff(loud, prepend=0) > 0.35 * period]
     return int(after_quiet[-1]) if after_quiet.size else None
 
