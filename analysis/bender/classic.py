@@ -84,6 +84,8 @@ def _last_rise(wave: FloatArray, before: int, level: float) -> float:
     if not below.size:
         return 0.0
     index = int(below[-1])
+    if wave[index + 1] <= level:
+        return float(index + 1)
     return index + float((level - wave[index]) / (wave[index + 1] - wave[index]))
 
 

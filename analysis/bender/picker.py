@@ -2,16 +2,33 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 
 from benderlab.analysis.bender.classic import CLASSIC_METHODS, classic_picks
+from benderlab.analysis.bender.interference import separate
 from benderlab.analysis.bender.intervals import vs_interval
-from benderlab.analysis.bender.traces import prepare
+from benderlab.analysis.bender.lobes import Lobe, find_lobes
+from benderlab.analysis.bender.receiver_only import dominant_frequency, merged, separate_blind
+from benderlab.analysis.bender.survey import survey
+from benderlab.analysis.bender.traces import Trace, prepare
 from benderlab.analysis.bender.types import Arrival, BenderRecord, Candidate, Polarity, RecordPicks
+from benderlab.analysis.bender.verdict import Verdict, judge, judge_classic, record_flags
 from benderlab.analysis.errors import InputError
+from benderlab.analysis.types import FloatArray
 
 METHODS = ("combined", *CLASSIC_METHODS)
+_FASTEST_WAVE_M_S = 4000.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Findings:
+    waves: list[FloatArray]
+    leaks: list[FloatArray]
+    lobes: list[Lobe]
+    signal_to_noise: float
 
 
 def pick_arrival(
@@ -25,54 +42,115 @@ def pick_arrival(
     method: str = "combined",
     guide_vs_m_s: float | None = None,
 ) -> Arrival:
-    """The median of the classic picks."""
-    if method not in METHODS or not records or not 0 < length_m < math.inf:
-        raise InputError(f"Give records, a length above zero and one of the methods {', '.join(METHODS)}.")
-    picks, times, frequencies = [], [], []
-    for trace in (prepare(record, delay_s) for record in records):
-        period = 1 / (trace.frequency_hz or 20 / trace.end_s)
-        sign = -1 if polarity == "reversed" else 1
-        found = classic_picks(trace, sign=sign, period_s=period, after_s=1.1 * trace.drive_s)
-        picks.append(
-            RecordPicks(
-                name=trace.name,
-                frequency_hz=trace.frequency_hz,
-                burst_start_s=trace.burst_start_s,
-                picks_s=found,
-                flags=("clipping",) if trace.clipped else (),
-            )
-        )
-        time = found["zero_after_bump" if method == "combined" else method]
-        if time and trace.values[trace.time_s > 1.5 * trace.drive_s].std() > 1.5 * trace.noise:
-            times.append(time)
-            frequencies.append(1 / period)
-    if not times:
-        return Arrival(
-            method=method,
-            grade="none",
-            flags=("no_signal",),
-            vs_m_s=None,
-            travel_time_s=None,
-            vs_interval_m_s=None,
-            dominant_frequency_hz=None,
-            polarity=polarity,
-            candidates=(),
-            records=tuple(picks),
-        )
-    time = float(np.median(times))
-    bounds = (0.97 * min(times), 1.03 * max(times))
-    agree = bounds[1] < 1.15 * bounds[0]
-    return Arrival(
-        method=method,
-        grade="good" if agree else "doubtful",
-        flags=() if agree else ("methods_disagree",),
-        vs_m_s=length_m / time,
-        travel_time_s=time,
-        vs_interval_m_s=vs_interval(
-            time, bounds, length_m=length_m, length_sd_m=length_sd_m, delay_sd_s=delay_sd_s
-        ),
-        dominant_frequency_hz=float(np.median(frequencies)),
+    """The shear wave's travel time and speed, from one or more records of one specimen state.
+
+    `length_m` is tip to tip. `delay_s` is that of the electronics and the filter, as `measure_delay`
+    gives it. `guide_vs_m_s`, the speed expected from the previous stage, only breaks a tie between lobes.
+    """
+    _check(records, length_m, delay_s, (length_sd_m, delay_sd_s), guide_vs_m_s)
+    _check_choice("method", method, METHODS)
+    _check_choice("polarity", polarity, get_args(Polarity))
+    traces = [prepare(record, delay_s) for record in records]
+    found = _study(traces, length_m, polarity)
+    guide_s = length_m / guide_vs_m_s if guide_vs_m_s else None
+    verdict = judge(
+        found.lobes,
+        traces,
+        signal_to_noise=found.signal_to_noise,
+        length_m=length_m,
         polarity=polarity,
-        candidates=(Candidate(vs_m_s=length_m / time, travel_time_s=time, weight=1.0),),
-        records=tuple(picks),
+        guide_s=guide_s,
     )
+    picks = tuple(
+        _record_picks(*parts, verdict) for parts in zip(traces, found.waves, found.leaks, strict=True)
+    )
+    verdict = judge_classic(verdict, picks, method, guide_s)
+    arrival = Arrival(
+        method=method,
+        grade=verdict.grade,
+        flags=verdict.flags,
+        vs_m_s=None,
+        travel_time_s=None,
+        vs_interval_m_s=None,
+        dominant_frequency_hz=None,
+        polarity=verdict.polarity,
+        candidates=(),
+        records=picks,
+    )
+    if not verdict.lobes:
+        return arrival
+    best = verdict.lobes[0]
+    return replace(
+        arrival,
+        vs_m_s=float(length_m / best.time_s),
+        travel_time_s=best.time_s,
+        vs_interval_m_s=vs_interval(
+            best.time_s, verdict.interval_s, length_m=length_m, length_sd_m=length_sd_m, delay_sd_s=delay_sd_s
+        ),
+        dominant_frequency_hz=1 / best.period_s,
+        candidates=tuple(
+            Candidate(vs_m_s=float(length_m / lobe.time_s), travel_time_s=lobe.time_s, weight=lobe.weight)
+            for lobe in verdict.lobes
+        ),
+    )
+
+
+def _study(traces: list[Trace], length_m: float, polarity: Polarity) -> _Findings:
+    """Records whose drive is known are fitted together; the others serve only when there are none."""
+    parts = [_separated(trace) for trace in traces]
+    waves, leaks = [wave for wave, _ in parts], [leak for _, leak in parts]
+    used = [(trace, *part) for trace, part in zip(traces, parts, strict=True) if trace.burst]
+    if not used:
+        mean = merged(traces, waves)
+        used = [(mean, mean.values, np.zeros_like(mean.values))]
+    fitted, fitted_waves, fitted_leaks = zip(*used, strict=True)
+    overview = survey(fitted, fitted_waves, fitted_leaks, length_m / _FASTEST_WAVE_M_S)
+    lobes = find_lobes(fitted, overview, length_m, polarity)
+    return _Findings(waves=waves, leaks=leaks, lobes=lobes, signal_to_noise=overview.signal_to_noise)
+
+
+def _separated(trace: Trace) -> tuple[FloatArray, FloatArray]:
+    if not trace.burst:
+        return separate_blind(trace)
+    return separate(trace, 1 / (trace.frequency_hz or dominant_frequency(trace.values, trace)))
+
+
+def _record_picks(trace: Trace, wave: FloatArray, leak: FloatArray, verdict: Verdict) -> RecordPicks:
+    picks: dict[str, float | None] = dict.fromkeys(CLASSIC_METHODS)
+    if verdict.lobes:
+        best = verdict.lobes[0]
+        sign = -1 if verdict.polarity == "reversed" else 1
+        picks = classic_picks(
+            replace(trace, values=wave), sign=sign, period_s=best.period_s, after_s=best.packet_begin_s
+        )
+    return RecordPicks(
+        name=trace.name,
+        frequency_hz=trace.frequency_hz,
+        burst_start_s=trace.burst_start_s,
+        picks_s=picks,
+        flags=record_flags(trace, wave, leak, picks),
+    )
+
+
+def _check(
+    records: Sequence[BenderRecord],
+    length_m: float,
+    delay_s: float,
+    deviations: tuple[float, float],
+    guide_vs_m_s: float | None,
+) -> None:
+    if len(records) == 0:
+        raise InputError("There is no record to pick: give at least one.")
+    if not 0 < length_m < math.inf:
+        raise InputError(f"The tip-to-tip length must be above zero, not {length_m} m.")
+    if not math.isfinite(delay_s):
+        raise InputError(f"The delay must be a number, not {delay_s}.")
+    if not all(0 <= deviation < math.inf for deviation in deviations):
+        raise InputError("The standard deviations of the length and the delay must be zero or more.")
+    if guide_vs_m_s is not None and not 0 < guide_vs_m_s < math.inf:
+        raise InputError(f"The expected Vs must be above zero, not {guide_vs_m_s} m/s.")
+
+
+def _check_choice(name: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f"There is no {name} {value!r}: choose from {', '.join(choices)}.")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from benderlab.analysis.bender.burst import drive_shape, find_burst
 from benderlab.analysis.bender.types import BenderRecord, Burst
@@ -31,6 +32,8 @@ class Trace:
     burst: Burst | None
     burst_start_s: float
     clipped: bool
+    cut_off: NDArray[np.bool_]
+    """The samples that rest on the end of the range."""
 
     @property
     def time_s(self) -> FloatArray:
@@ -65,7 +68,10 @@ def prepare(record: BenderRecord, delay_s: float) -> Trace:
         )
     low, high = _useful_span(volts, first, dt, burst)
     volts, first = volts[low:high], first + low * dt
-    clipped = _is_clipped(volts) if record.clipped is None else record.clipped
+    cut_off = _cut_off(volts) if record.clipped is not False else np.zeros(volts.size, dtype=bool)
+    clipped = bool(record.clipped or cut_off.any())
+    for points in (4 * _MAX_POINTS, _MAX_POINTS):
+        cut_off = _shortened(cut_off.astype(float), first, dt, points)[0] > 0
     volts, first, dt = _shortened(volts, first, dt, 4 * _MAX_POINTS)
     volts, first, dt = _shortened(_despiked(volts), first, dt, _MAX_POINTS)
     before = int(-(first + delay_s) / dt)
@@ -82,6 +88,7 @@ def prepare(record: BenderRecord, delay_s: float) -> Trace:
         burst=burst,
         burst_start_s=burst_start,
         clipped=clipped,
+        cut_off=cut_off,
     )
 
 
@@ -173,19 +180,38 @@ def _white_noise(x: FloatArray) -> float:
     return float(np.sqrt(np.mean(kept**2) / 6) / 0.871)
 
 
-def _is_clipped(x: FloatArray) -> bool:
+def _cut_off(x: FloatArray) -> NDArray[np.bool_]:
     """A clipped trace rests on its extreme far longer than a round crest would."""
-    span = float(np.ptp(x))
-    for side in (x, -x):
-        depth = side.max() - side
-        if span == 0 or side.max() - np.median(side) < 0.1 * span:
+    span, middle = float(np.ptp(x)), float(np.median(x))
+    found = np.zeros(x.size, dtype=bool)
+    for depth, reach in ((x.max() - x, x.max() - middle), (x - x.min(), middle - x.min())):
+        if reach <= 0.1 * span:
             continue
         flat = depth <= 1e-4 * span
         step = max(float(depth[~flat].min()), 0.004 * span)
-        if step > 0.2 * span and flat.mean() > 0.3:
-            continue
-        # A parabola spends at most as long on its top level as on the three below it.
+        # A parabola spends no longer on its top level than on the four below it.
         shoulder = int(np.count_nonzero(~flat & (depth <= 4.5 * step)))
-        if np.count_nonzero(flat[1:] & flat[:-1]) >= max(4, 2 * shoulder):
-            return True
-    return False
+        if step < 0.1 * span and np.count_nonzero(flat[1:] & flat[:-1]) >= max(4, 1.5 * shoulder):
+            found |= flat
+    return found
+
+
+def resampled(trace: Trace, values: FloatArray, first: int, count: int, step_s: float) -> FloatArray:
+    """Means of `values` over `count` cells centred on multiples of `step_s`; zero outside the trace."""
+    area = np.r_[0.0, np.cumsum(values)] * trace.dt_s
+    known = trace.start_s + trace.dt_s * (np.arange(area.size) - 0.5)
+    edges = (np.arange(first, first + count + 1) - 0.5) * step_s
+    return np.asarray(np.diff(np.interp(edges, known, area)) / step_s)
+
+
+def sampled_drive(trace: Trace, first: int, count: int, step_s: float) -> FloatArray:
+    """The ideal drive, averaged over the same cells."""
+    time = (first - 0.5 + (np.arange(8 * count, dtype=float) + 0.5) / 8) * step_s
+    return np.asarray(trace.drive(time).reshape(count, 8).mean(axis=1))
+
+
+def band_noise(values: FloatArray) -> float:
+    """Noise from sixth differences, which pass only the top of the band."""
+    if values.size < 12:
+        return 0.0
+    return float(1.4826 * np.median(np.abs(np.diff(values, 6))) / np.sqrt(924))
