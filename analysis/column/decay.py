@@ -31,26 +31,41 @@ class Decay:
     times_s: FloatArray
     """From the end of the burst."""
     measured_v: FloatArray
-    """Without mains hum."""
     fitted_v: FloatArray
 
 
-def fit_decay(record: BurstRecord, sensors: Sensors, hum_hz: Sequence[float] = ()) -> Decay | None:
+def fit_decay(record: BurstRecord, sensors: Sensors) -> Decay | None:
     """Fit a burst that ended near resonance. None if fewer than three cycles stand above the noise."""
+    whole = _free_part(record)
+    if whole is None:
+        return None
+    rate = whole.rough_rate()
+    fitted = whole.cycles <= max(MIN_CYCLES, -math.log(_FIT_DOWN_TO) / rate)
+    return _measure(
+        _Ringing(whole.cycles[fitted], whole.volts[fitted], whole.hum[fitted]), rate, record, sensors
+    )
+
+
+def hum_after_burst(record: BurstRecord, lines_hz: list[float]) -> dict[float, complex]:
+    """The phasors of these mains lines. Hum outlasts the ringing, so the two part even at one frequency."""
+    whole = _free_part(record) if lines_hz else None
+    if whole is None:
+        return {}
+    humming = replace(whole, hum=sinusoids(whole.cycles / record.frequency_hz + record.end_s, lines_hz))
+    solution = humming.fit(whole.rough_rate())
+    if solution.x[0] * whole.cycles[-1] < 1:  # hardly decays, and so looks like hum
+        return {}
+    parts = humming.coefficients(solution.x)[3:].reshape(-1, 2)
+    return {line: complex(*pair) for line, pair in zip(lines_hz, parts, strict=True)}
+
+
+def _free_part(record: BurstRecord) -> "_Ringing | None":
     since_end = record.times_s - record.end_s
     free = since_end > 3 * record.filter.delay_s
-    cycles, volts = since_end[free] * record.frequency_hz, record.motion_v[free]
+    cycles = since_end[free] * record.frequency_hz
     if len(cycles) == 0 or cycles[-1] < MIN_CYCLES:
         return None
-    whole = _Ringing(cycles, volts, np.empty((len(cycles), 0)))
-    rate = float(min(np.geomspace(1e-3, 3, 25), key=lambda rate: np.sum(whole.misfit([rate, 1, 0]) ** 2)))
-    fitted = cycles <= max(MIN_CYCLES, -math.log(_FIT_DOWN_TO) / rate)
-
-    if hum_hz:
-        # Over the whole record hum outlasts the ringing, so they part even at one frequency.
-        humming = replace(whole, hum=sinusoids(cycles / record.frequency_hz, list(hum_hz)))
-        volts = volts - humming.hum @ humming.coefficients(humming.fit(rate).x)[3:]
-    return _measure(_Ringing(cycles[fitted], volts[fitted], whole.hum[fitted]), rate, record, sensors)
+    return _Ringing(cycles, record.motion_v[free], np.empty((len(cycles), 0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +92,9 @@ class _Ringing:
     def misfit(self, shape: Sequence[float]) -> FloatArray:
         basis = self.basis(shape)
         return np.asarray(basis @ np.linalg.lstsq(basis, self.volts)[0] - self.volts)
+
+    def rough_rate(self) -> float:
+        return float(min(np.geomspace(1e-3, 3, 16), key=lambda rate: np.sum(self.misfit([rate, 1, 0]) ** 2)))
 
     def fit(self, rate: float) -> "OptimizeResult":
         from scipy.optimize import least_squares

@@ -1,7 +1,7 @@
 """One burst as the oscilloscope saw it, and its steady state by synchronous detection."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,6 +47,22 @@ class BurstRecord:
     def end_s(self) -> float:
         """When the drive stopped."""
         return self.cycles / self.frequency_hz
+
+    def without(self, hum: dict[float, complex]) -> "BurstRecord":
+        """The record with these phasors, by frequency, taken out of its motion."""
+        humming = sum((phasor * np.exp(2j * np.pi * hz * self.times_s)).real for hz, phasor in hum.items())
+        return replace(self, motion_v=self.motion_v - humming)
+
+    def without_drive_hum(self, lines_hz: list[float]) -> "BurstRecord":
+        """After the burst the monitor shows only its hum, which is taken out of the whole record."""
+        quiet = self.times_s > self.end_s + 1 / self.frequency_hz
+        if not lines_hz or quiet.sum() < MIN_STEADY_CYCLES * self.samples_per_cycle:
+            return self
+        waves = sinusoids(self.times_s, lines_hz)
+        basis = np.column_stack([waves[quiet], np.ones(quiet.sum())])
+        return replace(
+            self, drive_v=self.drive_v - waves @ np.linalg.lstsq(basis, self.drive_v[quiet])[0][:-1]
+        )
 
     @property
     def samples_per_cycle(self) -> float:
@@ -155,9 +171,7 @@ def steady_state(record: BurstRecord, sensors: Sensors) -> SteadyState:
 
 def _is_settled(record: BurstRecord, motion: Phasor) -> bool:
     """Whether the two halves of the driven part show one amplitude and phase."""
-    times_s, volts = record.times_s[_driven(record)], record.motion_v[_driven(record)]
-    for line_hz, phasor in motion.hum.items():
-        volts = volts - (phasor * np.exp(2j * np.pi * line_hz * times_s)).real
+    times_s, volts = record.times_s[_driven(record)], record.without(motion.hum).motion_v[_driven(record)]
     signal = np.column_stack([sinusoids(times_s, [record.frequency_hz]), np.ones_like(times_s)])
     early, late = (
         complex(*np.linalg.lstsq(signal[half], volts[half])[0][:2])

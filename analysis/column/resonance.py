@@ -105,11 +105,7 @@ def detuning_rad(oscillator: Oscillator, point: SteadyState) -> float:
 
 
 def analyse_resonance(
-    peak: BurstRecord,
-    flanks: Sequence[BurstRecord],
-    sensors: Sensors,
-    chain: Chain,
-    hum_hz: Sequence[float] = (),
+    peak: BurstRecord, flanks: Sequence[BurstRecord], sensors: Sensors, chain: Chain
 ) -> Resonance:
     """`peak` was driven near resonance, and `flanks` with the same torque near the half-power points."""
     point = steady_state(peak, sensors)
@@ -129,5 +125,5 @@ def analyse_resonance(
         point=point,
         frequency_sd=size * math.hypot(point.error, PHASE_SD_RAD) / (2 * point.omega2),
         half_power=width,
-        decay=fit_decay(peak, sensors, hum_hz),
+        decay=fit_decay(peak, sensors),
     )

@@ -20,7 +20,6 @@ DOUBTS = frozenset(
         "unsettled",
         "off_resonance",
         "noisy",
-        "mains_hum",
         "damping_disagrees",
         "no_damping",
         "drive_damping_unknown",

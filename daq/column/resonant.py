@@ -101,14 +101,13 @@ class _Resonant:
         flanks = await tuner.flank(peak)
         self.levels.append(peak.oscillator)
         tuner.history = list(self.levels)
-        hum_hz = tuner.loud_hum(peak.point.signal_v)
-        return self._reading(analyse_resonance(peak.record, flanks, self.setup.sensors, tuner.chain, hum_hz))
+        return self._reading(analyse_resonance(peak.record, flanks, self.setup.sensors, tuner.chain))
 
     def _reading(self, found: Resonance) -> Reading:
         drive, hz = self.setup.drive, found.oscillator.frequency_hz
         rod = specimen_rod(self.run.state, hz)
         of_drive = drive.damping_ratio(rod, hz)
-        width, decay, hum = found.half_power, found.decay, self.tuner.hidden_hum(found.point)
+        width, decay = found.half_power, found.decay
         detail: dict[str, Any] = {
             "drive_damping": of_drive,
             "damping_steady": found.oscillator.damping - of_drive,
@@ -139,7 +138,7 @@ class _Resonant:
             frequency_hz=hz,
             twist_rad=found.oscillator.twist_rad,
             shear_modulus_pa=resonant_column(hz, rod, drive.inertia_kg_m2).shear_modulus_pa,
-            modulus_sd=math.hypot(2 * found.frequency_sd, 2 * found.oscillator.damping * hum),
+            modulus_sd=2 * found.frequency_sd,
             scale_sd=drive.inertia_sd,
             damping=detail["damping_steady"],
             flags=self._flags(found),
@@ -148,6 +147,8 @@ class _Resonant:
 
     def _flags(self, found: Resonance) -> list[str]:
         decay, damping = found.decay, found.oscillator.damping
+        hum = self.tuner.hidden_hum(found.point)
+        hum_left = 0.0 if self.tuner.hum_removed else hum
         # A decay passes through smaller strains, so at large strain it may show less, but never much more.
         linear = found.half_power is not None and not found.half_power.skewed
         disagrees = decay is not None and not (0.7 if linear else 0.4) < decay.damping / damping < 1.3
@@ -155,8 +156,8 @@ class _Resonant:
             {
                 "unsettled": not found.point.settled,
                 "off_resonance": abs(found.detuning_rad) > math.radians(35),
-                "noisy": math.hypot(found.point.error, self.tuner.chain.error) > 0.04,
-                "mains_hum": self.tuner.hidden_hum(found.point) > 0.04,
+                "noisy": math.hypot(found.point.error, self.tuner.chain.error, hum_left) > 0.04,
+                "mains_hum": hum > 0.04,
                 "sensitivity_mismatch": self._sensitivity_is_off_by(_SENSITIVITY_DOUBT),
                 "drive_damping_unknown": not self.setup.drive_damping_known,
                 "damping_disagrees": disagrees,

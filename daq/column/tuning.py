@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from benderlab.analysis.column.decay import hum_after_burst
 from benderlab.analysis.column.hum import MAINS_LINES_HZ
 from benderlab.analysis.column.records import BurstRecord, SteadyState, UnusableRecordError, steady_state
 from benderlab.analysis.column.resonance import Chain, Oscillator, detuning_rad, through
@@ -37,6 +38,8 @@ class Tuner:
         self.visited: list[tuple[str, SteadyState]] = []
         self.hum_v: dict[float, float] = {}
         """By mains line, as last seen."""
+        self.hum_removed = False
+        """Whether the last burst at resonance decayed enough for that."""
         self._boost = 1.0
 
     async def search(self, twist_rad: float, band_hz: tuple[float, float], guess_hz: float | None) -> None:
@@ -177,14 +180,16 @@ class Tuner:
         near = (v for line, v in self.hum_v.items() if abs(line - point.frequency_hz) < point.resolution_hz)
         return sum(near) / point.signal_v
 
-    def loud_hum(self, signal_v: float) -> list[float]:
-        return [line for line, volts in self.hum_v.items() if volts > 0.005 * signal_v]
+    def _loud_hum(self, hz: float, twist_rad: float) -> list[float]:
+        signal_v = twist_rad * (2 * math.pi * hz) ** 2 * self.shaker.sensors.motion_v_per_unit
+        return [line for line, volts in self.hum_v.items() if volts > 0.01 * signal_v]
 
     def _shot(self, purpose: str, hz: float, torque_nm: float, twist_rad: float, damping: float) -> Shot:
         """The start of the burst dies to 0.3 % before the record begins. Its end is followed by the decay."""
         share = 0.5 if purpose == "resonance" else 1.0
-        signal_v = twist_rad * (2 * math.pi * hz) ** 2 * self.shaker.sensors.motion_v_per_unit
-        beats_s = max((1.5 / max(abs(hz - line), 1e-3) for line in self.loud_hum(signal_v)), default=0.0)
+        beats_s = max(
+            (1.5 / max(abs(hz - line), 1e-3) for line in self._loud_hum(hz, twist_rad)), default=0.0
+        )
         cycles = max(min(max(0.35 / damping, 14), 30), min(beats_s * hz / share, _LONGEST_WINDOW_CYCLES))
         window_s = self.shaker.window_s(cycles / hz)
         steady_s = min(max(max(6, 0.5 / damping) / hz, beats_s), share * window_s)
@@ -200,14 +205,21 @@ class Tuner:
             twist_rad=twist_rad,
         )
 
+    def _without_hum(self, record: BurstRecord, twist_rad: float) -> BurstRecord:
+        hum = hum_after_burst(record, self._loud_hum(record.frequency_hz, twist_rad))
+        self.hum_v |= {hz: abs(phasor / complex(record.filter.response(hz))) for hz, phasor in hum.items()}
+        self.hum_removed = bool(hum)
+        return record.without(hum).without_drive_hum(list(hum))
+
     async def _fire(self, shot: Shot) -> tuple[BurstRecord, SteadyState]:
         record = await self.shaker.fire(shot)
+        if shot.purpose == "resonance" and not record.clipped:
+            record = self._without_hum(record, shot.twist_rad)
         point = steady_state(record, self.shaker.sensors)
         self.visited.append((shot.purpose, point))
-        # Beside a large signal, what passes for hum may be distortion. Searches are at small strain.
-        self.hum_v |= {
-            line: volts for line, volts in point.hum_v.items() if shot.purpose in ("search", "check")
-        }
+        if shot.purpose == "search":
+            # These are only suspects: ringing at the resonance can pass for a mains line near it.
+            self.hum_v |= point.hum_v
         if point.twist_rad > self.shaker.twist_limit_rad:
             raise UnusableRecordError("strain_limit_passed")
         return record, point

@@ -69,9 +69,8 @@ async def _tell(store: "Store", outcome: "Demo", column: "ColumnTest | None") ->
         print_bender_result(first)
     else:
         await print_test(store, outcome.results)
-    print(
-        f"The simulator's own Vs is {truth['true_vs_m_s']:.1f} m/s{_error(first.vs_m_s, truth['true_vs_m_s'])}."
-    )
+    vs_m_s = truth["true_vs_m_s"]
+    print(f"The simulator's own Vs is {vs_m_s:.1f} m/s{_error(first.vs_m_s, vs_m_s)}.")
     if column is not None:
         damping, strain = truth["true_min_damping"], truth["true_reference_strain"]
         print(f"Its damping at zero strain is {damping:.2%}{_error(column.curves.min_damping, damping)}.")
