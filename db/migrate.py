@@ -1,5 +1,9 @@
 """Brings a database to the current schema when it is opened."""
 
+import asyncio
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from pathlib import Path
 
 from sqlalchemy import Connection, inspect, text
@@ -9,6 +13,7 @@ from benderlab.db.errors import StorageError
 SCRIPTS = Path(__file__).parent / "migrations"
 VERSION_TABLE = "benderlab_version"
 _POSTGRES_LOCK = 0x62656E64
+_ALEMBIC_IN_USE = threading.Lock()
 
 
 def known_revisions() -> list[str]:
@@ -20,6 +25,17 @@ def stored_revision(connection: Connection) -> str | None:
     if not inspect(connection).has_table(VERSION_TABLE):
         return None
     return connection.scalar(text(f"SELECT version_num FROM {VERSION_TABLE}"))  # type: ignore[no-any-return]
+
+
+@asynccontextmanager
+async def one_at_a_time() -> AsyncIterator[None]:
+    """Alembic keeps its connection in a global, so two upgrades in one process would get mixed up."""
+    while not _ALEMBIC_IN_USE.acquire(blocking=False):  # noqa: ASYNC110 (the holder may be in another thread)
+        await asyncio.sleep(0.01)
+    try:
+        yield
+    finally:
+        _ALEMBIC_IN_USE.release()
 
 
 def upgrade(connection: Connection, name: str) -> None:

@@ -142,7 +142,7 @@ class Store:
             async with self.engine.connect() as connection:
                 revision = await connection.run_sync(migrate.stored_revision)
         if revision != migrate.known_revisions()[-1]:
-            async with self.transaction() as transaction:
+            async with migrate.one_at_a_time(), self.transaction() as transaction:
                 await transaction.connection.run_sync(migrate.upgrade, self.name)
 
     @contextmanager
