@@ -81,6 +81,10 @@ async def load_captures(store: Store, measurement_id: str, *, purpose: str | Non
     return await _load(store, wanted if purpose is None else wanted & (captures.c.purpose == purpose))
 
 
+async def load_captures_by_id(store: Store, capture_ids: Sequence[str]) -> dict[str, Capture]:
+    return {capture.id: capture for capture in await _load(store, captures.c.id.in_(capture_ids))}
+
+
 async def load_calibration_captures(store: Store, run_id: str) -> list[Capture]:
     return await _load(store, _owned_by(run_id, None))
 

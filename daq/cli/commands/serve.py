@@ -3,16 +3,18 @@
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AsyncExitStack, ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from benderlab.daq.cli.options import RIG_FILE, SPECIMEN_FILE, Commands, Database, RigFile, SpecimenFile
+from benderlab.daq.cli.page_options import LOOPBACK, Host, Port
 
 if TYPE_CHECKING:
     from benderlab.daq.service import Service
+    from benderlab.daq.web.server import Listener
 
 logger = logging.getLogger(__name__)
 
@@ -37,27 +39,61 @@ def serve(
         int | None,
         typer.Option(min=0, max=65535, metavar="PORT", help="Its port. Default: the rig file's, or 1883."),
     ] = None,
+    demo: Annotated[
+        bool, typer.Option("--demo", help="Run a programme on a simulated rig. No files are needed.")
+    ] = False,
+    page: Annotated[bool, typer.Option(help="Serve the page.")] = True,
+    host: Host = LOOPBACK,
+    port: Port = None,
+    browser: Annotated[
+        bool | None,
+        typer.Option("--open/--no-open", help="Open the page in a browser. Default: with --demo."),
+    ] = None,
 ) -> None:
-    """Own the rig, run queued sequences and report over MQTT, until stopped.
+    """Own the rig, run queued sequences, serve the page and report over MQTT, until stopped.
 
-    Give it orders with `benderlab control`.
+    Give it orders on the page, or with `benderlab control`.
     """
+    from benderlab.analysis.errors import InputError
     from benderlab.daq.background import until_first
     from benderlab.daq.cli.running import run_async
     from benderlab.daq.config.mqtt import MqttConfig
     from benderlab.daq.config.rig import load_rig
     from benderlab.daq.service import open_service
+    from benderlab.daq.web.access import Access
+    from benderlab.daq.web.demo import PROGRAMME, calibrate_demo, demo_project
+    from benderlab.daq.web.server import listen, open_browser, serve_page
 
-    if broker and broker_port is None:
-        broker_port = (load_rig(rig).mqtt or MqttConfig()).port_number
+    if demo and (rig, specimen, sequences) != (RIG_FILE, SPECIMEN_FILE, None):
+        raise InputError("--demo brings its own files, so leave out --rig, --specimen and --sequences.")
 
-    async def _serve() -> None:
-        async with open_service(rig, specimen, db, sequences=sequences, broker_port=broker_port) as service:
-            # The page starts here.
-            await until_first(_narrate(service), _work(service, start or []))
+    async def _serve(listener: "Listener | None") -> None:
+        if demo:
+            logger.info("Calibrating the simulated rig.")
+            await calibrate_demo(rig, specimen, db)
+        async with AsyncExitStack() as stack:
+            service = await stack.enter_async_context(
+                open_service(rig, specimen, db, sequences=sequences, broker_port=broker_port)
+            )
+            if listener is not None:
+                url = await stack.enter_async_context(serve_page(listener, service.store, service))
+                logger.info("The page is at %s", url)
+                if demo if browser is None else browser:
+                    open_browser(url)
+            await until_first(_narrate(service), _work(service, start or ([PROGRAMME] if demo else [])))
 
-    with _log_to_stderr():
-        run_async(_serve())
+    with ExitStack() as held:
+        # The port is taken first, so that a refusal leaves the rig untouched.
+        listener = held.enter_context(listen(Access.from_environment(host), port)) if page else None
+        if demo:
+            rig, specimen = held.enter_context(demo_project())
+        if broker and broker_port is None:
+            broker_port = (load_rig(rig).mqtt or MqttConfig()).port_number
+        held.enter_context(_log_to_stderr())
+        kept = db is not None or not demo
+        run_async(
+            _serve(listener), farewell=f"Stopped. What was measured is {'stored' if kept else 'discarded'}."
+        )
 
 
 async def _work(service: "Service", names: list[str]) -> None:

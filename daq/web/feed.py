@@ -1,0 +1,91 @@
+"""The latest of everything, for pages to poll.
+
+A stream would hold one of the six connections that a browser allows a server, so that with six tabs open
+the Abort button could not get through.
+"""
+
+import asyncio
+from collections import deque
+from contextlib import suppress
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import func, select
+
+from benderlab.analysis.plain import plain
+from benderlab.db.errors import StorageError
+from benderlab.db.events import list_log
+from benderlab.db.store import Store
+from benderlab.db.tables.column import column_tests
+from benderlab.db.tables.core import results
+from benderlab.db.tables.equations import derivations
+
+if TYPE_CHECKING:
+    from benderlab.daq.service import Service
+
+_LOG_LINES = 30
+_PRESSURE_POINTS = 720
+_PRESSURE_STEP_PA, _PRESSURE_STEP_S = 500.0, 10.0
+_LOCAL_CHECK_S, _SHARED_CHECK_S = 0.5, 5.0
+_GROWING_TABLES = (results, column_tests, derivations)
+
+
+class Feed:
+    def __init__(self, store: Store, service: "Service | None") -> None:
+        self._store = store
+        self._service = service
+        self._version: str | None = None
+        self._asked = asyncio.Event()
+        self._trace: dict[str, Any] | None = None
+        self._log: deque[dict[str, Any]] = deque(maxlen=_LOG_LINES)
+        self._stresses: deque[tuple[float, float]] = deque(maxlen=_PRESSURE_POINTS)
+
+    def snapshot(self, *, full: bool) -> dict[str, Any]:
+        """Waits for nothing, so the rig's state shows even while the database is stuck."""
+        self._asked.set()
+        brief = {"version": self._version, "status": self._service and self._service.status()}
+        if not full:
+            return brief
+        return brief | {"trace": self._trace, "log": list(self._log), "stresses": list(self._stresses)}
+
+    async def read_version(self) -> str | None:
+        """It changes with what is stored, by whichever process."""
+        counts = [select(func.count()).select_from(table).scalar_subquery() for table in _GROWING_TABLES]
+        with suppress(StorageError):
+            self._version = "-".join(map(str, (await self._store.rows(select(*counts)))[0].values()))
+        return self._version
+
+    async def follow_store(self) -> None:
+        """Only while a page is open."""
+        while True:
+            self._asked.clear()
+            await self.read_version()
+            await asyncio.sleep(_LOCAL_CHECK_S if self._store.is_sqlite else _SHARED_CHECK_S)
+            await self._asked.wait()
+
+    async def follow_service(self) -> None:
+        if self._service is None:
+            return
+        with self._service.subscribe() as updates:
+            with suppress(StorageError):
+                self._log += [plain(vars(entry)) for entry in await list_log(self._store, last=_LOG_LINES)]
+            async for kind, payload in updates:
+                if kind == "trace":
+                    self._trace = payload
+                elif kind == "log" and all(entry["id"] != payload["id"] for entry in self._log):
+                    self._log.append(payload)
+                elif kind == "status" and payload["pressure"]:
+                    self._note_stress(payload["pressure"])
+
+    def _note_stress(self, pressure: dict[str, Any]) -> None:
+        time_s = datetime.fromisoformat(pressure["time"]).timestamp()
+        stress_pa = pressure["effective_stress_pa"]
+        if stress_pa is None:
+            return
+        if len(self._stresses) > 1:
+            # While the stress holds, the newest reading replaces the last, so that hours fit.
+            (kept_s, kept_pa), (last_s, last_pa) = self._stresses[-2], self._stresses[-1]
+            steady = max(abs(stress_pa - kept_pa), abs(last_pa - kept_pa)) < _PRESSURE_STEP_PA
+            if time_s == last_s or (steady and last_s - kept_s < _PRESSURE_STEP_S):
+                self._stresses.pop()
+        self._stresses.append((round(time_s, 6), round(stress_pa, 0)))

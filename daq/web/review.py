@@ -1,0 +1,53 @@
+"""Which picks wait for a person, and that person's decisions."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from benderlab.analysis.errors import InputError
+from benderlab.daq.config.base import Name, Section
+from benderlab.daq.review import accept_pick, override_pick
+from benderlab.daq.web.specimens import listed
+from benderlab.db.results import BY_A_PERSON, Result, list_results, load_result
+from benderlab.db.store import Store
+
+MOST_LISTED = {"doubtful": 500, "none": 50, "good": 50}
+
+
+class Decision(Section):
+    id: Name
+    result_id: Name
+    """The result that the person was looking at."""
+    author: Name
+    reason: str
+    travel_time_s: Annotated[float, Field(gt=0)] | None = None
+    """None accepts the pick as it is."""
+
+
+async def review_queue(store: Store) -> dict[str, list[dict[str, Any]]]:
+    """The newest of each grade, newest first. Those that a person has decided go apart."""
+    groups: dict[str, list[Result]] = {"doubtful": [], "none": [], "reviewed": [], "good": []}
+    for grade, most in MOST_LISTED.items():
+        for result in await list_results(store, kind="bender", grade=grade, last=most):
+            groups["reviewed" if result.source in BY_A_PERSON else grade].append(result)
+    return {
+        name: [listed(result) for result in sorted(group, key=lambda r: r.measured_at, reverse=True)]
+        for name, group in groups.items()
+    }
+
+
+async def decide(store: Store, decision: Decision) -> Result:
+    current = await load_result(store, decision.id)
+    if current.result_id != decision.result_id:
+        raise InputError(
+            "This pick has changed since you opened it, so nothing was stored. Look at it again."
+        )
+    if decision.travel_time_s is None:
+        return await accept_pick(store, current.id, reason=decision.reason, author=decision.author)
+    return await override_pick(
+        store,
+        current.id,
+        travel_time_s=decision.travel_time_s,
+        reason=decision.reason,
+        author=decision.author,
+    )

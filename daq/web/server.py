@@ -1,0 +1,132 @@
+"""Serves the page in the caller's event loop. Nothing that fails here reaches the caller."""
+
+import asyncio
+import errno
+import ipaddress
+import logging
+import socket
+import threading
+import webbrowser
+from collections.abc import AsyncIterator, Coroutine, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import uvicorn
+from uvicorn.protocols.http.h11_impl import H11Protocol
+
+from benderlab.analysis.errors import InputError
+from benderlab.daq.background import stop
+from benderlab.daq.tasks import finish
+from benderlab.daq.web.access import Access, Guard
+from benderlab.daq.web.feed import Feed
+from benderlab.daq.web.routes import Page
+from benderlab.db.store import Store
+
+if TYPE_CHECKING:
+    from benderlab.daq.service import Service
+
+logger = logging.getLogger(__name__)
+
+DEFAULT_PORT = 8350
+MOST_CONNECTIONS = 128
+"""The rig shares this event loop, which on Windows fails with more than 512 sockets."""
+_BACKLOG = 64
+_CLOSING_S = 1
+"""The rig's safe state waits for this, and only while a request is in progress."""
+
+
+@dataclass(frozen=True)
+class Listener:
+    socket: socket.socket
+    access: Access
+
+    @property
+    def url(self) -> str:
+        host, port = self.socket.getsockname()[:2]
+        if ipaddress.ip_address(host).is_unspecified:
+            host = socket.gethostname()
+        return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+
+
+@contextmanager
+def listen(access: Access, port: int | None = None) -> Iterator[Listener]:
+    """With no port given, a taken default yields to a free one: it must not keep a test from resuming."""
+    with _bind(access.host, port) as bound:
+        yield Listener(bound, access)
+
+
+def _bind(host: str, port: int | None) -> socket.socket:
+    address = "127.0.0.1" if host == "localhost" else host
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    if port is None:
+        with suppress(OSError):
+            return socket.create_server((address, DEFAULT_PORT), family=family, backlog=_BACKLOG)
+    try:
+        return socket.create_server((address, port or 0), family=family, backlog=_BACKLOG)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise InputError(f"Port {port} is in use by another program. Give another --port.") from None
+        raise InputError(
+            f"The page cannot be served at {host}: {error.strerror}. Check --host and --port."
+        ) from None
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """The command's own handlers stay: they put the rig in its safe state."""
+        yield
+
+
+class _Connection(H11Protocol):
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        if len(self.connections) > MOST_CONNECTIONS:
+            transport.abort()
+
+
+@asynccontextmanager
+async def serve_page(
+    listener: Listener, store: Store, service: "Service | None" = None
+) -> AsyncIterator[str]:
+    """Serve until the block ends, and give the page's address."""
+    feed, url = Feed(store, service), listener.url
+    config = uvicorn.Config(
+        Guard(Page(store, service, feed).app, listener.access),
+        http=_Connection,
+        ws="none",
+        lifespan="off",
+        log_config=None,
+        log_level="error",
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        backlog=_BACKLOG,
+        timeout_graceful_shutdown=_CLOSING_S,
+    )
+    server = _Server(config)
+    jobs = (server.serve([listener.socket]), feed.follow_service(), feed.follow_store())
+    tasks = [asyncio.create_task(_contained(job)) for job in jobs]
+    try:
+        yield url
+    finally:
+        await finish(_close(server, tasks))
+
+
+async def _contained(job: Coroutine[Any, Any, None]) -> None:
+    try:
+        await job
+    except (Exception, SystemExit):  # uvicorn exits when it cannot start
+        logger.exception("The page has failed. A test in progress goes on.")
+
+
+async def _close(server: _Server, tasks: list[asyncio.Task[None]]) -> None:
+    server.should_exit = True
+    await asyncio.wait(tasks[:1], timeout=_CLOSING_S + 0.5)
+    await stop(*tasks)
+
+
+def open_browser(url: str) -> None:
+    """In a thread, because some browsers' launchers return only when they are closed."""
+    threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

@@ -1,0 +1,51 @@
+// Numbers, times and names as they are shown. Values arrive in SI units.
+
+const MISSING = "–";
+
+export const KINDS = { bender: "Bender elements", resonant: "Resonant column", torsional: "Torsional shear" };
+
+export const fixed = (value, digits, scale = 1) => (value == null ? MISSING : (value * scale).toFixed(digits));
+
+export function significant(value, digits = 3, scale = 1) {
+  if (value == null) return MISSING;
+  const shown = value * scale;
+  const magnitude = shown ? Math.floor(Math.log10(Math.abs(Number(shown.toPrecision(digits))))) : 0;
+  return shown.toFixed(Math.min(12, Math.max(0, digits - 1 - magnitude)));
+}
+
+export const mps = (m_s) => fixed(m_s, 1);
+export const kpa = (pa) => fixed(pa, 1, 1e-3);
+export const mpa = (pa) => fixed(pa, 1, 1e-6);
+export const micros = (s) => fixed(s, 1, 1e6);
+export const percent = (fraction) => fixed(fraction, 2, 100);
+export const strain = (fraction) => significant(fraction, 3, 100);
+
+export const withUnit = (text, unit) => (text === MISSING ? text : `${text} ${unit}`);
+export const stress = (pa) => (pa == null ? "stress unknown" : `${kpa(pa)} kPa`);
+export const interval = (bounds, format) => (bounds ? `${format(bounds[0])} to ${format(bounds[1])}` : MISSING);
+
+export function frequency(hz) {
+  if (hz == null) return MISSING;
+  return hz >= 1000 ? `${significant(hz, 3, 1e-3)} kHz` : `${significant(hz, 4)} Hz`;
+}
+
+/** Times come as ISO 8601 in UTC, and stay in UTC. */
+export const dateTime = (iso) => `${iso.slice(0, 10)} ${clock(iso)}`;
+export const clock = (iso) => iso.slice(11, 19);
+export const seconds = (iso) => Date.parse(iso) / 1000;
+
+/** The unit in which a span of time reads best, with its length in seconds. */
+export function timeUnit(span_s) {
+  if (span_s > 4 * 86400) return ["days", 86400];
+  if (span_s > 3 * 3600) return ["h", 3600];
+  return span_s > 120 ? ["min", 60] : ["s", 1];
+}
+
+export function duration(span_s) {
+  const [unit, length_s] = timeUnit(span_s);
+  return `${(span_s / length_s).toFixed(length_s > 60 ? 1 : 0)} ${unit}`;
+}
+
+export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const words = (name) => (name === "aic" ? "AIC" : capitalised(name.replaceAll("_", " ")));
+export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;

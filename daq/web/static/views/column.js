@@ -1,0 +1,116 @@
+// A specimen's column tests: their curves together, and then one test level by level.
+
+import { card, empty, fill, h, note, notice, region, table } from "../dom.js";
+import * as format from "../format.js";
+import { plot } from "../plot/plot.js";
+import { curveLine, dampingSpec, levelPlots, modulusSpec, resonanceFamily } from "./levels.js";
+import { flagNames, gradeChip, measurementLink } from "./marks.js";
+
+const MOST_CURVES = 6;
+const testName = (test) => `${format.KINDS[test.kind]}, ${format.stress(test.effective_stress_pa)}`;
+
+export function columnTab(body, id, testId = "") {
+  const show = region(body, (data) => {
+    if (!data.tests.length) {
+      return h("section.card", empty("No column test yet", "A resonant-column or torsional-shear test appears here when it ends."));
+    }
+    const chosen = data.tests.find((test) => test.id === data.chosen);
+    return [curvesCard(data, chosen), card("Tests", testsTable(id, data)), levelsCard(chosen, data.levels)];
+  });
+  return { path: `column?test=${testId}`, show };
+}
+
+function curvesCard({ tests, equations }, chosen) {
+  const latest = tests.filter((test) => test !== chosen).slice(1 - MOST_CURVES);
+  const shown = tests.filter((test) => test === chosen || latest.includes(test));
+  const series = (key) => shown.flatMap((test, index) => testSeries(test, key, `series-${index + 1}`, equations));
+  return card(
+    "Modulus and damping",
+    h("div.pair", plot(modulusSpec(series("modulus_ratio"))), plot(dampingSpec(series("damping")))),
+    note(
+      "Points are measured; a hollow one is doubtful. Solid lines are the best-fitting model of each test.",
+      shown.length < tests.length && ` ${shown.length} of ${tests.length} tests are drawn: the one selected, and the latest.`,
+    ),
+  );
+}
+
+function testSeries(test, key, colour, equations) {
+  const ofDamping = key === "damping";
+  const measured = (doubtful) => {
+    const points = test.points.filter((point) => test.doubtful_ids.includes(point.measurement_id) === doubtful);
+    const strains = points.map((point) => (ofDamping ? point.damping_strain : point.shear_strain));
+    return {
+      type: "points",
+      x: strains.map((strain) => strain * 100),
+      y: points.map((point) => point[key] && point[key] * (ofDamping ? 100 : 1)),
+      colour,
+      hollow: doubtful,
+      shape: test.kind === "resonant" ? "square" : "diamond",
+      name: testName(test) + (doubtful ? ", doubtful" : ""),
+      link: (i) => measurementLink({ id: points[i].measurement_id }),
+      describe: (i) => [
+        `${testName(test)}, ${format.strain(strains[i])} % strain`,
+        ofDamping ? `Damping ${format.percent(points[i].damping)} %` : `G/Gmax ${points[i].modulus_ratio.toFixed(3)}`,
+      ],
+    };
+  };
+  const predicted = test.predicted.map(({ curve, equation, grade }) => {
+    const name = `Predicted at ${format.stress(test.effective_stress_pa)}, ${equations[equation].citation}`;
+    return curveLine(curve, key, { colour, dash: [6, 4], name: grade === "good" ? name : `${name}, ${grade}` });
+  });
+  const fitted = !ofDamping && test.fitted && curveLine(test.fitted, key, { colour });
+  return [...predicted, fitted, measured(false), measured(true)].filter(Boolean);
+}
+
+function testsTable(id, { tests, chosen, comparisons }) {
+  const againstBenders = (test) => {
+    const found = comparisons.find((comparison) => comparison.column_id === test.measurement_id);
+    return found ? `${found.gmax_ratio.toFixed(2)}, ${found.agree ? "within" : "beyond"} the intervals` : "–";
+  };
+  const columns = [
+    { title: "Test", cell: (t) => h("a.whole", { href: `#/specimen/${id}/column/${t.id}` }, testName(t)) },
+    { title: "Ended", cell: (t) => h("span.whole", format.dateTime(t.created_at)) },
+    { title: "Gmax (MPa)", number: true, cell: (t) => format.mpa(t.gmax_pa) },
+    { title: "Least damping (%)", number: true, cell: (t) => format.percent(t.min_damping) },
+    { title: "Reference strain (%)", number: true, cell: (t) => format.strain(t.reference_strain) },
+    { title: "Best model", cell: (t) => t.best_model ?? "–" },
+    { title: "Gmax change (%)", number: true, cell: (t) => format.fixed(t.modulus_change, 1, 100) },
+    { title: "Gmax, benders over column", cell: againstBenders },
+  ];
+  return table(columns, tests, { current: (test) => test.id === chosen });
+}
+
+function levelsCard(test, levels) {
+  const [records, rows] = [h("div"), h("div")];
+  const select = (level) => {
+    const { shear_strain: strain } = level.result;
+    const plots = levelPlots(level) ?? note("This level has no record to draw.");
+    fill(records, h("h3", strain == null ? "A level with no value" : `At ${format.strain(strain)} % strain`), plots);
+    rows.querySelectorAll("tbody tr").forEach((row, index) => row.classList.toggle("current", levels[index] === level));
+  };
+  const damping = (title, key) => ({ title, number: true, cell: (level) => format.percent(level[key]) });
+  const columns = [
+    {
+      title: "Strain (%)",
+      number: true,
+      cell: (level) => h("button.link", { onclick: () => select(level) }, format.strain(level.result.shear_strain)),
+    },
+    { title: "Frequency (Hz)", number: true, cell: ({ result }) => format.fixed(result.frequency_hz, 2) },
+    { title: "G (MPa)", number: true, cell: ({ result }) => format.mpa(result.shear_modulus_pa) },
+    { title: "Damping (%)", number: true, cell: ({ result }) => format.percent(result.damping) },
+    ...(test.kind === "resonant" ? [damping("By decay (%)", "damping_decay"), damping("By width (%)", "damping_half_power")] : []),
+    { title: "Grade", cell: ({ result }) => gradeChip(result) },
+    { title: "Flags", cell: ({ result }) => flagNames(result.flags) },
+    { title: "More", cell: ({ result }) => h("a", { href: measurementLink(result) }, "Details") },
+  ];
+  fill(rows, table(columns, levels));
+  select(levels.find((level) => level.result.id === test.measurement_id));
+  const family = resonanceFamily(levels);
+  return card(
+    testName(test),
+    test.warnings.map((warning) => notice("warning", warning)),
+    family && [family, note("Points are bursts. Each line is the linear oscillator through that strain level's peak.")],
+    rows,
+    records,
+  );
+}

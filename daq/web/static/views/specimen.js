@@ -1,0 +1,163 @@
+// One specimen: its heading and downloads, and a tab for each way of looking at it.
+
+import { download, get } from "../api.js";
+import { card, choice, empty, fill, h, note, notice, region, table } from "../dom.js";
+import * as format from "../format.js";
+import { Plot } from "../plot/plot.js";
+import { columnTab } from "./column.js";
+import { derivedTab } from "./derived.js";
+import { flagNames, gradeChip, measurementLink, simulatedMark } from "./marks.js";
+import { waterfallSpec } from "./traces.js";
+import { QUANTITIES, stressAxis, timeAxis, trendSpec } from "./trends.js";
+
+const TABS = {
+  stiffness: ["Vs and Gmax", stiffnessTab],
+  column: ["Column tests", columnTab],
+  derived: ["Derived values", derivedTab],
+  table: ["Measurements", tableTab],
+};
+const DOWNLOADS = { report: ["Report", "html"], csv: ["CSV", "csv"], ags4: ["AGS4", "ags"], npz: ["Traces", "npz"] };
+const PAGE_ROWS = 100;
+
+export function specimenView(container, id, asked, ...parts) {
+  const tab = Object.hasOwn(TABS, asked) ? asked : "stiffness";
+  const [heading, body] = [h("div"), h("div.stack")];
+  const link = ([name, [label]]) =>
+    h("a", { href: `#/specimen/${id}/${name}`, "aria-current": name === tab && "page" }, label);
+  fill(container, heading, h("nav.tabs", { "aria-label": "Parts of this specimen" }, Object.entries(TABS).map(link)), body);
+  const showHeading = region(heading, specimenHeading);
+  const { path, show } = TABS[tab][1](body, id, ...parts);
+  return {
+    async refresh() {
+      const data = await get(`specimens/${id}/${path}`);
+      showHeading(data.specimen);
+      show(data);
+    },
+  };
+}
+
+function specimenHeading({ id, name, simulated, description }) {
+  const problem = h("div", { role: "status" });
+  const button = ([kind, [label, suffix]]) => {
+    const onclick = async ({ currentTarget }) => {
+      currentTarget.disabled = true;
+      fill(problem, notice("info", `Making the ${suffix.toUpperCase()} file…`));
+      try {
+        await download(`specimens/${id}/${kind}`, `${name}${simulated ? "-simulated" : ""}.${suffix}`);
+        fill(problem);
+      } catch (error) {
+        fill(problem, notice("alarm", error.message));
+      }
+      currentTarget.disabled = false;
+    };
+    return h("button", { onclick }, label);
+  };
+  const size = `${format.fixed(description.height_mm, 1)} mm high, ${format.fixed(description.diameter_mm, 1)} mm across`;
+  return [
+    h(
+      "div.heading",
+      h("div", h("h1", h("span.name", name), " ", simulatedMark(simulated)), note([description.notes, size].filter(Boolean).join(" · "))),
+      h("div.buttons", { role: "group", "aria-label": "Download" }, h("span.note", "Download"), Object.entries(DOWNLOADS).map(button)),
+    ),
+    problem,
+  ];
+}
+
+function stiffnessTab(body) {
+  const options = { order: "stress", stress: "linear", time: "linear" };
+  const plots = Array.from({ length: 5 }, () => new Plot());
+  const [waterfall, vsStress, gmaxStress, vsTime, gmaxTime] = plots;
+  const thinned = note();
+  let data;
+  const chooser = (key, label, values) =>
+    choice(label, values, options[key], (value) => {
+      options[key] = value;
+      draw();
+    });
+  const pair = (...two) => h("div.pair", two.map((each) => each.element));
+  const cards = [
+    card(["Received traces", chooser("order", "Order", { stress: "By stress", time: "By time" })], waterfall.element, thinned),
+    card(["Against stress", chooser("stress", "Axes", { linear: "Linear", log: "Log" })], pair(vsStress, gmaxStress)),
+    card(["Against time", chooser("time", "Time axis", { linear: "Linear", log: "Log" })], pair(vsTime, gmaxTime),
+      note("Bars are 95 % intervals. A column test appears by its smallest strain. Select a point to see its records.")),
+  ];
+  const nothing = h("section.card", empty("No small-strain value yet", "It comes with a bender measurement, or at the end of a column test."));
+
+  function draw() {
+    const { results } = data;
+    const byId = new Map(results.map((result) => [result.id, result]));
+    const rows = data.waterfall.map((row) => ({ ...row, result: byId.get(row.id) }));
+    // Whole kilopascals, so that the readings of one stage stay in the order measured.
+    const stage = ({ result }) => Math.round(result.effective_stress_pa / 1e3);
+    if (options.order === "stress") rows.sort((a, b) => stage(a) - stage(b));
+    const valued = results.filter((result) => result.small_strain && result.vs_m_s != null);
+    const wanted = [rows.length, valued.some((result) => result.effective_stress_pa != null), valued.length];
+    cards.forEach((each, index) => (each.hidden = !wanted[index]));
+    nothing.hidden = wanted.some(Boolean);
+    if (rows.length) waterfall.show(waterfallSpec(rows));
+    const benders = results.filter((result) => result.kind === "bender").length;
+    const some = `${rows.length} of ${format.count(benders, "measurement")}: the last of each stage, then others evenly spread. `;
+    fill(thinned, rows.length < benders && some, "Each trace is scaled to its own peak. Select one to review it.");
+    if (!valued.length) return;
+    const logY = options.stress === "log";
+    const [stress, time] = [stressAxis(logY), timeAxis(results, options.time === "log")];
+    vsStress.show(trendSpec(results, QUANTITIES.vs, stress, { logY }));
+    gmaxStress.show(trendSpec(results, QUANTITIES.gmax, stress, { logY }));
+    vsTime.show(trendSpec(results, QUANTITIES.vs, time));
+    gmaxTime.show(trendSpec(results, QUANTITIES.gmax, time));
+  }
+
+  return {
+    path: "results",
+    show(loaded) {
+      data = loaded;
+      draw();
+      if (!body.firstChild) fill(body, cards, nothing);
+    },
+  };
+}
+
+// A column test's larger strains carry its first level's Gmax, which would mislead beside their own Vs.
+const modulus = (result) => (result.kind === "bender" ? result.gmax_pa : result.shear_modulus_pa);
+
+const COLUMNS = [
+  { title: "Measured", cell: (r) => h("a.whole", { href: measurementLink(r) }, format.dateTime(r.measured_at)) },
+  { title: "Test", cell: (r) => format.capitalised(r.kind) },
+  { title: "Stress (kPa)", number: true, cell: (r) => format.kpa(r.effective_stress_pa) },
+  { title: "Vs (m/s)", number: true, cell: (r) => format.mps(r.vs_m_s) },
+  { title: "95 % (m/s)", number: true, cell: (r) => format.interval(r.vs_interval_m_s, format.mps) },
+  { title: "G (MPa)", number: true, cell: (r) => format.mpa(modulus(r)) },
+  { title: "Strain (%)", number: true, cell: (r) => format.strain(r.shear_strain) },
+  { title: "Damping (%)", number: true, cell: (r) => format.percent(r.damping) },
+  { title: "Grade", cell: gradeChip },
+  { title: "Flags", cell: (r) => flagNames(r.flags) },
+];
+
+function tableTab(body) {
+  let [results, filter, most] = [[], "all", PAGE_ROWS];
+  const rows = h("div");
+  const chooser = choice("Show", { all: "All", doubts: "Doubtful or no value" }, filter, (value) => {
+    filter = value;
+    draw();
+  });
+  const showMore = () => {
+    most += 5 * PAGE_ROWS;
+    draw();
+  };
+  const content = card(["Newest first", chooser], rows, note("For bender elements, G is Gmax."));
+
+  function draw() {
+    const found = results.filter((result) => filter === "all" || result.grade !== "good").reverse();
+    const more = found.length > most && h("button", { onclick: showMore }, `Show more (${found.length - most} left)`);
+    fill(rows, found.length ? table(COLUMNS, found.slice(0, most)) : note("There is none."), more);
+  }
+
+  return {
+    path: "table",
+    show(data) {
+      results = data.results;
+      draw();
+      if (!body.firstChild) fill(body, content);
+    },
+  };
+}

@@ -1,0 +1,79 @@
+// Small-strain Vs and Gmax against stress and time.
+
+import * as format from "../format.js";
+import { measurementLink } from "./marks.js";
+
+export const QUANTITIES = {
+  vs: { name: "Vs", unit: "m/s", scale: 1, key: "vs_m_s", bounds: "vs_interval_m_s" },
+  gmax: { name: "Gmax", unit: "MPa", scale: 1e-6, key: "gmax_pa", bounds: "gmax_interval_pa" },
+};
+const STYLES = {
+  bender: { colour: "series-1", shape: "circle" },
+  resonant: { colour: "series-2", shape: "square" },
+  torsional: { colour: "series-3", shape: "diamond" },
+};
+
+export const stressAxis = (log = false) => ({
+  axis: { label: "Effective stress (kPa)", log, least: 10 },
+  of: (result) => (result.effective_stress_pa == null ? null : result.effective_stress_pa / 1e3),
+});
+
+export function timeAxis(results, log = false) {
+  const start_s = format.seconds(results[0].measured_at);
+  const [unit, length_s] = format.timeUnit(format.seconds(results.at(-1).measured_at) - start_s);
+  return {
+    axis: { label: `Time since the first measurement (${unit})`, log },
+    of: (result) => (format.seconds(result.measured_at) - start_s) / length_s,
+  };
+}
+
+/**
+ * One series of points for each kind of test and grade.
+ * `read(item)` gives {result, value, bounds, grade}, and `text(value)` writes a value with its unit.
+ */
+export function gradedPoints(items, along, read, text) {
+  const placed = (x) => x != null && (x > 0 || !along.axis.log);
+  const points = items.map(read).filter(({ result, value }) => value != null && placed(along.of(result)));
+  return Object.entries(STYLES).flatMap(([kind, style]) =>
+    ["good", "doubtful"].map((grade) => {
+      const own = points.filter((point) => point.result.kind === kind && point.grade === grade);
+      const doubtful = { colour: "doubtful", hollow: true, radius: 3.4, name: `${format.KINDS[kind]}, doubtful` };
+      return {
+        type: "points",
+        x: own.map(({ result }) => along.of(result)),
+        y: own.map(({ value }) => value),
+        intervals: own.map(({ bounds }) => bounds),
+        name: format.KINDS[kind],
+        ...style,
+        ...(grade === "doubtful" && doubtful),
+        link: (index) => measurementLink(own[index].result),
+        describe(index) {
+          const { result, value, bounds } = own[index];
+          return [
+            `${text(value)}, ${grade}`,
+            bounds && `95 %: ${format.interval(bounds, text)}`,
+            `${format.stress(result.effective_stress_pa)}, ${format.dateTime(result.measured_at)}`,
+          ];
+        },
+      };
+    }),
+  );
+}
+
+export function trendSpec(results, quantity, along, { height, logY = false } = {}) {
+  const { name, unit, scale, key, bounds } = quantity;
+  const read = (result) => ({
+    result,
+    grade: result.grade,
+    value: result[key] && result[key] * scale,
+    bounds: result[bounds]?.map((bound) => bound * scale),
+  });
+  const small = results.filter((result) => result.small_strain);
+  return {
+    title: `${name} against ${along.axis.label.toLowerCase()}, with 95 % intervals`,
+    height,
+    x: along.axis,
+    y: { label: `${name} (${unit})`, log: logY },
+    series: gradedPoints(small, along, read, (value) => `${value.toFixed(1)} ${unit}`),
+  };
+}
