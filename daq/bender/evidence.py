@@ -22,7 +22,8 @@ def further_shot(
     frequencies_hz = [capture.frequency_hz or 0.0 for capture in taken]
     time_s = analysis.travel_time_s
     clear = sum(hz * time_s >= 2 for hz in frequencies_hz) if time_s else 0
-    cramped = time_s is not None and all(1.6 * time_s > c.traces["receiver"].times_s[-1] for c in taken)
+    end_s = max(capture.traces["receiver"].times_s[-1] for capture in taken)
+    cramped = time_s is not None and 1.6 * time_s > end_s
     if analysis.grade == "good" and not cramped and (clear >= 2 or not may_retune):
         return None
     shot = replace(usual, label="Gathering more evidence")
@@ -32,7 +33,9 @@ def further_shot(
         shot = replace(
             shot, duration_s=max(usual.duration_s, 0.7 * record_length_s(time_s, usual.frequency_hz))
         )
-        highest_hz = min(passed_hz(taken[0].settings["filter"]["lowpass_hz"]), 1.5 * max(frequencies_hz))
+        # Above the frequencies so far there is less near field, but also less signal.
+        reach = 1.0 if "low_signal" in analysis.flags else 1.5
+        highest_hz = min(passed_hz(taken[0].settings["filter"]["lowpass_hz"]), reach * max(frequencies_hz))
         if may_retune and (fresh_hz := _freshest_hz(time_s, frequencies_hz, highest_hz)):
             return replace(shot, frequency_hz=fresh_hz)
     if cramped:

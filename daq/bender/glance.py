@@ -11,7 +11,7 @@ from benderlab.db.captures import Capture, Trace
 _DETECTION = 5.0  # times the noise
 _CROSS_TALK_TAIL = 0.04  # What filters leave of the cross-talk once the drive has ended.
 _RUNG_DOWN = 200.0
-_BANDWIDTH = 2.8  # times the strongest frequency
+_BANDWIDTH = 3.5  # times the strongest frequency
 
 
 @dataclass(frozen=True, kw_only=True)

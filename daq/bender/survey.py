@@ -62,14 +62,15 @@ class Survey:
         return ladder_hz
 
     async def _climb(self, ladder_hz: list[float], stacks: int) -> Sighting | None:
-        overlapping = None
+        overlapping = []
         for frequency_hz in ladder_hz:
             capture, seen = await self._look(frequency_hz, stacks)
             if seen.arrival_s:
                 return _sighting(capture, seen, seen.arrival_s)
             if seen.has_wave:
-                overlapping = _sighting(capture, seen, 1 / frequency_hz)
-        return overlapping
+                overlapping.append(_sighting(capture, seen, 1 / frequency_hz))
+        # A wave too fast to stand clear shows on every rung. On one alone, it is the cross-talk's tail.
+        return overlapping[-1] if len(overlapping) >= min(2, len(ladder_hz)) else None
 
     async def _look(self, frequency_hz: float, stacks: int) -> tuple[Capture, Glance]:
         frequency_hz = tidy(frequency_hz)
