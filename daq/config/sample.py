@@ -12,3 +12,6 @@ class SampleIdentity(Section):
     sample_id: Name | None = None
     specimen_ref: Name | None = None
     specimen_depth_m: NotNegative | None = None
+    project_name: Name | None = None
+    client: Name | None = None
+    laboratory: Name | None = None

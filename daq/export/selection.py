@@ -1,0 +1,229 @@
+"""What is handed over: one run of a specimen, or all of them."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from benderlab.analysis.density import WATER_DENSITY_KG_M3
+from benderlab.analysis.errors import InputError
+from benderlab.analysis.files.toml import read_toml
+from benderlab.analysis.specimen import SpecimenState
+from benderlab.daq.config.base import Name, Section, parse
+from benderlab.daq.config.sample import SampleIdentity
+from benderlab.daq.config.specimen import SpecimenConfig
+from benderlab.db.column import ColumnTest, list_column_tests
+from benderlab.db.measurements import list_measurements
+from benderlab.db.results import Result, list_results
+from benderlab.db.runs import StoredRun, find_specimen, latest_run, list_runs, load_run
+from benderlab.db.store import SHORT_ID, Store
+
+TEST_NAMES = {"bender": "Bender elements", "resonant": "Resonant column", "torsional": "Torsional shear"}
+STATUS_WORDS = {
+    "complete": "complete",
+    "running": "not finished (still running, or its process was killed)",
+    "interrupted": "interrupted before its end",
+    "aborted": "aborted before its end",
+    "failed": "stopped by a fault before its end",
+}
+_EXAMPLE_PROJECT = "EXAMPLE"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """A result in force, with what reports and exports say beside it."""
+
+    number: int
+    """Counts through all the specimen's runs, so that files made at different times agree."""
+    result: Result
+    state: SpecimenState
+    run: StoredRun
+    damping_strain: float | None
+
+    @property
+    def modulus_ratio(self) -> float | None:
+        """None for the repeat of the smallest strain, whose Gmax is its own modulus."""
+        modulus_pa, gmax_pa = self.result.shear_modulus_pa, self.result.gmax_pa
+        return modulus_pa / gmax_pa if modulus_pa and gmax_pa and "repeat" not in self.result.flags else None
+
+
+@dataclass(frozen=True)
+class Series:
+    """The strain levels of one column test. It has no `test` if it was cut short or gave nothing."""
+
+    levels: list[Entry]
+    test: ColumnTest | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    specimen_id: str
+    specimen: SpecimenConfig
+    """As the first of the runs found it."""
+    sample: SampleIdentity
+    simulated: bool
+    run_id: str | None
+    """None for all the specimen's runs."""
+    runs: list[StoredRun]
+    left_out: list[StoredRun]
+    entries: list[Entry]
+    series: list[Series]
+    cautions: list[str]
+
+    @property
+    def unfinished(self) -> list[StoredRun]:
+        return [run for run in self.runs if run.status != "complete"]
+
+    @property
+    def dry_density_kg_m3(self) -> float | None:
+        """As mounted. None where the specimen file does not tell how much of the mass is water."""
+        specimen, state = self.specimen, self.specimen.state()
+        if state.specific_gravity is not None and state.void_ratio is not None:
+            return state.specific_gravity * WATER_DENSITY_KG_M3 / (1 + state.void_ratio)
+        if specimen.dry_mass_g is None and specimen.water_content_pct is None:
+            return None
+        return state.bulk_density_kg_m3 / (1 + (specimen.water_content_pct or 0) / 100)
+
+    def remarks(self) -> list[str]:
+        """What was chosen and what was not, for the terminal."""
+        runs = f"run {run_label(self.runs[0])}" if len(self.runs) == 1 else f"all {len(self.runs)} runs"
+        marked = " (simulated)" if self.simulated else ""
+        lines = [f"{self.specimen.name}{marked}: {runs}, {count(len(self.entries), 'measurement')}."]
+        lines += [f"Run {run_label(run)} is {STATUS_WORDS[run.status]}." for run in self.unfinished[-5:]]
+        if self.left_out:
+            lines.append(
+                f"Left out: {count(len(self.left_out), 'other run')} of this specimen. "
+                f"For all of them, give --specimen {self.specimen_id[:SHORT_ID]} and no --run."
+            )
+        return lines + self.cautions
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def run_label(run: StoredRun) -> str:
+    return f"{run.id[:SHORT_ID]} ({run.name or run.kind}, {run.started_at:%Y-%m-%d %H:%M} UTC)"
+
+
+async def select(
+    store: Store, *, run: str | None = None, specimen: str | None = None, identifiers: Path | None = None
+) -> Selection:
+    """The latest run unless told which. The `[sample]` table of `identifiers` corrects the stored one."""
+    specimen_id, run_id = await _choose(store, run, specimen)
+    # Statuses are read before results, so a run that ends meanwhile is not called complete with rows missing.
+    every_run = await list_runs(store, specimen_id=specimen_id)
+    runs = [each for each in every_run if run_id in (None, each.id)]
+    results = _in_order(await list_results(store, specimen_id=specimen_id))
+    tests = await list_column_tests(store, run_id=run_id, specimen_id=specimen_id)
+    entries = await _entries(store, results, runs, tests, specimen_id)
+    if not entries:
+        what = f"Run {run_label(runs[0])}" if run_id else f"The specimen {specimen!r}"
+        raise InputError(f"{what} has no result. `benderlab results` lists what there is.")
+    files = [
+        parse(SpecimenConfig, each.specimen_file, f"The specimen stored with run {each.id[:SHORT_ID]}")
+        for each in runs
+    ]
+    sample = _corrected(files[-1], identifiers) if identifiers else files[-1].sample
+    simulated = any(each.simulated for each in runs)
+    return Selection(
+        specimen_id=specimen_id,
+        specimen=files[0],
+        sample=sample,
+        simulated=simulated,
+        run_id=run_id,
+        runs=runs,
+        left_out=[each for each in every_run if run_id not in (None, each.id)],
+        entries=entries,
+        series=_series(entries, tests),
+        cautions=_cautions(files, sample, simulated, corrected=identifiers is not None),
+    )
+
+
+async def _choose(store: Store, run: str | None, specimen: str | None) -> tuple[str, str | None]:
+    if specimen is not None and run is None:
+        return (await find_specimen(store, specimen)).id, None
+    chosen = await latest_run(store) if run is None else await load_run(store, run)
+    if chosen.specimen_id is None:
+        raise InputError(f"Run {run_label(chosen)} is a calibration. Give a run that measured a specimen.")
+    named = specimen in (None, chosen.specimen_file["name"])
+    if not named and (await find_specimen(store, specimen or "")).id != chosen.specimen_id:
+        raise InputError(
+            f"Run {run_label(chosen)} is not of {specimen!r}. Give the run or the specimen alone."
+        )
+    return chosen.specimen_id, chosen.id
+
+
+def _in_order(results: Sequence[Result]) -> list[Result]:
+    """By time; but within a run by step, even if the computer's clock was set back."""
+    latest: dict[str, datetime] = {}
+    places = {}
+    for result in sorted(results, key=lambda result: result.step):
+        latest[result.run_id] = max(latest.get(result.run_id, result.measured_at), result.measured_at)
+        places[result.id] = (latest[result.run_id], result.run_id, result.step)
+    return sorted(results, key=lambda result: places[result.id])
+
+
+async def _entries(
+    store: Store, results: list[Result], runs: list[StoredRun], tests: list[ColumnTest], specimen_id: str
+) -> list[Entry]:
+    by_id = {run.id: run for run in runs}
+    states = {each.id: each.state for each in await list_measurements(store, specimen_id=specimen_id)}
+    strains = {point.measurement_id: point.damping_strain for test in tests for point in test.curves.points}
+    return [
+        Entry(
+            number=number,
+            result=result,
+            state=states[result.id],
+            run=by_id[result.run_id],
+            damping_strain=None if result.damping is None else strains.get(result.id, result.shear_strain),
+        )
+        for number, result in enumerate(results, 1)
+        if result.run_id in by_id
+    ]
+
+
+def _series(entries: list[Entry], tests: list[ColumnTest]) -> list[Series]:
+    test_of = {level_id: test for test in tests for level_id in test.measurement_ids}
+    groups: dict[object, list[Entry]] = defaultdict(list)
+    for entry in entries:
+        result = entry.result
+        if result.kind != "bender":
+            test = test_of.get(result.id)
+            groups[test.id if test else (result.run_id, result.sequence_step, result.kind)].append(entry)
+    return [Series(levels, test_of.get(levels[0].result.id)) for levels in groups.values()]
+
+
+class _Identifiers(Section):
+    name: Name | None = None
+    sample: SampleIdentity
+
+
+def _corrected(stored: SpecimenConfig, path: Path) -> SampleIdentity:
+    values = {key: value for key, value in read_toml(path).items() if key in _Identifiers.model_fields}
+    if "sample" not in values:
+        raise InputError(f"{path} has no [sample] table. Put the identifiers under a line [sample].")
+    given = parse(_Identifiers, values, str(path))
+    if given.name not in (None, stored.name):
+        raise InputError(
+            f"{path} describes {given.name!r}, not {stored.name!r}. "
+            "Give that specimen's file, or one with only a [sample] table."
+        )
+    return stored.sample.model_copy(update=given.sample.model_dump(exclude_unset=True))
+
+
+def _cautions(
+    files: list[SpecimenConfig], sample: SampleIdentity, simulated: bool, *, corrected: bool
+) -> list[str]:
+    cautions = []
+    if len({(file.height_mm, file.diameter_mm, file.state().mass_kg) for file in files}) > 1:
+        cautions.append(
+            "The runs give the specimen different sizes or masses. The first run's are stated; "
+            "each result uses its own."
+        )
+    if not corrected and len({file.sample for file in files} - {SampleIdentity()}) > 1:
+        cautions.append("The runs give the specimen different sample identifiers. The last run's are stated.")
+    if sample.project_id == _EXAMPLE_PROJECT and not simulated:
+        cautions.append("The sample identifiers are still those of the example specimen file.")
+    return cautions

@@ -1,0 +1,128 @@
+"""How far the results can be trusted: grades, flags, people's decisions, and how the runs went."""
+
+from collections import defaultdict
+
+from benderlab.daq.column.levels import FAULTS
+from benderlab.daq.export.selection import STATUS_WORDS, count
+from benderlab.daq.glossary import FLAGS, GRADES
+from benderlab.daq.report import wording as w
+from benderlab.daq.report.blocks import Block, Cells, Column, Paragraph, table
+from benderlab.daq.report.dossier import Dossier
+from benderlab.db.events import LogEntry
+from benderlab.db.results import BY_A_PERSON, Result
+from benderlab.db.runs import StoredRun
+from benderlab.db.store import SHORT_ID
+
+_MOST_RUNS = 20
+_MOST_ALIKE = 10
+_MEANING, _WHICH = Column("Meaning", style="text"), Column("Measurements", style="text")
+_TIME = Column("Time", "UTC", "word")
+
+
+def grades(dossier: Dossier) -> list[Block]:
+    graded: dict[str, list[int]] = defaultdict(list)
+    flagged: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for entry in dossier.selection.entries:
+        graded[entry.result.grade].append(entry.number)
+        for flag in entry.result.flags:
+            flagged[flag, _meaning(flag, entry.result)].append(entry.number)
+    rows = [
+        {w.GRADE: name, _MEANING: text, _WHICH: w.numbers(graded[name])}
+        for name, text in GRADES.items()
+        if graded[name]
+    ]
+    blocks: list[Block] = [table("Grades", rows)]
+    rows = [
+        {Column("Flag", style="word"): w.words(flag), _MEANING: meaning, _WHICH: w.numbers(found)}
+        for (flag, meaning), found in flagged.items()
+    ]
+    if rows:
+        blocks.append(table("Flags", rows, ["A flag notes what a check saw. Only some lower the grade."]))
+    return blocks + _reviews(dossier)
+
+
+def _meaning(flag: str, result: Result) -> str:
+    """`no_drive` means one thing for benders, and another for the column."""
+    return (FAULTS.get(flag) if result.kind != "bender" else None) or FLAGS.get(flag, "")
+
+
+def _reviews(dossier: Dossier) -> list[Block]:
+    rows = [
+        {
+            w.NUMBER: str(entry.number),
+            _TIME: w.moment(result.analysed_at),
+            Column("By", style="text"): result.author or "not recorded",
+            Column("Action", style="word"): ("moved" if result.source == "override" else "accepted")
+            + ("" if result.result_id == entry.result.result_id else " (superseded)"),
+            Column("Reason", style="text"): result.reason or "",
+            Column("Automatic V_s", "m/s"): _automatic(dossier.automatic(entry)),
+            Column("Reviewed V_s", "m/s"): w.significant(result.vs_m_s),
+        }
+        for entry in dossier.selection.entries
+        for result in dossier.histories.get(entry.result.id, ())
+        if result.source in BY_A_PERSON
+    ]
+    return [
+        table("Picks reviewed by a person", rows) if rows else Paragraph("No result was changed by a person.")
+    ]
+
+
+def _automatic(result: Result) -> str:
+    return "no value" if result.vs_m_s is None else f"{w.significant(result.vs_m_s)} ({result.grade})"
+
+
+def runs(dossier: Dossier) -> list[Block]:
+    selection = dossier.selection
+    measured: dict[str, list[int]] = defaultdict(list)
+    for entry in selection.entries:
+        measured[entry.run.id].append(entry.number)
+    complete = [run for run in selection.runs if run.status == "complete"]
+    listed = {run.id for run in (*selection.unfinished, *w.spread(complete, _MOST_RUNS))}
+    rows = [_run(dossier, run, measured[run.id]) for run in selection.runs if run.id in listed]
+    unlisted = len(selection.runs) - len(rows)
+    versions = ", ".join(dict.fromkeys(run.software_version for run in selection.runs))
+    notes = [
+        f"Not listed: {count(unlisted, 'further run')}, all complete." if unlisted else "",
+        f"Begun, but left with no result: {count(dossier.cut_short, 'measurement')}."
+        if dossier.cut_short
+        else "",
+        f"Measured with benderlab {versions}.",
+    ]
+    return [table("Runs", rows, notes), _log(dossier.log)]
+
+
+def _run(dossier: Dossier, run: StoredRun, found: list[int]) -> Cells:
+    total = run.plan.get("total")
+    message = run.message if run.status != "complete" else None
+    return {
+        Column("Run", style="word"): run.id[:SHORT_ID],
+        Column("Name", style="text"): run.name or run.kind,
+        Column("Started", "UTC", "word"): w.moment(run.started_at),
+        Column("Ended", "UTC", "word"): w.moment(run.ended_at),
+        Column("Steps done"): f"{dossier.steps_done.get(run.id, 0)} of {total}" if total else "",
+        _WHICH: w.numbers(found) if found else "none",
+        Column("Status", style="text"): f"{w.sentence(STATUS_WORDS[run.status])} {message or ''}",
+    }
+
+
+def _log(log: list[LogEntry]) -> Block:
+    if not log:
+        return Paragraph("No alarm or warning was logged.")
+    seen: dict[tuple[str, str], int] = defaultdict(int)
+    rows = []
+    for entry in log:
+        seen[entry.level, entry.code] += 1
+        if seen[entry.level, entry.code] <= _MOST_ALIKE:
+            rows.append(
+                {
+                    _TIME: w.moment(entry.occurred_at),
+                    Column("Level", style="word"): entry.level,
+                    Column("Message", style="text"): entry.message,
+                }
+            )
+    notes = [
+        f"Not listed: {count(total - _MOST_ALIKE, f'later {level}')} of the kind “{w.words(code)}”."
+        for (level, code), total in seen.items()
+        if total > _MOST_ALIKE
+    ]
+    return table("Alarms and warnings", rows, notes)
