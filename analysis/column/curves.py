@@ -124,7 +124,9 @@ def build_curves(
     levels = sorted(levels, key=lambda level: level.rim_strain)
     rim, modulus, sd = np.array([(v.rim_strain, v.shear_modulus_pa, v.modulus_sd_pa) for v in levels]).T
     fits = fit_models(rim, modulus, sd, first_harmonic=first_harmonic, gmax_pa=gmax_pa)
-    for_modulus, for_damping = _radii(rim, equivalent_radius, fits, first_harmonic)
+    # Two levels cannot test a model, but the hyperbola through them still gives the radius.
+    shapes = fits or fit_models(rim, modulus, sd, first_harmonic=first_harmonic, gmax_pa=float(modulus[0]))
+    for_modulus, for_damping = _radii(rim, equivalent_radius, shapes, first_harmonic)
     warnings = _fit_warnings(fits, float(rim[-1] * for_modulus[-1]))
     if gmax_pa is None:
         gmax_pa = float(modulus[0])

@@ -65,7 +65,9 @@ def analyse_loops(
     numbers = range(max(0, math.ceil(phase[0])), min(record.cycles - 1, math.floor(phase[-1])))
     if len(numbers) < 3:
         raise UnusableRecordError("record_too_short")
-    twists, torques = (_series(phase, signal, numbers) for signal in (twist, torque))
+    (twists, in_twist), (torques, in_torque) = (_series(phase, signal, numbers) for signal in (twist, torque))
+    # Harmonics that are only noise would push the tips apart.
+    twists, torques = twists * (in_twist | in_torque), torques * (in_twist | in_torque)
     return _summary(tuple(_loop(*pair) for pair in zip(twists, torques, strict=True)))
 
 
@@ -89,8 +91,10 @@ def pooled(bursts: Sequence[Loops]) -> Loops:
     )
 
 
-def _series(phase: FloatArray, signal: FloatArray, numbers: range) -> NDArray[np.complex128]:
-    """Each loop's odd harmonics. Even ones move neither its area nor the distance between its tips."""
+def _series(
+    phase: FloatArray, signal: FloatArray, numbers: range
+) -> tuple[NDArray[np.complex128], NDArray[np.bool_]]:
+    """Each loop's odd harmonics, and which stand above the noise. Even ones move neither area nor tips."""
     windows = [(phase >= number) & (phase < number + 1) for number in numbers]
     # Creep, or a drifting sensor, would otherwise open the loop and pass for damping.
     drifts = np.gradient([_harmonics(phase[window], signal[window])[0] for window in windows])
@@ -99,10 +103,8 @@ def _series(phase: FloatArray, signal: FloatArray, numbers: range) -> NDArray[np
         for window, drift in zip(windows, drifts, strict=True)
     ]
     series = np.array([harmonics for _, harmonics, _ in fits])
-    # Harmonics that are only noise would push the tips apart.
     error = np.mean([error for *_, error in fits]) / math.sqrt(len(fits))
-    series[:, 1:] *= np.abs(series[:, 1:].mean(axis=0)) > 4 * error
-    return series
+    return series, (np.abs(series.mean(axis=0)) > 4 * error) | (_HARMONICS == 1)
 
 
 def _harmonics(phase: FloatArray, signal: FloatArray) -> tuple[float, NDArray[np.complex128], float]:

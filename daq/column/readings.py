@@ -17,6 +17,7 @@ DOUBTS = frozenset(
     {
         "amplifier_mismatch",
         "sensitivity_mismatch",
+        "phase_mismatch",
         "unsettled",
         "off_resonance",
         "noisy",

@@ -49,6 +49,7 @@ class _Resonant:
 
     async def recall(self, details: Sequence[Mapping[str, Any]]) -> None:
         self.tuner.chain = Chain(**details[-1]["chain"])
+        self.shaker.fixed_gain = details[-1]["fixed_gain"]
         self.shaker.amplifier_gain = details[-1]["amplifier_gain"]
         self.tuner.hum_v = dict(details[-1]["hum_v"])
         self.levels = [Oscillator(**detail["oscillator"]) for detail in details]
@@ -71,7 +72,7 @@ class _Resonant:
         peak_v = (
             twist_rad * forecast(self.tuner.history, twist_rad).omega2 * self.setup.sensors.motion_v_per_unit
         )
-        return peak_v * _OVERSHOOT <= self.setup.config.accelerometer_max_v
+        return peak_v * self.shaker.fixed_gain * _OVERSHOOT <= self.setup.config.accelerometer_max_v
 
     @property
     def _sensitivity_ratio(self) -> float:
@@ -121,6 +122,7 @@ class _Resonant:
             "peak": _plotted(found.point),
             "oscillator": asdict(found.oscillator),
             "chain": asdict(self.tuner.chain),
+            "fixed_gain": self.shaker.fixed_gain,
             "hum_v": list(self.tuner.hum_v.items()),
         }
         if decay is not None:
@@ -159,6 +161,8 @@ class _Resonant:
                 "noisy": math.hypot(found.point.error, self.tuner.chain.error, hum_left) > 0.04,
                 "mains_hum": hum > 0.04,
                 "sensitivity_mismatch": self._sensitivity_is_off_by(_SENSITIVITY_DOUBT),
+                # Coils can only lag. A lead means that the filter is not as it was described.
+                "phase_mismatch": 2 * math.pi * found.point.frequency_hz * self.tuner.chain.lag_s < -0.1,
                 "drive_damping_unknown": not self.setup.drive_damping_known,
                 "damping_disagrees": disagrees,
                 "no_half_power": found.half_power is None,

@@ -63,6 +63,8 @@ class Shaker:
         self.amplifier_gain = self._declared_gain
         """As last seen on the monitor, so that a turned knob cannot overdrive the specimen."""
         self.captures = 0
+        self.fixed_gain = 1.0
+        """Of a filter that is set by hand, and so cannot be turned down for a large signal."""
         self._measurement: Measurement | None = None
         self._generator, self._scope = run.rig.column_generator, run.rig.column_scope
         self._least_vpp, most_vpp = self._generator.amplitude_range_vpp
@@ -180,7 +182,9 @@ class Shaker:
             self._lowpass_hz = float(f"{10 * frequency_hz:.2g}")
         gain_db = 20 if 10 * range_v < min(_MOST_FILTER_OUTPUT_V, self.config.accelerometer_max_v / 2) else 0
         wanted = FilterSettings(lowpass_hz=self._lowpass_hz, gain_db=gain_db)
-        return await self.run.rig.filter.configure("accelerometer", wanted)
+        applied = await self.run.rig.filter.configure("accelerometer", wanted)
+        self.fixed_gain = 1.0 if self.run.rig.filter.adjustable else 10 ** (applied.gain_db / 20)
+        return applied
 
     def _scope_setup(self, shot: Shot, ranges_v: list[float]) -> ScopeSetup:
         wiring = self.run.rig.config.channels

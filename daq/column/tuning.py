@@ -43,6 +43,17 @@ class Tuner:
         self._boost = 1.0
 
     async def search(self, twist_rad: float, band_hz: tuple[float, float], guess_hz: float | None) -> None:
+        """Far below resonance the accelerometer sees nothing, so a guess that fails is dropped."""
+        if guess_hz is not None:
+            try:
+                return await self._search(twist_rad, band_hz, guess_hz)
+            except UnusableRecordError as error:
+                if error.flag not in ("no_response", "no_drive", "no_resonance"):
+                    raise
+                self._boost = 1.0
+        return await self._search(twist_rad, band_hz, None)
+
+    async def _search(self, twist_rad: float, band_hz: tuple[float, float], guess_hz: float | None) -> None:
         """Come down by octaves, then close in with a pair of bursts that flank the resonance.
 
         Above resonance the acceleration is torque over inertia whatever the specimen, so it can be ranged.
