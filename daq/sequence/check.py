@@ -17,8 +17,8 @@ from benderlab.daq.sequence.sizes import updated
 from benderlab.daq.sequence.steps import MOST_STEPS, Sequence, Step
 
 # Rough times, taken from the simulators at the real instruments' pace.
-_BENDER_SETUP_S, _BENDER_RECORDS = 12.0, 4
-_RESONANT_LEVEL_S, _TORSIONAL_LEVEL_S, _USUAL_LEVELS = 25.0, 8.0, 10
+_BENDER_SETUP_S, _BENDER_RECORDS = 8.0, 4
+_RESONANT_LEVEL_S, _TORSIONAL_LEVEL_S, _USUAL_LEVELS = 30.0, 10.0, 10
 _TESTS: dict[type[Step], Test] = {
     steps.Bender: "bender",
     steps.WaitForVs: "bender",
@@ -205,4 +205,4 @@ class _Planner:
 def _bender_s(settings: BenderSettings) -> float:
     records = len(settings.frequencies_khz or ()) or _BENDER_RECORDS
     shot_s = 1.2 if settings.stacking == "host" else settings.ring_down_ms / 1e3
-    return _BENDER_SETUP_S + records * (2.0 + settings.stacks * shot_s)
+    return _BENDER_SETUP_S + records * (4.0 + settings.stacks * shot_s)

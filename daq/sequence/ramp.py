@@ -43,6 +43,8 @@ class Ramps:
         else:
             await self._controller.set_pressure(target_pa, rate_pa_s=rate_pa_s)
         deadline_s = watch.clock.now_s() + abs(target_pa - from_pa) / rate_pa_s + source.timeout_s
+        # A slow ramp is near its set point long before it has stopped there.
+        dwell_s = max(source.settle_s, 2 * watch.tolerance_pa / rate_pa_s)
         arrived_s: float | None = None
         while not self._pacer.control.paused:
             asked_s = watch.clock.now_s()
@@ -51,7 +53,7 @@ class Ramps:
                 await self._mind(reading, from_pa, target_pa)
             if abs(reading.pressure_pa - target_pa) <= watch.tolerance_pa:
                 arrived_s = asked_s if arrived_s is None else arrived_s
-                if asked_s - arrived_s >= source.settle_s:
+                if asked_s - arrived_s >= dwell_s:
                     return True
             elif asked_s > deadline_s:
                 raise await self._not_settling(reading.pressure_pa, target_pa)

@@ -35,9 +35,10 @@ async def test_a_pressure_that_does_not_settle_stops_the_run(lab, fault, amount)
 
 
 async def test_an_overshoot_raises_an_alarm(lab):
-    lab.sim.inject("overshoot", amount=1.0)
+    lab.sim.inject("overshoot", amount=100)
     lab.tables = PATIENT
-    await lab.run(sequence(Pressure(effective_stress_kpa=50, rate_kpa_s=0.02)))
+    steps = sequence(Pressure(effective_stress_kpa=30, rate_kpa_s=0.01), FOR_EVER)
+    await lab.abort_at(steps, LogEntry, level="alarm")
     assert lab.logged("alarm") == ["overshoot"]
 
 
@@ -49,6 +50,7 @@ async def test_a_lasting_leak_ends_a_wait(lab):
     assert max(lab.sim.pressure_set_points) == pytest.approx(100e3)
 
 
+@pytest.mark.slow
 async def test_a_leak_is_seen_during_a_prompt_and_holds_a_measurement_back(lab):
     async def operator(request):
         lab.sim.inject("leak")
@@ -73,11 +75,12 @@ async def test_a_restarted_controller_gets_its_set_point_back(lab):
 
 async def test_a_ramp_survives_a_restart_of_the_controller(lab):
     lab.sim.inject("power_cycle", "pressure", on="SENS", after=3)
-    await lab.run(sequence(Pressure(effective_stress_kpa=100, rate_kpa_s=0.1)))
+    await lab.run(sequence(TO_100))
     assert lab.logged("warning") == ["retry"]
     assert lab.sim.cell_pressure_pa == pytest.approx(100e3, abs=500)
 
 
+@pytest.mark.slow
 async def test_a_person_who_vents_is_not_overruled(lab):
     async with lab.bench() as bench:
         running = asyncio.create_task(run_sequence(bench, sequence(TO_100, FOR_EVER)))

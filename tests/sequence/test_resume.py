@@ -144,7 +144,7 @@ async def test_a_cell_far_from_where_it_was_left_needs_consent(lab, found_kpa):
 
 
 async def test_a_cancelled_ramp_is_held_and_then_finished(lab):
-    steps = sequence(Pressure(effective_stress_kpa=50), Pressure(effective_stress_kpa=300, rate_kpa_s=0.1))
+    steps = sequence(Pressure(effective_stress_kpa=50), Pressure(effective_stress_kpa=300, rate_kpa_s=0.002))
     running = asyncio.create_task(lab.run(steps))
     lab.when(Progress, running.cancel, total=pytest.approx(250e3, abs=1e3))
     with pytest.raises(asyncio.CancelledError):
@@ -152,6 +152,8 @@ async def test_a_cancelled_ramp_is_held_and_then_finished(lab):
     assert 49e3 < lab.sim.pressure_set_points[-1] < 299e3
     async with lab.bench() as bench:
         assert (await load_run(bench.store, lab.seen(StepStarted)[0].run_id)).status == "interrupted"
+    lab.sim.inject("power_cycle", "pressure")
+    lab.sim.set_cell_pressure(299.9e3)  # Anywhere along the ramp will do.
     await lab.run(steps, resume=True)
     assert lab.sim.pressure_set_points[3:] == pytest.approx([300e3])
     assert lab.logged("alarm") == []

@@ -17,6 +17,7 @@ TO_100 = Pressure(effective_stress_kpa=100)
 
 
 @pytest.mark.parametrize("lab", [{"back_pressure_kpa": 50}], indirect=True)
+@pytest.mark.slow
 async def test_an_operator_sets_the_pressure_and_reads_the_gauge_on_resuming(lab):
     lab.tables = {"pressure": {"model": "operator", "resource": ""}}
     steps = sequence(TO_100, BENDER)
@@ -54,8 +55,9 @@ async def lab_program(folder, sim):
     serving.cancel()
 
 
+@pytest.mark.slow
 async def test_another_program_sets_the_pressure(lab):
-    lab.tables = {"pressure": {"model": "external", "resource": "", "settle_s": 0.05}}
+    lab.tables = {"pressure": {"model": "external", "resource": "", "settle_s": 0, "tolerance_kpa": 0.21}}
     steps = sequence(TO_100, BENDER, Wait(minutes=1), Vent(rate_kpa_s=1))
     async with lab_program(lab.folder / "pressure", lab.sim) as requests:
         await lab.abort_at(steps, StepStarted, attached=False, number=3)

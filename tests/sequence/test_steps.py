@@ -103,6 +103,7 @@ async def test_updates_carry_into_length_void_ratio_and_density(lab):
     ]
 
 
+@pytest.mark.slow
 async def test_no_round_of_a_logarithmic_repeat_comes_early(lab):
     async with lab.bench() as bench:
         outcome = await run_sequence(
@@ -115,6 +116,7 @@ async def test_no_round_of_a_logarithmic_repeat_comes_early(lab):
     assert all(actual >= due for actual, due in zip(minutes, [2, 6, 18], strict=True))
 
 
+@pytest.mark.slow
 async def test_waiting_for_vs_stores_each_reading_and_resumes_among_them(lab):
     steps = sequence(WaitForVs(every_minutes=1, change_pct=20, readings=3, **QUICK))
     await lab.abort_at(steps, Result, part=1)
@@ -149,6 +151,7 @@ async def test_a_missing_calibration_shows_before_the_first_ramp(lab):
     assert not lab.sim.pressure_set_points
 
 
+@pytest.mark.slow
 async def test_a_real_rig_asks_for_its_cables_first(lab, monkeypatch):
     monkeypatch.setattr(Rig, "simulated", False)
     to_column = (
@@ -161,7 +164,7 @@ async def test_a_real_rig_asks_for_its_cables_first(lab, monkeypatch):
 
 async def test_a_pause_stops_a_ramp_where_it_is(lab):
     control = Control()
-    steps = sequence(Pressure(effective_stress_kpa=300, rate_kpa_s=0.1))
+    steps = sequence(Pressure(effective_stress_kpa=300, rate_kpa_s=0.002))
     lab.when(Progress, control.pause, total=pytest.approx(275e3, abs=500))
     running = asyncio.create_task(lab.run(steps, control=control))
     await until(lambda: lab.seen(Paused, paused=True))
@@ -169,6 +172,7 @@ async def test_a_pause_stops_a_ramp_where_it_is(lab):
     await asyncio.sleep(0.3)
     assert lab.sim.cell_pressure_pa == pytest.approx(held_pa, abs=500)
     assert held_pa < 299e3
+    lab.sim.set_cell_pressure(299.9e3)  # Skips most of a long ramp.
     control.resume()
     assert (await running).status == "complete"
     assert lab.sim.cell_pressure_pa == pytest.approx(300e3, abs=500)

@@ -78,7 +78,7 @@ def _narrate(event: object) -> None:
         remark(f"Resuming {event.name}, with {event.first_step - 1} of {event.total} steps done.")
     elif isinstance(event, StepStarted):
         remark(f"[{event.number}/{event.total}] {event.description}")
-    elif isinstance(event, Result):
+    elif isinstance(event, Result) and event.revision == 1:
         strain = "" if event.shear_strain is None else f" at {100 * event.shear_strain:.2g} % strain"
         flags = f" ({', '.join(event.flags)})" if event.flags else ""
         remark(f"    Vs {number(event.vs_m_s, '.1f')} m/s{strain}, {event.grade}{flags}")
