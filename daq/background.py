@@ -47,7 +47,7 @@ async def wait_at_most(event: asyncio.Event, seconds: float) -> None:
 
 def store_lock(store: Store, purpose: str) -> FileLock:
     """Between the processes that use one store. The system drops it when its holder dies."""
-    return FileLock(f"{store.name}-{purpose}.lock", thread_local=False)
+    return FileLock(f"{store.name}-{purpose}.lock", mode=0o666, thread_local=False)
 
 
 @asynccontextmanager

@@ -64,12 +64,14 @@ class SharedCopy(Courier):
                     more = await mirror.copy_batch()
                 self.sent += mirror.copied - copied
                 checked_s = time.monotonic()
-                await self._report(connected=True, problem=self._refusals(mirror))
+                await self._report(connected=True, problem=await self._refusals(mirror))
             if last_round:
                 return
             await wait_at_most(self._closing, COPY_INTERVAL_S)
 
-    def _refusals(self, mirror: Mirror) -> str | None:
+    async def _refusals(self, mirror: Mirror) -> str | None:
+        if mirror.first_refusal is not None and not await self.owed():  # `sync` has brought them there
+            mirror.first_refusal = None
         if mirror.first_refusal is None:
             return None
         return (
@@ -94,7 +96,7 @@ def couriers(
     if config.mqtt is not None:
         if config.mqtt.tls:
             tls_context(config.mqtt)  # a wrong path is bad input, not an outage
-        found.append(BrokerLink(config.mqtt, store, live, on_command))
+        found.append(BrokerLink(config.mqtt, config.name, store, live, on_command))
     if config.database.shared_url is not None:
         found.append(SharedCopy(config.database.shared_url, store))
     return found if store.is_sqlite else []

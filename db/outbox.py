@@ -1,4 +1,7 @@
-"""Reading and clearing the outbox. `Transaction.publish` fills it."""
+"""Reading and clearing a rig's part of the outbox. `Transaction.publish` fills it.
+
+A store may also hold another rig's messages, which the broker may not let this one send.
+"""
 
 from sqlalchemy import func, select
 
@@ -8,17 +11,17 @@ from benderlab.db.tables.delivery import outbox
 _MESSAGES = select(*(outbox.c[name] for name in Message.__dataclass_fields__)).order_by(outbox.c.position)
 
 
-async def pending_messages(store: Store, *, after: int = 0, limit: int | None = None) -> list[Message]:
+async def pending_messages(store: Store, rig: str, *, after: int, limit: int) -> list[Message]:
     """In the order of their commits."""
-    return [
-        Message(**row) for row in await store.rows(_MESSAGES.where(outbox.c.position > after).limit(limit))
-    ]
+    query = _MESSAGES.where(outbox.c.rig == rig, outbox.c.position > after).limit(limit)
+    return [Message(**row) for row in await store.rows(query)]
 
 
-async def count_messages(store: Store) -> int:
-    return int(await store.scalar(select(func.count()).select_from(outbox)))
+async def count_messages(store: Store, rig: str) -> int:
+    return int(await store.scalar(select(func.count()).where(outbox.c.rig == rig)))
 
 
-async def clear_messages(store: Store, *, through: int) -> None:
+async def clear_messages(store: Store, rig: str, *, through: int) -> None:
     async with store.transaction() as transaction:
-        await transaction.connection.execute(outbox.delete().where(outbox.c.position <= through))
+        sent = outbox.delete().where(outbox.c.rig == rig, outbox.c.position <= through)
+        await transaction.connection.execute(sent)

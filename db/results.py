@@ -140,7 +140,7 @@ def _result(row: RowMapping) -> Result:
 
 async def add_result(transaction: Transaction, measurement: Measurement, analysis: Analysis) -> Result:
     """Store an analysis, and put it in force unless it would displace a person's decision."""
-    await _refuse_a_copy(transaction, measurement)
+    await refuse_a_copy(transaction, measurement)
     this = measurements.c.id == measurement.id
     earlier = [_result(row) for row in await transaction.rows(_CURRENT.where(this))]
     last = select(func.max(results.c.revision)).where(results.c.measurement_id == measurement.id)
@@ -173,7 +173,7 @@ async def add_result(transaction: Transaction, measurement: Measurement, analysi
     return result
 
 
-async def _refuse_a_copy(transaction: Transaction, measurement: Measurement) -> None:
+async def refuse_a_copy(transaction: Transaction, measurement: Measurement) -> None:
     """The rig would never learn of the change, and would overwrite it."""
     if transaction.connection.dialect.name == "sqlite":
         return

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 from collections.abc import Awaitable, Callable
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
@@ -47,13 +48,31 @@ def database_location(db: str | None) -> str | Path:
     return load_rig(RIG_FILE).database.path if RIG_FILE.exists() else Path(DEFAULT_DATABASE)
 
 
-def with_store(db: str | None, work: Callable[["Store"], Awaitable[T]]) -> T:
-    """Do some work on the existing database that `--db` means."""
+def delivery_of(store: "Store") -> AbstractAsyncContextManager[None]:
+    """If this is the store of the rig file in this folder, passes on what is committed to it."""
+    from benderlab.analysis.errors import InputError
+    from benderlab.daq.config.rig import load_rig
+
+    with suppress(InputError):  # with --db, the rig file need not be there
+        config = load_rig(RIG_FILE)
+        is_the_rigs = store.is_sqlite and config.database.path.resolve() == Path(store.name).resolve()
+        if is_the_rigs and (config.mqtt or config.database.shared_url):
+            from benderlab.daq.delivery import deliver
+
+            return deliver(config, store)
+    return nullcontext()
+
+
+def with_store(db: str | None, work: Callable[["Store"], Awaitable[T]], *, deliver: bool = False) -> T:
+    """Do some work on the existing database that `--db` means. Work that writes should `deliver`."""
     from benderlab.daq.cli.running import run_async
     from benderlab.db.store import open_store
 
     async def opened() -> T:
-        async with open_store(database_location(db), create=False) as store:
+        async with (
+            open_store(database_location(db), create=False) as store,
+            delivery_of(store) if deliver else nullcontext(),
+        ):
             return await work(store)
 
     return run_async(opened())

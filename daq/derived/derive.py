@@ -17,7 +17,7 @@ from benderlab.db.equations import (
     published_coefficients,
 )
 from benderlab.db.measurements import load_measurement
-from benderlab.db.results import Result
+from benderlab.db.results import Result, refuse_a_copy
 from benderlab.db.store import SHORT_ID, Store, Transaction
 
 log = logging.getLogger(__name__)
@@ -71,6 +71,7 @@ async def recompute(store: Store, results: Sequence[Result], material: Material 
     for result in results:
         measurement = await load_measurement(store, result.id)
         async with store.transaction() as transaction:
+            await refuse_a_copy(transaction, measurement)
             await _derive_and_add(transaction, result, measurement.state, material)
 
 

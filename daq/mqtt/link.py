@@ -41,6 +41,7 @@ class BrokerLink(Courier):
     def __init__(
         self,
         config: MqttConfig,
+        rig: str,
         store: Store,
         live: Live | None = None,
         on_command: CommandHandler | None = None,
@@ -48,6 +49,7 @@ class BrokerLink(Courier):
         super().__init__(store)
         self.destination = f"the broker {config.address}"
         self._config = config
+        self._rig = rig
         self._live = live
         self._on_command = on_command
         self._lock = store_lock(store, "outbox")
@@ -56,11 +58,11 @@ class BrokerLink(Courier):
         self._alarms: dict[str, tuple[float, dict[str, Any]]] = {}
         self._started_s = time.monotonic()
         # The same after a restart, so that the broker drops the dead connection, and its will, at once.
-        place = f"{socket.gethostname()} {store.name} {live and live.rig}"
+        place = f"{socket.gethostname()} {store.name} {rig}"
         self._instance = hashlib.sha256(place.encode()).hexdigest()[:13]
 
     async def owed(self) -> int:
-        return await count_messages(self.store)
+        return await count_messages(self.store, self._rig)
 
     async def run(self) -> None:
         self.store.on_publish.append(self._committed)
@@ -73,8 +75,9 @@ class BrokerLink(Courier):
 
     def _committed(self, message: Message) -> None:
         self._alarms.pop(message.id, None)
-        self._fresh.append(message)
-        self._wake.set()
+        if message.rig == self._rig:
+            self._fresh.append(message)
+            self._wake.set()
 
     async def session(self) -> None:
         if self._live is not None:
@@ -123,7 +126,7 @@ class BrokerLink(Courier):
         # Whoever holds the lock sends from the head of the outbox, so two processes keep one order.
         async with holding(self._lock):
             messages = self._next_in_memory() or await pending_messages(
-                self.store, after=self._confirmed, limit=_READ_AT_ONCE
+                self.store, self._rig, after=self._confirmed, limit=_READ_AT_ONCE
             )
             for start in range(0, len(messages), _WINDOW):
                 window = messages[start : start + _WINDOW]
@@ -132,7 +135,7 @@ class BrokerLink(Courier):
                 self.sent += len(window)
             if messages:
                 with suppress(StorageError):  # on a full disk they stay, and go out again after a restart
-                    await finish(clear_messages(self.store, through=self._confirmed))
+                    await finish(clear_messages(self.store, self._rig, through=self._confirmed))
         return bool(messages)
 
     def _next_in_memory(self) -> list[Message]:

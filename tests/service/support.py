@@ -25,7 +25,7 @@ from benderlab.db.mirror import copied_tables
 from benderlab.db.results import Analysis
 from benderlab.db.store import open_store
 
-BENDER = {"do": "bender", "stacks": 4, "frequencies_khz": [8, 12]}
+BENDER = {"do": "bender", "frequencies_khz": [10], "extra_captures": 0, "vs_guess_m_s": 170}
 ASK = {"do": "ask", "message": "Open the valve."}
 SHORT_WAIT = {"do": "wait", "seconds": 1}
 LONG_WAIT = {"do": "wait", "hours": 200}

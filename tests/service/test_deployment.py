@@ -21,6 +21,8 @@ from tests.servers import Mosquitto, program, require
 from tests.service.support import SHORT_WAIT, quick_result, serving, subscriber, until, write_project
 from tests.support import stored_run
 
+pytestmark = pytest.mark.slow
+
 DEPLOY = ROOT / "docs" / "deploy"
 
 
@@ -96,7 +98,7 @@ async def test_viewers_look_and_operators_command(tmp_path, broker, monkeypatch,
         ({"username": None}, "BENDERLAB_MQTT_PASSWORD"),
         ({"ca_file": None}, "Check ca_file"),
         ({"host": "localhost"}, "name in the broker's certificate"),
-        pytest.param({"ca_file": None, "tls": False}, "tls", marks=pytest.mark.slow),
+        ({"ca_file": None, "tls": False}, "tls"),
     ],
 )
 async def test_a_refused_connection_names_the_remedy(tmp_path, broker, monkeypatch, keys, remedy):
@@ -115,7 +117,7 @@ async def test_what_the_access_list_discards_stays_in_the_outbox(tmp_path, broke
         await quick_result(store, await stored_run(store))
         async with deliver(config, store):
             await until(lambda: "access list" in caplog.text)
-        assert await count_messages(store) == 1
+        assert await count_messages(store, "rig-1") == 1
 
 
 def test_a_missing_certificate_is_bad_input(tmp_path, cli):

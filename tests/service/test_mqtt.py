@@ -16,7 +16,7 @@ from benderlab.daq.service import desk
 from benderlab.db.captures import Capture, Trace
 from benderlab.db.events import list_log
 from benderlab.db.outbox import count_messages
-from benderlab.db.runs import list_runs
+from benderlab.db.runs import list_runs, start_run
 from benderlab.db.store import open_store
 from tests.servers import free_port
 from tests.service.support import (
@@ -31,7 +31,7 @@ from tests.service.support import (
     until,
     write_project,
 )
-from tests.support import rig_config, stored_run
+from tests.support import rig_config, specimen_config, stored_run
 
 COMMANDS = "benderlab/v1/rig-1/command"
 
@@ -82,7 +82,7 @@ async def test_what_an_outage_and_a_restart_held_back_arrives_in_order(tmp_path,
         run = await stored_run(store)
         async with deliver(config, store):
             made = [await quick_result(store, run) for _ in range(12)]
-        assert await count_messages(store) == 12
+        assert await count_messages(store, "rig-1") == 12
         async with deliver(config, store):
             made.append(await quick_result(store, run))
             mosquitto.start()
@@ -90,7 +90,7 @@ async def test_what_an_outage_and_a_restart_held_back_arrives_in_order(tmp_path,
             async with subscriber(mosquitto.port, lasting="reader") as inbox:
                 await until(lambda: len(inbox) >= len(made))
         assert inbox.of("result") == [{"message_id": r.result_id, **r.as_dict()} for r in made]
-        assert await count_messages(store) == 0
+        assert await count_messages(store, "rig-1") == 0
         assert [e.code for e in await list_log(store)][-2:] == ["broker_down", "broker_back"]
 
 
@@ -103,6 +103,23 @@ async def test_two_deliverers_from_one_store_keep_one_order(tmp_path, mosquitto)
             made = [await quick_result([one, other][n % 3 == 0], run) for n in range(30)]
         await until(lambda: len(inbox.first_arrivals()) == len(made))
     assert inbox.first_arrivals() == [result.result_id for result in made]
+
+
+async def test_a_review_in_a_terminal_is_published_but_not_another_rigs_result(tmp_path, mosquitto, cli):
+    write_project(tmp_path, mqtt=mosquitto.table)
+    async with subscriber(mosquitto.port) as inbox, open_store(tmp_path / "benderlab.db") as store:
+        specimen = specimen_config().model_dump(mode="json")
+        await quick_result(
+            store, await start_run(store, rig="old", kind="measure", simulated=True, specimen_file=specimen)
+        )
+        result = await quick_result(store, await stored_run(store))
+        assert (await asyncio.to_thread(cli, "accept", result.id, "--reason", "seen")).status == 0
+        await until(lambda: len(inbox) >= 2)
+        assert [(r["id"], r["source"]) for r in inbox.of("result")] == [
+            (result.id, "automatic"),
+            (result.id, "accepted"),
+        ]
+        assert await count_messages(store, "old") == 1
 
 
 async def test_failed_attempts_leave_nothing_open(tmp_path, mosquitto, monkeypatch):

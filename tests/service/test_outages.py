@@ -33,7 +33,7 @@ from tests.service.support import (
 from tests.support import rig_config, stored_run
 
 pytestmark = pytest.mark.slow
-SERVE = ["serve"]
+SERVE = ["serve", "--no-page"]
 
 
 def lab(folder, mosquitto, postgres, steps):
@@ -54,7 +54,7 @@ async def assert_all_arrived(store, inbox, postgres):
     await until(lambda: len(inbox.first_arrivals()) >= len(expected))
     assert inbox.first_arrivals() == expected
     assert await contents(postgres.url) == await contents(store.name)
-    assert (await count_messages(store), await count_changes(store)) == (0, 0)
+    assert (await count_messages(store, "rig-1"), await count_changes(store)) == (0, 0)
 
 
 async def test_a_run_goes_on_through_a_broker_outage_and_a_database_outage(tmp_path, mosquitto, postgres):
@@ -116,11 +116,11 @@ async def test_a_killed_service_is_announced_and_takes_up_its_run_and_queue(tmp_
         await assert_all_arrived(store, inbox, postgres)
 
 
-async def test_sync_sends_what_a_measurement_had_to_keep(tmp_path, mosquitto, postgres):
+async def test_sync_sends_what_a_run_had_to_keep(tmp_path, mosquitto, postgres):
     lab(tmp_path, mosquitto, postgres, [BENDER])
     mosquitto.stop()
     postgres.stop()
-    for words, status in ((["measure", "bender"], 0), (["sync"], 1)):
+    for words, status in ((["run", "test.toml"], 0), (["sync"], 1)):
         with command(tmp_path, *words) as process:
             assert process.wait(120) == status, process.said()
         assert "Cannot use the broker" in process.said()

@@ -1,6 +1,8 @@
 """The copy to PostgreSQL, and the store itself on PostgreSQL."""
 
 import asyncio
+import subprocess
+import sys
 from contextlib import ExitStack
 
 import asyncpg
@@ -8,6 +10,7 @@ import pytest
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.delivery import check_shared, deliver
+from benderlab.daq.derived.derive import recompute
 from benderlab.daq.review import override_pick
 from benderlab.db import migrate, mirror
 from benderlab.db.errors import StorageError
@@ -17,8 +20,22 @@ from benderlab.db.results import list_results
 from benderlab.db.runs import list_runs, set_run_status
 from benderlab.db.store import open_store
 from benderlab.db.tables import delivery, metadata
-from tests.service.support import command, contents, quick_result, until, write_project
+from tests.service.support import contents, quick_result, until, write_project
 from tests.support import rig_config, stored_bender, stored_run
+
+pytestmark = pytest.mark.slow
+
+COPY = """
+import asyncio, sys
+from benderlab.db.mirror import Mirror
+from benderlab.db.store import open_store
+
+async def main():
+    async with open_store(sys.argv[1]) as store, open_store(sys.argv[2]) as shared:
+        await Mirror(store, shared).copy_batch()
+
+asyncio.run(main())
+"""
 
 
 @pytest.fixture
@@ -69,6 +86,8 @@ async def test_a_review_follows_to_the_copy_and_cannot_be_made_there(store, post
     async with open_store(postgres.url) as shared:
         with pytest.raises(InputError, match="copy from a rig"):
             await override_pick(shared, result.id, travel_time_s=7e-4, reason="by eye")
+        with pytest.raises(InputError, match="copy from a rig"):
+            await recompute(shared, [result])
         moved = await override_pick(store, result.id, travel_time_s=7e-4, reason="by eye")
         await copy(store, postgres.url)
         assert await list_results(shared) == [moved]
@@ -147,7 +166,6 @@ async def test_the_password_comes_from_the_environment_and_goes_nowhere_else(
     assert "s3cret" not in caplog.text + str(await contents(store.name))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("test", ["bender", "resonant", "torsional"])
 def test_the_demo_and_its_listing_work_on_postgresql(postgres, cli, test):
     made = cli("demo", "--test", test, "--db", postgres.url, "--json").json["measurements"]
@@ -170,21 +188,23 @@ async def test_one_process_can_create_several_stores_at_once(tmp_path):
     assert await asyncio.gather(*(create(tmp_path / f"{number}.db") for number in range(3))) == [[]] * 3
 
 
-@pytest.mark.slow
 async def test_twenty_rigs_open_a_new_database_at_once_and_fill_it(tmp_path, postgres):
-    rigs = [write_project(tmp_path / str(n), database={"shared_url": postgres.url}) for n in range(20)]
-    for rig in rigs:
-        async with open_store(rig / "benderlab.db") as store:
+    paths = [tmp_path / f"{number}.db" for number in range(20)]
+    for path in paths:
+        async with open_store(path) as store:
             await quick_result(store, await stored_run(store))
     waiting = "SELECT count(*) = 20 FROM pg_locks WHERE locktype = 'advisory' AND NOT granted"
     with ExitStack() as stack:
         # Holding the migration's lock lines all twenty up behind it.
         holder = await asyncpg.connect(postgres.url)
         await holder.execute(f"SELECT pg_advisory_lock({migrate._POSTGRES_LOCK})")
-        processes = [stack.enter_context(command(rig, "sync")) for rig in rigs]
+        processes = [
+            stack.enter_context(subprocess.Popen([sys.executable, "-c", COPY, path, postgres.url]))
+            for path in paths
+        ]
+        stack.callback(holder.terminate)
         await until(lambda: holder.fetchval(waiting), 240)
         await holder.close()
-        for process in processes:
-            assert process.wait(120) == 0, process.said()
-    assert await contents(postgres.url) == await contents(*(rig / "benderlab.db" for rig in rigs))
+        assert [process.wait(120) for process in processes] == [0] * 20
+    assert await contents(postgres.url) == await contents(*paths)
     assert postgres.sql("SELECT count(DISTINCT id) FROM derived_flat", postgres.url) == "20"

@@ -96,7 +96,9 @@ def override(
 
     time_s = travel_time_us * 1e-6
     result = with_store(
-        db, lambda s: override_pick(s, measurement, travel_time_s=time_s, reason=reason, author=author)
+        db,
+        lambda s: override_pick(s, measurement, travel_time_s=time_s, reason=reason, author=author),
+        deliver=True,
     )
     _print(result, json)
 
@@ -107,7 +109,8 @@ def accept(
     """Accept a doubtful pick as it is."""
     from benderlab.daq.review import accept_pick
 
-    _print(with_store(db, lambda store: accept_pick(store, measurement, reason=reason, author=author)), json)
+    result = with_store(db, lambda s: accept_pick(s, measurement, reason=reason, author=author), deliver=True)
+    _print(result, json)
 
 
 def _print(result: "Result", json: bool) -> None:
@@ -151,7 +154,7 @@ def reanalyse(
                 remark(f"{result.id[:8]}: the new pick is stored, but a person's decision stays in force.")
         return in_force
 
-    found = with_store(db, work)
+    found = with_store(db, work, deliver=True)
     if json:
         print_json([result.as_dict() for result in found])
     else:

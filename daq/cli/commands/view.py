@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from benderlab.daq.cli.options import Commands, Database, database_location
+from benderlab.daq.cli.options import Commands, Database, database_location, delivery_of
 from benderlab.daq.cli.output import remark
 from benderlab.daq.cli.page_options import LOOPBACK, Host, Port
 
@@ -33,6 +33,7 @@ def view(
     async def show(listener: "Listener") -> None:
         async with (
             open_store(database_location(db), create=False) as store,
+            delivery_of(store),
             serve_page(listener, store) as url,
         ):
             remark(f"The page is at {url} and shows {store.name}. Stop with Ctrl-C.")
