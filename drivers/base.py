@@ -14,6 +14,7 @@ from benderlab.drivers.errors import (
     LinkError,
     ReplyError,
     SettingError,
+    SettingsChangedError,
     WrongInstrumentError,
 )
 from benderlab.drivers.links.link import Link
@@ -84,7 +85,8 @@ class LinkedDriver(ABC):
                 if not self._in_step:
                     await self._reconnect()
                 yield
-            except (LinkError, asyncio.CancelledError):
+            except (LinkError, SettingsChangedError, asyncio.CancelledError):
+                # A stray line makes each reply answer the query before, which looks like a turned knob.
                 self._in_step = False
                 raise
 

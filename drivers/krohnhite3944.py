@@ -117,7 +117,12 @@ class KrohnHite3944(LinkedDriver):
         async def send() -> dict[str, float | None]:
             return {stage.mode: await self._set_stage(stage, wanted.shape, is_dc) for stage in stages}
 
-        cutoffs_hz = await self._persist(send, _ATTEMPTS)
+        try:
+            cutoffs_hz = await self._persist(send, _ATTEMPTS)
+        except SettingError:
+            # Replies carry no label, so a stray line looks like a refusal. A real one will come again.
+            self._in_step = False
+            cutoffs_hz = await self._persist(send, _ATTEMPTS)
         return FilterSettings(
             lowpass_hz=cutoffs_hz.get("lowpass"),
             highpass_hz=cutoffs_hz.get("highpass"),

@@ -52,6 +52,8 @@ CASES = [
     *(case("knob_turned", "generator", setting=s, on="OUTP:LOAD?", after=2) for s in KNOBS["generator"]),
     *(case("knob_turned", "filter", setting=s, on="CH1.2", after=4) for s in ("cutoff", "gain")),
     *(case("reply_ending", "filter", setting=s) for s in ("cr", "lfcr", "eoi")),
+    case("extra_line", "filter", on="CH1.1;IG"),
+    case("extra_line", "generator", on="SYST:ERR"),
     case("drop_link", "scope", on="BUSY", quick=True),
     case("drop_link", "generator", on="OUTP OFF"),
     case("slow_transfer", "scope", on="CURV", amount=2.0),

@@ -42,7 +42,7 @@ async def test_the_cutoff_read_back_is_returned_with_any_reply_ending(ending):
 async def test_an_error_on_the_display_is_named_and_cleared():
     script = [*CONNECT, *PREPARE, ("CH2.1;10050F", "00 Err 2    02.1 20 DC "), CONNECT[1]]
     with pytest.raises(SettingError, match="frequency too high"):
-        await configured(script)
+        await configured(script * 2)
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ async def test_an_error_on_the_display_is_named_and_cleared():
 )
 async def test_a_setting_that_did_not_take_is_an_error(panel):
     with pytest.raises(SettingError, match="manual"):
-        await configured([*CONNECT, *PREPARE, ("CH2.1;10050F", panel)])
+        await configured([*CONNECT, *PREPARE, ("CH2.1;10050F", panel)] * 2)
 
 
 async def test_a_changed_panel_is_noticed():

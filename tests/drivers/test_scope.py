@@ -95,7 +95,7 @@ async def test_knobs_that_the_preamble_hides_are_found_and_reset(table, scope, h
         await scope.verify()
     table.received.clear()
     await scope.configure(SETUP)
-    assert table.settings == [command]
+    assert table.settings[1:] == [command]
 
 
 async def test_an_unfinished_acquisition_is_never_read(table, scope):
