@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from benderlab.analysis.column.sweep import MAX_SKEW
 from benderlab.analysis.plain import plain
 from benderlab.daq.column.compare import compare_gmax
 from benderlab.daq.web.derived import equations_of
@@ -15,7 +16,7 @@ from benderlab.db.store import Store
 
 _CURVE_POINTS = 120
 _LOOP_KEYS = ("cycle", "shear_modulus_pa", "damping", "twist_rad", "torque_nm")
-_DAMPINGS = ("damping_steady", "damping_half_power", "damping_decay", "drive_damping")
+_DAMPINGS = ("damping_steady", "damping_decay", "drive_damping")
 
 
 async def column_section(store: Store, specimen_id: str, test_id: str | None) -> dict[str, Any]:
@@ -29,7 +30,7 @@ async def column_section(store: Store, specimen_id: str, test_id: str | None) ->
     predicted = {test.id: await _predictions(store, test) for test in tests}
     return {
         "tests": [_test(test, predicted[test.id], doubtful) for test in tests],
-        "equations": equations_of(each for found in predicted.values() for each in found),
+        "equations": await equations_of(store, [each for found in predicted.values() for each in found]),
         "chosen": chosen.id,
         "levels": [
             {"result": level.as_dict(), **level_records(await load_detail(store, level.result_id))}
@@ -59,12 +60,15 @@ def _test(test: ColumnTest, predicted: list[Derivation], doubtful: set[str]) -> 
 
 def level_records(detail: Mapping[str, Any]) -> dict[str, Any]:
     """What lies behind one strain level. An imported level may have none of it."""
+    width = detail.get("half_power")
+    symmetric = width is not None and abs(width["skew"]) <= MAX_SKEW  # a leaning peak's width is no damping
     return {
         "resonance": _resonance(detail) if "sweep" in detail else None,
         "table": detail.get("table"),
         "decay": detail.get("decay"),
         "loops": [{key: loop[key] for key in _LOOP_KEYS} for loop in detail.get("loops", [])],
         **{key: detail.get(key) for key in _DAMPINGS},
+        "damping_half_power": detail.get("damping_half_power") if symmetric else None,
     }
 
 

@@ -24,7 +24,7 @@ steps = [{{ do = "bender" }}]
 [[steps]]
 do = "stages"  # with too weak a drive, so that there is a pick to review
 effective_stresses_kpa = [200]
-steps = [{{ do = "bender", stacks = 4, amplitude_vpp = 1, extra_captures = 0 }}]
+steps = [{{ do = "bender", stacks = 16, amplitude_vpp = 2, extra_captures = 0 }}]
 
 [[steps]]
 do = "stages"

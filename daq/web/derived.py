@@ -1,7 +1,9 @@
 """Derived values, with the equations that they came from."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
+
+from sqlalchemy import select
 
 from benderlab.analysis.equations.catalogue import EQUATIONS
 from benderlab.analysis.equations.reference import describe
@@ -11,6 +13,7 @@ from benderlab.daq.web.thinning import representative
 from benderlab.db.equations import Derivation, load_derivations
 from benderlab.db.results import list_results
 from benderlab.db.store import Store
+from benderlab.db.tables.equations import coefficients
 
 MOST_ROWS = 24
 
@@ -28,7 +31,7 @@ async def derived_section(store: Store, specimen_id: str) -> dict[str, Any]:
             {"result": listed(result), "derived": [each.as_dict() for each in found]}
             for result, found in derived.values()
         ],
-        "equations": equations_of(each for _, found in derived.values() for each in found),
+        "equations": await equations_of(store, [each for _, found in derived.values() for each in found]),
     }
 
 
@@ -36,6 +39,13 @@ def applicable(derivations: Sequence[Derivation]) -> list[Derivation]:
     return [each for each in derivations if each.suits_material]
 
 
-def equations_of(derivations: Iterable[Derivation]) -> dict[str, Any]:
-    names = {each.equation for each in derivations}
-    return {name: plain(describe(equation)) for name, equation in EQUATIONS.items() if name in names}
+async def equations_of(store: Store, derivations: Sequence[Derivation]) -> dict[str, Any]:
+    """Each equation that was used, with the sets of coefficients that it was given."""
+    shown = (coefficients.c[name] for name in ("id", "sand", "constants", "source", "simulated"))
+    used = {(each.equation, each.coefficients_id) for each in derivations}
+    sets = await store.rows(select(*shown).where(coefficients.c.id.in_({key for _, key in used if key})))
+    return {
+        name: plain(describe(equation)) | {"coefficients": [dict(s) for s in sets if (name, s["id"]) in used]}
+        for name, equation in EQUATIONS.items()
+        if any(each.equation == name for each in derivations)
+    }

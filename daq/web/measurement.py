@@ -24,7 +24,7 @@ async def measurement_view(store: Store, measurement_id: str) -> dict[str, Any]:
         "result": result.as_dict(),
         "history": [revision.as_dict() for revision in await result_history(store, result.id)],
         "derived": [each.as_dict() for each in derived],
-        "equations": equations_of(derived),
+        "equations": await equations_of(store, derived),
     }
     if result.kind == "bender":
         return view | await _bender(store, result, detail)

@@ -3,20 +3,34 @@
 import math
 import statistics
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from sqlalchemy import select
 
 from benderlab.daq.web.thinning import drawn_trace, representative
-from benderlab.db.captures import load_captures_by_id
+from benderlab.db.captures import Trace, load_captures_by_id
 from benderlab.db.results import Result
 from benderlab.db.store import Store
 from benderlab.db.tables.core import results
 
 MOST_ROWS = 24
 _POINTS = 1500
-_WINDOW = 2.0
-"""Times the longest travel time."""
+
+
+class _Row(NamedTuple):
+    result: Result
+    receiver: Trace
+    zero_s: float
+    """Where travel time starts on the trace's own axis."""
+    frequency_hz: float | None
+
+    def worth_seeing_s(self) -> float:
+        """Past the strongest wave too: the plot must not hide that a pick is far too early."""
+        travel_s, volts = self.result.travel_time_s or 0.0, self.receiver.volts
+        times_s = self.receiver.times_s - self.zero_s
+        swing = np.abs(volts - np.median(volts)) * (times_s > travel_s / 2)
+        return max(2 * travel_s, 1.3 * float(times_s[swing.argmax()]))
 
 
 async def waterfall(store: Store, benders: Sequence[Result]) -> list[dict[str, Any]]:
@@ -26,7 +40,6 @@ async def waterfall(store: Store, benders: Sequence[Result]) -> list[dict[str, A
     records = {r.id: found for r in shown if (found := details[r.result_id].get("records"))}
     chosen = _alike_records(records)
     captures = await load_captures_by_id(store, list(chosen.values()))
-    until_s = _WINDOW * max((r.travel_time_s for r in shown if r.travel_time_s), default=math.inf)
     rows = []
     for result in shown:
         # A shared database may hold a result a moment before its traces.
@@ -35,16 +48,17 @@ async def waterfall(store: Store, benders: Sequence[Result]) -> list[dict[str, A
             continue
         record = records[result.id][capture.id]
         zero_s = record["burst_start_s"] + details[result.result_id]["total_delay_s"]
-        trace = drawn_trace(capture.traces["receiver"], zero_s=zero_s, until_s=until_s, most=_POINTS)
-        rows.append(
-            {
-                "id": result.id,
-                "travel_time_s": result.travel_time_s,
-                "frequency_hz": record["frequency_hz"],
-                "receiver": trace,
-            }
-        )
-    return rows
+        rows.append(_Row(result, capture.traces["receiver"], zero_s, record["frequency_hz"]))
+    until_s = max((row.worth_seeing_s() for row in rows if row.result.travel_time_s), default=math.inf)
+    return [
+        {
+            "id": row.result.id,
+            "travel_time_s": row.result.travel_time_s,
+            "frequency_hz": row.frequency_hz,
+            "receiver": drawn_trace(row.receiver, zero_s=row.zero_s, until_s=until_s, most=_POINTS),
+        }
+        for row in rows
+    ]
 
 
 def _alike_records(records: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:

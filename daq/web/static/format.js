@@ -4,7 +4,9 @@ const MISSING = "–";
 
 export const KINDS = { bender: "Bender elements", resonant: "Resonant column", torsional: "Torsional shear" };
 
-export const fixed = (value, digits, scale = 1) => (value == null ? MISSING : (value * scale).toFixed(digits));
+export function fixed(value, digits, scale = 1) {
+  return value == null ? MISSING : (value * scale).toFixed(digits).replace(/^-(?=[0.]+$)/, "");
+}
 
 export function significant(value, digits = 3, scale = 1) {
   if (value == null) return MISSING;
@@ -46,6 +48,7 @@ export function duration(span_s) {
   return `${(span_s / length_s).toFixed(length_s > 60 ? 1 : 0)} ${unit}`;
 }
 
-export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+/** A symbol or a key, such as p_BP or void_ratio, keeps its spelling. */
+export const capitalised = (text) => (/^\w+_/.test(text) ? text : text.charAt(0).toUpperCase() + text.slice(1));
 export const words = (name) => (name === "aic" ? "AIC" : capitalised(name.replaceAll("_", " ")));
 export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;

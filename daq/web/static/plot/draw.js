@@ -168,6 +168,7 @@ function drawRuleLabels(pen, spec, { x, frame }) {
 export function drawKey(canvas, series) {
   const pen = penFor(canvas, 22, 12);
   prepare(pen, series);
+  if (series.type !== "points") pen.lineWidth = 2;
   if (series.type === "points") return drawMarker(pen, series, 11, 6, 3.4);
   if (series.type !== "band") return stroke(pen, 0, 6, 22, 6);
   pen.globalAlpha = 0.2;

@@ -13,7 +13,7 @@ export function layOut(spec, xRange, width, height, measure) {
   const top = spec.series.some((series) => series.type === "rule" && series.label) ? 34 : 10;
   const yRange = spec.lanes ? laneRange(spec) : (spec.y.range ?? extent(visibleValues(spec, xRange), spec.y));
   const y = new Scale(yRange, [height - 42, top], spec.y.log);
-  const yTicks = spec.lanes ? spec.lanes.map((label, value) => ({ value, label })) : y.ticks(48);
+  const yTicks = spec.lanes ? spec.lanes.map((label, value) => ({ value, label })) : y.ticks(34);
   const widest = Math.max(22, ...yTicks.map((tick) => measure(tick.label ?? "")));
   const frame = { left: Math.ceil(widest) + 32, right: width - 10, top, bottom: height - 42 };
   const x = new Scale(xRange, [frame.left, frame.right], spec.x.log);

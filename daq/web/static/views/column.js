@@ -1,5 +1,6 @@
 // A specimen's column tests: their curves together, and then one test level by level.
 
+import { get } from "../api.js";
 import { card, empty, fill, h, note, notice, region, table } from "../dom.js";
 import * as format from "../format.js";
 import { plot } from "../plot/plot.js";
@@ -9,15 +10,28 @@ import { flagNames, gradeChip, measurementLink } from "./marks.js";
 const MOST_CURVES = 6;
 const testName = (test) => `${format.KINDS[test.kind]}, ${format.stress(test.effective_stress_pa)}`;
 
-export function columnTab(body, id, testId = "") {
+export function columnTab(body, id) {
+  let testId = "";
+  const path = () => `column?test=${testId}`;
+
+  async function choose(test) {
+    testId = test.id;
+    try {
+      show(await get(`specimens/${id}/${path()}`));
+      body.querySelector("tr.current button").focus();
+    } catch (error) {
+      body.prepend(notice("alarm", error.message));
+    }
+  }
+
   const show = region(body, (data) => {
     if (!data.tests.length) {
       return h("section.card", empty("No column test yet", "A resonant-column or torsional-shear test appears here when it ends."));
     }
     const chosen = data.tests.find((test) => test.id === data.chosen);
-    return [curvesCard(data, chosen), card("Tests", testsTable(id, data)), levelsCard(chosen, data.levels)];
+    return [curvesCard(data, chosen), card("Tests", testsTable(data, choose), note("Select a test, and then a strain, to see the records behind it.")), levelsCard(chosen, data.levels)];
   });
-  return { path: `column?test=${testId}`, show };
+  return { path, show };
 }
 
 function curvesCard({ tests, equations }, chosen) {
@@ -28,7 +42,7 @@ function curvesCard({ tests, equations }, chosen) {
     "Modulus and damping",
     h("div.pair", plot(modulusSpec(series("modulus_ratio"))), plot(dampingSpec(series("damping")))),
     note(
-      "Points are measured; a hollow one is doubtful. Solid lines are the best-fitting model of each test.",
+      "Points are measured; a hollow one is doubtful. A solid line is the best-fitting model for modulus, and only joins the points for damping.",
       shown.length < tests.length && ` ${shown.length} of ${tests.length} tests are drawn: the one selected, and the latest.`,
     ),
   );
@@ -58,24 +72,25 @@ function testSeries(test, key, colour, equations) {
     const name = `Predicted at ${format.stress(test.effective_stress_pa)}, ${equations[equation].citation}`;
     return curveLine(curve, key, { colour, dash: [6, 4], name: grade === "good" ? name : `${name}, ${grade}` });
   });
-  const fitted = !ofDamping && test.fitted && curveLine(test.fitted, key, { colour });
-  return [...predicted, fitted, measured(false), measured(true)].filter(Boolean);
+  const joined = { shear_strain: test.points.map((p) => p.damping_strain), damping: test.points.map((p) => p.damping) };
+  const line = ofDamping ? curveLine(joined, key, { colour, width: 0.7 }) : test.fitted && curveLine(test.fitted, key, { colour });
+  return [...predicted, line, measured(false), measured(true)].filter(Boolean);
 }
 
-function testsTable(id, { tests, chosen, comparisons }) {
+function testsTable({ tests, chosen, comparisons }, choose) {
   const againstBenders = (test) => {
     const found = comparisons.find((comparison) => comparison.column_id === test.measurement_id);
     return found ? `${found.gmax_ratio.toFixed(2)}, ${found.agree ? "within" : "beyond"} the intervals` : "–";
   };
   const columns = [
-    { title: "Test", cell: (t) => h("a.whole", { href: `#/specimen/${id}/column/${t.id}` }, testName(t)) },
+    { title: "Test", cell: (t) => h("button.link.whole", { onclick: () => choose(t) }, testName(t)) },
     { title: "Ended", cell: (t) => h("span.whole", format.dateTime(t.created_at)) },
     { title: "Gmax (MPa)", number: true, cell: (t) => format.mpa(t.gmax_pa) },
     { title: "Least damping (%)", number: true, cell: (t) => format.percent(t.min_damping) },
     { title: "Reference strain (%)", number: true, cell: (t) => format.strain(t.reference_strain) },
-    { title: "Best model", cell: (t) => t.best_model ?? "–" },
-    { title: "Gmax change (%)", number: true, cell: (t) => format.fixed(t.modulus_change, 1, 100) },
-    { title: "Gmax, benders over column", cell: againstBenders },
+    { title: "Best model", cell: (t) => h("span.whole", t.best_model ?? "–") },
+    { title: "Change on repeat (%)", number: true, cell: (t) => format.fixed(t.modulus_change, 1, 100) },
+    { title: "Gmax, benders over column", cell: (t) => h("span.whole", againstBenders(t)) },
   ];
   return table(columns, tests, { current: (test) => test.id === chosen });
 }
@@ -95,11 +110,11 @@ function levelsCard(test, levels) {
       number: true,
       cell: (level) => h("button.link", { onclick: () => select(level) }, format.strain(level.result.shear_strain)),
     },
-    { title: "Frequency (Hz)", number: true, cell: ({ result }) => format.fixed(result.frequency_hz, 2) },
     { title: "G (MPa)", number: true, cell: ({ result }) => format.mpa(result.shear_modulus_pa) },
     { title: "Damping (%)", number: true, cell: ({ result }) => format.percent(result.damping) },
-    ...(test.kind === "resonant" ? [damping("By decay (%)", "damping_decay"), damping("By width (%)", "damping_half_power")] : []),
     { title: "Grade", cell: ({ result }) => gradeChip(result) },
+    { title: "Frequency (Hz)", number: true, cell: ({ result }) => format.fixed(result.frequency_hz, 2) },
+    ...(test.kind === "resonant" ? [damping("Damping by decay (%)", "damping_decay"), damping("By half-power width (%)", "damping_half_power")] : []),
     { title: "Flags", cell: ({ result }) => flagNames(result.flags) },
     { title: "More", cell: ({ result }) => h("a", { href: measurementLink(result) }, "Details") },
   ];
@@ -111,6 +126,7 @@ function levelsCard(test, levels) {
     test.warnings.map((warning) => notice("warning", warning)),
     family && [family, note("Points are bursts. Each line is the linear oscillator through that strain level's peak.")],
     rows,
+    test.kind === "resonant" && note("Damping is the steady state's. A free decay passes through smaller strains, so at large strain it shows less."),
     records,
   );
 }

@@ -4,7 +4,7 @@ import { card, empty, h, note, notice, region, table } from "../dom.js";
 import * as format from "../format.js";
 import { plot } from "../plot/plot.js";
 import { curveLine, dampingSpec, modulusSpec } from "./levels.js";
-import { gradeChip, measurementLink } from "./marks.js";
+import { gradeChip, timeLink } from "./marks.js";
 import { gradedPoints, stressAxis, timeAxis } from "./trends.js";
 
 const PLOTTED = ["friction_angle_deg", "sigma1f_kpa", "qf_kpa", "cohesion_kpa", "void_ratio", "relative_density"];
@@ -15,7 +15,12 @@ function valueCell({ values, intervals }, key) {
   return [shown(values[key]), intervals[key] && h("span.within", ` (${format.interval(intervals[key], shown)})`)];
 }
 
-const equationText = (equation) => [h("pre.equation", equation.form), note(`Source: ${equation.citation}.`)];
+function equationText({ form, citation, constants, coefficients }) {
+  const listed = (values) => Object.entries(values).filter(([, value]) => typeof value === "number").map(([name, value]) => `${name} = ${Number(value.toPrecision(5))}`).join(", ");
+  const sets = coefficients.map((set) => `${set.sand}: ${listed(set.constants)} (${set.source}${set.simulated ? "; fitted to simulated data" : ""})`);
+  return [h("pre.equation", [form, listed(constants), ...sets].filter(Boolean).join("\n")), note(`Source: ${citation}.`)];
+}
+
 const sentence = (text) => format.capitalised(text) + (text.endsWith(".") ? "" : ".");
 const notApplied = ({ reason }) => `Not applied, since ${reason}`;
 
@@ -43,7 +48,7 @@ export function derivedCard({ derived, equations }) {
       derivation.grade === "none" ? note(sentence(notApplied(derivation))) : h("dl.values", outputs.map(line)),
       derivation.warnings.map((text) => notice("warning", sentence(text))),
       derivation.notes.map((text) => note(sentence(text))),
-      h("details", h("summary", equation.citation), h("pre.equation", equation.form)),
+      h("details", h("summary", "Equation and source"), equationText(equation)),
     );
   };
   return derived.length > 0 && card("Derived values", derived.map(entry), note("Brackets hold 95 % intervals."));
@@ -59,7 +64,7 @@ export function derivedTab(body) {
     const some = ` Of ${format.count(total, "measurement")}, ${rows.length} are shown; each has its values on its own page.`;
     return [note("These are estimates from correlations, not measurements. Brackets and bars are 95 % intervals.", rows.length < total && some), cards];
   });
-  return { path: "derived", show };
+  return { path: () => "derived", show };
 }
 
 function equationCard(equation, allRows) {
@@ -70,7 +75,7 @@ function equationCard(equation, allRows) {
   const remarksOf = ({ derivation }) => (derivation.grade === "none" ? [notApplied(derivation)] : [...derivation.warnings, ...derivation.notes]);
   const remarks = [...new Set(rows.flatMap(remarksOf))];
   const columns = [
-    { title: "Measured", cell: ({ result }) => h("a.whole", { href: measurementLink(result) }, format.dateTime(result.measured_at)) },
+    { title: "Measured", cell: ({ result }) => timeLink(result) },
     { title: "Test", cell: ({ result }) => format.capitalised(result.kind) },
     { title: "Stress (kPa)", number: true, cell: ({ result }) => format.kpa(result.effective_stress_pa) },
     { title: "Measured Vs (m/s)", number: true, cell: ({ result }) => format.mps(result.vs_m_s) },

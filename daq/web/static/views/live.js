@@ -66,7 +66,7 @@ export function liveView(container) {
       control.show(status, sequences);
       show.alarms(status.state, status.message, status.alarms, status.delivery);
       show.state(status.state);
-      show.run(status.specimen, status.run, status.step, status.progress, status.state);
+      show.run(status.specimen, status.run, status.step, status.progress, status.state, status.simulated);
       show.pressure(status.pressure, status.pressure && Math.round(now_s - format.seconds(status.pressure.time)));
       show.log(recent.log);
       showStresses(recent.stresses, now_s);
@@ -94,10 +94,10 @@ function alarmNotices(state, message, alarms, delivery) {
   ];
 }
 
-function runProgress(specimen, run, step, progress, state) {
+function runProgress(specimen, run, step, progress, state, simulated) {
   const bar = (label, done, total) => h("progress", { "aria-label": label, max: total, value: total ? done : null });
   const line = (left, right) => h("div.line", h("span", left), h("span.note.whole", right));
-  const left = step?.remaining_s && state === "running" && `about ${format.duration(step.remaining_s)} left`;
+  const left = step?.remaining_s && state === "running" && `about ${format.duration(step.remaining_s)} left${simulated ? ", simulated" : ""}`;
   return [
     h("div.run-name.name", run?.name ?? (state === "idle" ? "No sequence is running" : "")),
     specimen && note("Specimen ", h("span.name", specimen)),

@@ -42,6 +42,12 @@ export function verdict(result) {
 
 export const measurementLink = (result) => `#/measurement/${result.id}`;
 
+/** On a phone the time goes under the date. */
+export function timeLink(result) {
+  const [date, time] = format.dateTime(result.measured_at).split(" ");
+  return h("a", { href: measurementLink(result) }, h("span.whole", date), " ", time);
+}
+
 /** The main figures of a result of any kind. */
 export function readouts(result) {
   const within = (bounds, shown) => bounds && `95 %: ${format.interval(bounds, shown)}`;

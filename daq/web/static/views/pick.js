@@ -35,7 +35,7 @@ export function pickPanel(reload, after) {
   const vsAt = (time_s) => format.mps(view.result.length_m / time_s);
 
   function propose(time_s) {
-    time.value = time_s == null ? "" : format.micros(time_s);
+    time.value = time_s == null ? "" : format.fixed(time_s, 2, 1e6);
     fill(outcome);
     draw();
   }
@@ -81,7 +81,7 @@ export function pickPanel(reload, after) {
   }
 
   function showTables() {
-    const names = Object.keys(about.methods).filter((name) => view.records.some((record) => name in record.picks_s));
+    const names = Object.keys(about.methods).filter((name) => view.records.some((record) => record.picks_s[name] != null));
     const option = (name) => h("option", { value: name, selected: name === method }, format.words(name));
     fill(marked, h("option", { value: "" }, "Points A to D"), names.map(option));
     const perRecord = view.records.map((record, index) => ({
@@ -90,7 +90,7 @@ export function pickPanel(reload, after) {
       cell: (name) => useButton(record.picks_s[name], vsAt, format.words(name)),
     }));
     const named = { title: "Method", cell: (name) => [h("span.whole", format.words(name)), h("span.meaning", about.methods[name])] };
-    fill(methods, table([named, ...perRecord], names));
+    fill(methods, names.length ? table([named, ...perRecord], names) : note("No method found an arrival."));
     const columns = [
       { title: "Candidate", cell: (candidate) => view.candidates.indexOf(candidate) + 1 },
       { title: "Vs (m/s)", number: true, cell: (candidate) => useButton(candidate.travel_time_s, vsAt, "Candidate") },

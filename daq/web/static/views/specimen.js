@@ -6,30 +6,30 @@ import * as format from "../format.js";
 import { Plot } from "../plot/plot.js";
 import { columnTab } from "./column.js";
 import { derivedTab } from "./derived.js";
-import { flagNames, gradeChip, measurementLink, simulatedMark } from "./marks.js";
+import { flagNames, gradeChip, simulatedMark, timeLink } from "./marks.js";
 import { waterfallSpec } from "./traces.js";
 import { QUANTITIES, stressAxis, timeAxis, trendSpec } from "./trends.js";
 
 const TABS = {
   stiffness: ["Vs and Gmax", stiffnessTab],
   column: ["Column tests", columnTab],
-  derived: ["Derived values", derivedTab],
+  derived: ["Derived", derivedTab],
   table: ["Measurements", tableTab],
 };
 const DOWNLOADS = { report: ["Report", "html"], csv: ["CSV", "csv"], ags4: ["AGS4", "ags"], npz: ["Traces", "npz"] };
 const PAGE_ROWS = 100;
 
-export function specimenView(container, id, asked, ...parts) {
+export function specimenView(container, id, asked) {
   const tab = Object.hasOwn(TABS, asked) ? asked : "stiffness";
   const [heading, body] = [h("div"), h("div.stack")];
   const link = ([name, [label]]) =>
     h("a", { href: `#/specimen/${id}/${name}`, "aria-current": name === tab && "page" }, label);
   fill(container, heading, h("nav.tabs", { "aria-label": "Parts of this specimen" }, Object.entries(TABS).map(link)), body);
   const showHeading = region(heading, specimenHeading);
-  const { path, show } = TABS[tab][1](body, id, ...parts);
+  const { path, show } = TABS[tab][1](body, id);
   return {
     async refresh() {
-      const data = await get(`specimens/${id}/${path}`);
+      const data = await get(`specimens/${id}/${path()}`);
       showHeading(data.specimen);
       show(data);
     },
@@ -108,7 +108,7 @@ function stiffnessTab(body) {
   }
 
   return {
-    path: "results",
+    path: () => "results",
     show(loaded) {
       data = loaded;
       draw();
@@ -121,15 +121,15 @@ function stiffnessTab(body) {
 const modulus = (result) => (result.kind === "bender" ? result.gmax_pa : result.shear_modulus_pa);
 
 const COLUMNS = [
-  { title: "Measured", cell: (r) => h("a.whole", { href: measurementLink(r) }, format.dateTime(r.measured_at)) },
+  { title: "Measured", cell: timeLink },
   { title: "Test", cell: (r) => format.capitalised(r.kind) },
   { title: "Stress (kPa)", number: true, cell: (r) => format.kpa(r.effective_stress_pa) },
   { title: "Vs (m/s)", number: true, cell: (r) => format.mps(r.vs_m_s) },
+  { title: "Grade", cell: gradeChip },
   { title: "95 % (m/s)", number: true, cell: (r) => format.interval(r.vs_interval_m_s, format.mps) },
   { title: "G (MPa)", number: true, cell: (r) => format.mpa(modulus(r)) },
   { title: "Strain (%)", number: true, cell: (r) => format.strain(r.shear_strain) },
   { title: "Damping (%)", number: true, cell: (r) => format.percent(r.damping) },
-  { title: "Grade", cell: gradeChip },
   { title: "Flags", cell: (r) => flagNames(r.flags) },
 ];
 
@@ -153,7 +153,7 @@ function tableTab(body) {
   }
 
   return {
-    path: "table",
+    path: () => "table",
     show(data) {
       results = data.results;
       draw();

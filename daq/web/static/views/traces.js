@@ -23,6 +23,11 @@ function valueAt({ x, y }, at) {
   return y[index] + (place - index) * (y[index + 1] - y[index]);
 }
 
+function peakTime({ x, y, scaleFrom }) {
+  const best = y.reduce((found, value, i) => (x[found] < scaleFrom || Math.abs(value) > Math.abs(y[found]) ? i : found), 0);
+  return x[best];
+}
+
 export const recordName = (record, index) =>
   record.frequency_hz ? format.frequency(record.frequency_hz) : `Record ${index + 1}`;
 
@@ -33,8 +38,9 @@ export function recordsSpec(view, { method = null, proposed_s = null, laneHeight
   const lanes = records.map((record, index) => recordSeries(record, index, view, method, vsAt));
   const ends = lanes.flatMap(({ receiver }) => [receiver.x[0], receiver.x.at(-1)]);
   const range = [Math.min(...ends), Math.max(...ends)];
-  const latest_us = 1e6 * Math.max(result.travel_time_s ?? 0, ...view.candidates.map((c) => c.travel_time_s));
-  const end_us = Math.min(range[1], Math.max(2e6 * result.travel_time_s, 1.25 * latest_us));
+  // The first view holds the strongest wave too: it must not hide that a pick is far too early.
+  const marks_us = [...view.candidates.map((c) => 1e6 * c.travel_time_s), ...lanes.map(({ receiver }) => peakTime(receiver))];
+  const end_us = Math.min(range[1], Math.max(2e6 * result.travel_time_s, 1.3 * Math.max(...marks_us)));
   const proposal = proposed_s && {
     type: "rule",
     at: proposed_s * 1e6,

@@ -1,0 +1,101 @@
+"""How long a specimen takes to open in Chromium: `python -m benchmarks.page [MEASUREMENTS]`.
+
+`benderlab view` runs in its own process. Each load is in a new browser context, so nothing is cached, and is
+timed by the browser from the start of navigation to the frame after the view's last plot or table is drawn.
+The baselines are a specimen of 10 measurements, and merely reading every trace, as a page that did not
+thin its waterfall would have to.
+"""
+
+import asyncio
+import os
+import re
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benderlab.db.captures import load_captures
+from benderlab.db.results import list_results
+from benderlab.db.store import open_store
+from tests.service.support import command, until
+from tests.support import specimen_config, stored_run
+from tests.web.browser import chromium, new_page
+from tests.web.support import picked_bender
+
+LOADS = 5
+TARGET_S = 1.0
+STRESSES_KPA = (25, 50, 100, 200, 400, 200, 100, 50)
+VIEWS = {
+    "stiffness": ("canvas[data-drawn]", 5),
+    "derived": ("canvas[data-drawn]", 4),
+    "table": ("tbody tr", 10),
+}
+_STOPWATCH = """
+window.opened = new Promise((resolve) => {
+  new MutationObserver(() => {
+    if (document.querySelectorAll("%s").length < %d) return;
+    requestAnimationFrame(() => setTimeout(() => resolve(performance.now())));
+  }).observe(document, {subtree: true, childList: true, attributes: true});
+});
+"""
+
+
+async def store_specimen(store, count):
+    """Loaded and unloaded in eight stages, ageing in each, with three records to a measurement."""
+    run = await stored_run(store, specimen_config(name=f"{count} measurements"))
+    for index in range(count):
+        stage, share = divmod(index * len(STRESSES_KPA) / count, 1)
+        stress_kpa = STRESSES_KPA[int(stage)]
+        vs_m_s = 62 * stress_kpa**0.25 * (1 + 0.02 * share**0.3 + 0.005 * stage)
+        await picked_bender(store, run, vs_m_s, stress_kpa, grade="doubtful" if index % 37 == 9 else "good")
+    return run.specimen_id
+
+
+async def read_every_trace_s(store, specimen_id):
+    started = time.perf_counter()
+    for result in await list_results(store, specimen_id=specimen_id):
+        await load_captures(store, result.id, purpose="data")
+    return time.perf_counter() - started
+
+
+async def load_s(browser, address, view):
+    page = await new_page(browser)
+    await page.add_init_script(_STOPWATCH % VIEWS[view])
+    await page.goto(f"{address}/{view}", wait_until="commit")
+    seconds = await asyncio.wait_for(page.evaluate("window.opened"), 120) / 1e3
+    await page.context.close()
+    if page.complaints:
+        raise SystemExit(f"The page complained: {page.complaints}")
+    return seconds
+
+
+async def report(folder, specimens):
+    with command(folder, "view", "--no-open", "--port", 0) as process:
+        url = (await until(lambda: re.search(r"http://\S+", process.said())))[0]
+        async with chromium() as browser:
+            print(f"Chromium {browser.version}, {os.cpu_count()} cores, {LOADS} loads of each")
+            print(f"{'view':<12}{'measurements':>13}{'first s':>10}{'median s':>10}{'slowest s':>11}")
+            for view in VIEWS:
+                for count, specimen_id in specimens.items():
+                    times_s = [
+                        await load_s(browser, f"{url}#/specimen/{specimen_id}", view) for _ in range(LOADS)
+                    ]
+                    median_s = statistics.median(times_s)
+                    missed = "" if median_s < TARGET_S else f"  over the target of {TARGET_S:g} s"
+                    print(
+                        f"{view:<12}{count:>13}{times_s[0]:>10.2f}{median_s:>10.2f}{max(times_s):>11.2f}{missed}"
+                    )
+
+
+async def main(count):
+    with tempfile.TemporaryDirectory() as folder:
+        async with open_store(Path(folder) / "benderlab.db") as store:
+            specimens = {size: await store_specimen(store, size) for size in (count, 10)}
+            unthinned_s = await read_every_trace_s(store, specimens[count])
+        await report(folder, specimens)
+    print(f"Reading every trace of {count} measurements, with nothing sent or drawn: {unthinned_s:.2f} s")
+
+
+if __name__ == "__main__":
+    asyncio.run(main(int(sys.argv[1]) if len(sys.argv) > 1 else 1000))
