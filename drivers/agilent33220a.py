@@ -83,7 +83,7 @@ class Agilent33220A(ScpiDriver):
             await self._link.write("OUTP ON")
             await self._check_errors()
             self._is_on = True
-            if not Setting("OUTP", True).is_met_by(await self._ask("OUTP?")):
+            if not await self._reads_on():
                 raise InstrumentError(
                     f"The {self._link.where} turns its output off again. Look for a short or a voltage on it."
                 )
@@ -125,14 +125,19 @@ class Agilent33220A(ScpiDriver):
     async def _turn_off(self) -> None:
         self._is_on = False
         await self._link.write("OUTP OFF")
-        if not Setting("OUTP", False).is_met_by(reply := await self._ask("OUTP?")):
-            raise self._garbled(f"OUTP? {reply}")
+        if await self._reads_on():
+            raise self._garbled("on, just after OUTP OFF")
         if self._triggered:
             # A socket has no device clear; leaving burst mode is the other way to end a burst.
             await self._link.write("BURS:STAT OFF")
             await self._link.write("BURS:STAT ON")
             await self._check_errors(tolerated=_ADJUSTED)
             self._triggered = False
+
+    async def _reads_on(self) -> bool:
+        if (reply := await self._ask("OUTP?")) not in ("0", "1"):
+            raise self._garbled(reply)
+        return reply == "1"
 
     async def _load_sine(self, fraction: float) -> None:
         """Sent every time, because the points cannot be read back."""

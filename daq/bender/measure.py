@@ -17,7 +17,7 @@ from benderlab.daq.rig import Rig
 from benderlab.daq.run import Run
 from benderlab.db.captures import Capture
 from benderlab.db.measurements import Measurement
-from benderlab.db.results import Result
+from benderlab.db.results import Analysis, Result
 
 _TYPICAL_M_S = 200.0
 _STRESS_EXPONENT = 0.25
@@ -71,18 +71,38 @@ async def measure_bender(
     for extras_left in reversed(range(settings.extra_captures + 1)):
         run.progress("Picking the arrival")
         analysis = await analyse_bender(run.store, measurement, parameters)
-        if not extras_left or (analysis.grade == "none" and not has_wave):
+        if not extras_left or not has_wave:
             break
         shot = further_shot(analysis, acquisition.taken, usual, may_retune=settings.frequencies_khz is None)
         if shot is None:
             break
         capture = await acquisition.ranger.record(shot)
         await acquisition.keep(replace(capture, detail=capture.detail | {"extra": True}))
+    if not has_wave and analysis.grade == "doubtful":
+        analysis = _withheld(analysis)
     if has_wave and analysis.grade != "none":
         _memories[rig] = _Memory(
             run.stored.specimen_id, settings, measurement.state, plan, acquisition.ranger.levels
         )
     return await run.add_result(measurement, analysis)
+
+
+def _withheld(analysis: Analysis) -> Analysis:
+    """After a survey that saw no wave at any frequency, a doubtful pick is the cross-talk's tail."""
+    return replace(
+        analysis,
+        grade="none",
+        flags=[
+            "no_signal",
+            *(flag for flag in analysis.flags if flag in ("cross_talk", "clipping", "uncalibrated")),
+        ],
+        vs_m_s=None,
+        vs_interval_m_s=None,
+        gmax_pa=None,
+        gmax_interval_pa=None,
+        travel_time_s=None,
+        detail=analysis.detail | {"candidates": [], "withheld": analysis.detail["candidates"]},
+    )
 
 
 class _Acquisition:
