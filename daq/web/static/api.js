@@ -49,7 +49,8 @@ async function request(path, options = {}) {
 
 export const get = async (path) => (await request(path)).json();
 
-export const poll = async (path) => (await request(path, { signal: AbortSignal.timeout(LONGEST_POLL_MS) })).json();
+export const poll = async (path) =>
+  (await request(path, { signal: AbortSignal.timeout(LONGEST_POLL_MS) })).json();
 
 export async function post(path, values) {
   const headers = { "Content-Type": "application/json" };

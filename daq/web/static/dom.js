@@ -49,15 +49,24 @@ export function readout(label, value, unit, detail) {
 /** Pairs of a term and its value. Those with no value are left out. */
 export function facts(pairs) {
   const known = pairs.filter(([, value]) => value != null && value !== "" && value !== "–");
-  return h("dl.facts", known.map(([term, value]) => h("div", h("dt", term), h("dd", value))));
+  return h(
+    "dl.facts",
+    known.map(([term, value]) => h("div", h("dt", term), h("dd", value))),
+  );
 }
 
 /** Columns are {title, cell: row => content, number: true for figures}. */
 export function table(columns, rows, { current = () => false } = {}) {
   const kind = (column) => (column.number ? ".number" : "");
-  const head = h("tr", columns.map((column) => h(`th${kind(column)}`, { scope: "col" }, column.title)));
+  const head = h(
+    "tr",
+    columns.map((column) => h(`th${kind(column)}`, { scope: "col" }, column.title)),
+  );
   const line = (row) =>
-    h(current(row) ? "tr.current" : "tr", columns.map((column) => h(`td${kind(column)}`, column.cell(row))));
+    h(
+      current(row) ? "tr.current" : "tr",
+      columns.map((column) => h(`td${kind(column)}`, column.cell(row))),
+    );
   return h("div.scroll", h("table", h("thead", head), h("tbody", rows.map(line))));
 }
 

@@ -24,7 +24,8 @@ export const strain = (fraction) => significant(fraction, 3, 100);
 
 export const withUnit = (text, unit) => (text === MISSING ? text : `${text} ${unit}`);
 export const stress = (pa) => (pa == null ? "stress unknown" : `${kpa(pa)} kPa`);
-export const interval = (bounds, format) => (bounds ? `${format(bounds[0])} to ${format(bounds[1])}` : MISSING);
+export const interval = (bounds, format) =>
+  bounds ? `${format(bounds[0])} to ${format(bounds[1])}` : MISSING;
 
 export function frequency(hz) {
   if (hz == null) return MISSING;
@@ -34,6 +35,9 @@ export function frequency(hz) {
 /** Times come as ISO 8601 in UTC, and stay in UTC. */
 export const dateTime = (iso) => `${iso.slice(0, 10)} ${clock(iso)}`;
 export const clock = (iso) => iso.slice(11, 19);
+/** The date is left out if it is today's. */
+export const moment = (iso) =>
+  new Date().toISOString().startsWith(iso.slice(0, 10)) ? clock(iso) : dateTime(iso);
 export const seconds = (iso) => Date.parse(iso) / 1000;
 
 /** The unit in which a span of time reads best, with its length in seconds. */
@@ -49,6 +53,7 @@ export function duration(span_s) {
 }
 
 /** A symbol or a key, such as p_BP or void_ratio, keeps its spelling. */
-export const capitalised = (text) => (/^\w+_/.test(text) ? text : text.charAt(0).toUpperCase() + text.slice(1));
+export const capitalised = (text) =>
+  /^\w+_/.test(text) ? text : text.charAt(0).toUpperCase() + text.slice(1);
 export const words = (name) => (name === "aic" ? "AIC" : capitalised(name.replaceAll("_", " ")));
 export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;

@@ -2,7 +2,7 @@
 
 import { about } from "./api.js";
 import { fill, h, notice, region } from "./dom.js";
-import { clock } from "./format.js";
+import { moment } from "./format.js";
 import { simulatedMark, stateChip } from "./views/marks.js";
 
 const SECTIONS = { live: "Live", specimens: "Specimens", review: "Review" };
@@ -11,8 +11,14 @@ let section;
 
 export function showFrame(view) {
   section = view in SECTIONS ? view : "specimens";
-  const link = ([name, label]) => h("a", { href: `#/${name}`, "aria-current": name === section && "page" }, label);
-  fill(byId("navigation"), Object.entries(SECTIONS).filter(([name]) => about.has_rig || name !== "live").map(link));
+  const link = ([name, label]) =>
+    h("a", { href: `#/${name}`, "aria-current": name === section && "page" }, label);
+  fill(
+    byId("navigation"),
+    Object.entries(SECTIONS)
+      .filter(([name]) => about.has_rig || name !== "live")
+      .map(link),
+  );
   fill(byId("footer"), `benderlab ${about.software_version} · ${about.database} · Times are in UTC.`);
 }
 
@@ -22,8 +28,10 @@ const showSummary = region(byId("summary"), (rig, state, simulated) => [
   state && stateChip(state),
 ]);
 
-const showBanner = region(byId("banner"), (tone, text, linked) =>
-  text && notice(tone, text, linked && [" ", h("a", { href: "#/live" }, "Go to the live view")]),
+const showBanner = region(
+  byId("banner"),
+  (tone, text, linked) =>
+    text && notice(tone, text, linked && [" ", h("a", { href: "#/live" }, "Go to the live view")]),
 );
 
 /** `lost` is the time since which the server has not answered. */
@@ -31,7 +39,7 @@ export function showStatus(status, lost) {
   document.body.classList.toggle("lost", Boolean(lost));
   const need = lost ? null : needsAPerson(status);
   if (lost) {
-    const since = `No answer from benderlab since ${clock(lost.toISOString())} UTC.`;
+    const since = `No answer from benderlab since ${moment(lost.toISOString())} UTC.`;
     showSummary(null, "offline", false);
     showBanner("alarm", `${since} What you see may be out of date. The page keeps trying.`, false);
   } else {
@@ -46,5 +54,5 @@ function needsAPerson(status) {
   if (status?.prompt) return ["warning", `The rig is waiting for you: ${status.prompt.text}`];
   if (status?.state === "failed") return ["alarm", `The run has stopped: ${status.message}`];
   const alarm = status?.alarms.findLast((entry) => entry.level === "alarm");
-  return alarm && ["alarm", `Alarm at ${clock(alarm.occurred_at)}: ${alarm.message}`];
+  return alarm && ["alarm", `Alarm at ${moment(alarm.occurred_at)}: ${alarm.message}`];
 }

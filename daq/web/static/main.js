@@ -25,6 +25,7 @@ const VIEWS = {
 const main = document.getElementById("view");
 let current;
 let version;
+let specimen;
 let pollNow = () => {};
 
 function route() {
@@ -58,7 +59,7 @@ async function refresh(view) {
 }
 
 async function keepPolling() {
-  for (let lost = null; ; ) {
+  for (let lost = null; ;) {
     const view = current;
     const woken = new Promise((resolve) => (pollNow = resolve));
     const query = view.tick && !document.hidden ? view.query() : null;
@@ -68,8 +69,9 @@ async function keepPolling() {
       lost ??= new Date();
       showStatus(null, lost);
     } else {
-      if (lost || live.version !== version) refresh(current);
-      [lost, version] = [null, live.version];
+      const remounted = specimen && live.status?.specimen !== specimen;
+      if (lost || remounted || live.version !== version) refresh(current);
+      [lost, version, specimen] = [null, live.version, live.status?.specimen];
       showStatus(live.status, null);
       try {
         if (query) view.tick(live);
@@ -83,7 +85,12 @@ async function keepPolling() {
 }
 
 function askForToken() {
-  const input = h("input", { type: "password", required: true, autocomplete: "current-password", pattern: "\\s*[!-~]+\\s*" });
+  const input = h("input", {
+    type: "password",
+    required: true,
+    autocomplete: "current-password",
+    pattern: "\\s*[!-~]+\\s*",
+  });
   const onsubmit = (event) => {
     event.preventDefault();
     token.set(input.value.trim());

@@ -156,7 +156,9 @@ function drawRuleLabels(pen, spec, { x, frame }) {
   for (const rule of spec.series.filter((series) => series.type === "rule" && series.label).reverse()) {
     const [at, half] = [x.toPixel(rule.at), pen.measureText(rule.label).width / 2 + 3];
     const middle = Math.min(at, frame.right + 10 - half);
-    const row = rows.findIndex((taken) => taken.every(([other, reach]) => Math.abs(middle - other) > half + reach));
+    const row = rows.findIndex((taken) =>
+      taken.every(([other, reach]) => Math.abs(middle - other) > half + reach),
+    );
     if (row < 0 || at < frame.left || at > frame.right) continue;
     rows[row].push([middle, half]);
     pen.fillStyle = pen.colour(rule.colour);

@@ -5,7 +5,13 @@ import { extent, Scale } from "./scales.js";
 const LANE_HEIGHT = 0.47;
 
 export function fullRange(spec) {
-  return spec.x.range ?? extent(spec.series.flatMap((series) => series.x ?? []), spec.x);
+  return (
+    spec.x.range ??
+    extent(
+      spec.series.flatMap((series) => series.x ?? []),
+      spec.x,
+    )
+  );
 }
 
 /** The frame, the two scales, and for each series a function from its values to pixels. */
@@ -20,10 +26,18 @@ export function layOut(spec, xRange, width, height, measure) {
   const toPixel = (series) => {
     if (!spec.lanes) return (value) => y.toPixel(value);
     // Each trace fills its lane with what is in view, so zooming in also magnifies a faint first lobe.
-    const gain = ((series.size ?? spec.laneHeight ?? 1) * LANE_HEIGHT) / visiblePeak(series.on ?? series, xRange);
+    const gain =
+      ((series.size ?? spec.laneHeight ?? 1) * LANE_HEIGHT) / visiblePeak(series.on ?? series, xRange);
     return (value, index) => y.toPixel((series.lanes?.[index] ?? series.lane) + value * gain);
   };
-  return { frame, x, y, yTicks, xTicks: x.ticks(76), toPixel: new Map(spec.series.map((s) => [s, toPixel(s)])) };
+  return {
+    frame,
+    x,
+    y,
+    yTicks,
+    xTicks: x.ticks(76),
+    toPixel: new Map(spec.series.map((s) => [s, toPixel(s)])),
+  };
 }
 
 function laneRange(spec) {
@@ -59,7 +73,8 @@ export function nearest(spec, layout, pixelX, pixelY) {
     const { left, right } = layout.frame;
     series.x.forEach((x, index) => {
       const across = layout.x.toPixel(x);
-      if (series.y[index] == null || !(across >= left && across <= right) || Math.abs(across - pixelX) > 40) return;
+      if (series.y[index] == null || !(across >= left && across <= right) || Math.abs(across - pixelX) > 40)
+        return;
       const at = [across, toPixel(series.y[index], index)];
       const [dx, dy] = [at[0] - pixelX, at[1] - pixelY];
       const distance = series.type === "points" ? Math.hypot(dx, dy) - 10 : Math.hypot(dx, dy / 3);

@@ -108,8 +108,12 @@ export class Plot {
     this.canvas.classList.toggle("linked", Boolean(found?.series.link));
     if (!found) return;
     const [left, top] = found.at;
-    fill(this.tip, found.series.describe(found.index).map((line) => line && h("div", line)));
-    const beside = left + 14 + this.tip.offsetWidth < this.canvas.clientWidth ? 14 : -14 - this.tip.offsetWidth;
+    fill(
+      this.tip,
+      found.series.describe(found.index).map((line) => line && h("div", line)),
+    );
+    const beside =
+      left + 14 + this.tip.offsetWidth < this.canvas.clientWidth ? 14 : -14 - this.tip.offsetWidth;
     const above = Math.max(0, top - this.tip.offsetHeight - 8);
     this.tip.style.translate = `${Math.max(0, left + beside)}px ${above}px`;
     this.dot.style.translate = `${left}px ${top}px`;

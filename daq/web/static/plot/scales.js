@@ -50,7 +50,8 @@ function logTicks(low, high, count) {
   for (let power = Math.floor(Math.log10(low)); power <= Math.log10(high) + 1e-9; power++) {
     for (let digit = 1; digit < 10; digit++) {
       const value = Number(`${digit}e${power}`);
-      const label = labelled.includes(digit) && power % stride === 0 ? value.toFixed(Math.max(0, -power)) : null;
+      const label =
+        labelled.includes(digit) && power % stride === 0 ? value.toFixed(Math.max(0, -power)) : null;
       if (value >= low && value <= high) ticks.push({ value, label });
     }
   }

@@ -26,10 +26,21 @@ export function columnTab(body, id) {
 
   const show = region(body, (data) => {
     if (!data.tests.length) {
-      return h("section.card", empty("No column test yet", "A resonant-column or torsional-shear test appears here when it ends."));
+      return h(
+        "section.card",
+        empty("No column test yet", "A resonant-column or torsional-shear test appears here when it ends."),
+      );
     }
     const chosen = data.tests.find((test) => test.id === data.chosen);
-    return [curvesCard(data, chosen), card("Tests", testsTable(data, choose), note("Select a test, and then a strain, to see the records behind it.")), levelsCard(chosen, data.levels)];
+    return [
+      curvesCard(data, chosen),
+      card(
+        "Tests",
+        testsTable(data, choose),
+        note("Select a test, and then a strain, to see the records behind it."),
+      ),
+      levelsCard(chosen, data.levels),
+    ];
   });
   return { path, show };
 }
@@ -37,13 +48,15 @@ export function columnTab(body, id) {
 function curvesCard({ tests, equations }, chosen) {
   const latest = tests.filter((test) => test !== chosen).slice(1 - MOST_CURVES);
   const shown = tests.filter((test) => test === chosen || latest.includes(test));
-  const series = (key) => shown.flatMap((test, index) => testSeries(test, key, `series-${index + 1}`, equations));
+  const series = (key) =>
+    shown.flatMap((test, index) => testSeries(test, key, `series-${index + 1}`, equations));
   return card(
     "Modulus and damping",
     h("div.pair", plot(modulusSpec(series("modulus_ratio"))), plot(dampingSpec(series("damping")))),
     note(
       "Points are measured; a hollow one is doubtful. A solid line is the best-fitting model for modulus, and only joins the points for damping.",
-      shown.length < tests.length && ` ${shown.length} of ${tests.length} tests are drawn: the one selected, and the latest.`,
+      shown.length < tests.length &&
+        ` ${shown.length} of ${tests.length} tests are drawn: the one selected, and the latest.`,
     ),
   );
 }
@@ -51,7 +64,9 @@ function curvesCard({ tests, equations }, chosen) {
 function testSeries(test, key, colour, equations) {
   const ofDamping = key === "damping";
   const measured = (doubtful) => {
-    const points = test.points.filter((point) => test.doubtful_ids.includes(point.measurement_id) === doubtful);
+    const points = test.points.filter(
+      (point) => test.doubtful_ids.includes(point.measurement_id) === doubtful,
+    );
     const strains = points.map((point) => (ofDamping ? point.damping_strain : point.shear_strain));
     return {
       type: "points",
@@ -64,16 +79,27 @@ function testSeries(test, key, colour, equations) {
       link: (i) => measurementLink({ id: points[i].measurement_id }),
       describe: (i) => [
         `${testName(test)}, ${format.strain(strains[i])} % strain`,
-        ofDamping ? `Damping ${format.percent(points[i].damping)} %` : `G/Gmax ${points[i].modulus_ratio.toFixed(3)}`,
+        ofDamping
+          ? `Damping ${format.percent(points[i].damping)} %`
+          : `G/Gmax ${points[i].modulus_ratio.toFixed(3)}`,
       ],
     };
   };
   const predicted = test.predicted.map(({ curve, equation, grade }) => {
     const name = `Predicted at ${format.stress(test.effective_stress_pa)}, ${equations[equation].citation}`;
-    return curveLine(curve, key, { colour, dash: [6, 4], name: grade === "good" ? name : `${name}, ${grade}` });
+    return curveLine(curve, key, {
+      colour,
+      dash: [6, 4],
+      name: grade === "good" ? name : `${name}, ${grade}`,
+    });
   });
-  const joined = { shear_strain: test.points.map((p) => p.damping_strain), damping: test.points.map((p) => p.damping) };
-  const line = ofDamping ? curveLine(joined, key, { colour, width: 0.7 }) : test.fitted && curveLine(test.fitted, key, { colour });
+  const joined = {
+    shear_strain: test.points.map((p) => p.damping_strain),
+    damping: test.points.map((p) => p.damping),
+  };
+  const line = ofDamping
+    ? curveLine(joined, key, { colour, width: 0.7 })
+    : test.fitted && curveLine(test.fitted, key, { colour });
   return [...predicted, line, measured(false), measured(true)].filter(Boolean);
 }
 
@@ -100,21 +126,33 @@ function levelsCard(test, levels) {
   const select = (level) => {
     const { shear_strain: strain } = level.result;
     const plots = levelPlots(level) ?? note("This level has no record to draw.");
-    fill(records, h("h3", strain == null ? "A level with no value" : `At ${format.strain(strain)} % strain`), plots);
-    rows.querySelectorAll("tbody tr").forEach((row, index) => row.classList.toggle("current", levels[index] === level));
+    fill(
+      records,
+      h("h3", strain == null ? "A level with no value" : `At ${format.strain(strain)} % strain`),
+      plots,
+    );
+    rows
+      .querySelectorAll("tbody tr")
+      .forEach((row, index) => row.classList.toggle("current", levels[index] === level));
   };
   const damping = (title, key) => ({ title, number: true, cell: (level) => format.percent(level[key]) });
   const columns = [
     {
       title: "Strain (%)",
       number: true,
-      cell: (level) => h("button.link", { onclick: () => select(level) }, format.strain(level.result.shear_strain)),
+      cell: (level) =>
+        h("button.link", { onclick: () => select(level) }, format.strain(level.result.shear_strain)),
     },
     { title: "G (MPa)", number: true, cell: ({ result }) => format.mpa(result.shear_modulus_pa) },
     { title: "Damping (%)", number: true, cell: ({ result }) => format.percent(result.damping) },
     { title: "Grade", cell: ({ result }) => gradeChip(result) },
     { title: "Frequency (Hz)", number: true, cell: ({ result }) => format.fixed(result.frequency_hz, 2) },
-    ...(test.kind === "resonant" ? [damping("Damping by decay (%)", "damping_decay"), damping("By half-power width (%)", "damping_half_power")] : []),
+    ...(test.kind === "resonant"
+      ? [
+          damping("Damping by decay (%)", "damping_decay"),
+          damping("By half-power width (%)", "damping_half_power"),
+        ]
+      : []),
     { title: "Flags", cell: ({ result }) => flagNames(result.flags) },
     { title: "More", cell: ({ result }) => h("a", { href: measurementLink(result) }, "Details") },
   ];
@@ -124,9 +162,15 @@ function levelsCard(test, levels) {
   return card(
     testName(test),
     test.warnings.map((warning) => notice("warning", warning)),
-    family && [family, note("Points are bursts. Each line is the linear oscillator through that strain level's peak.")],
+    family && [
+      family,
+      note("Points are bursts. Each line is the linear oscillator through that strain level's peak."),
+    ],
     rows,
-    test.kind === "resonant" && note("Damping is the steady state's. A free decay passes through smaller strains, so at large strain it shows less."),
+    test.kind === "resonant" &&
+      note(
+        "Damping is the steady state's. A free decay passes through smaller strains, so at large strain it shows less.",
+      ),
     records,
   );
 }

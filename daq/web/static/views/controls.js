@@ -1,16 +1,22 @@
 // The run controls, the operator's prompt and the queue.
 
-import { personName, post } from "../api.js";
+import { post } from "../api.js";
 import { confirmed, field, fill, h, note, notice, region } from "../dom.js";
 
 export function controls() {
-  const [buttons, starter, queue, prompt, reply] = [h("div.buttons"), h("form.starter"), h("div"), h("div", { role: "alert" }), h("div", { role: "status" })];
+  const [buttons, starter, queue, prompt, reply] = [
+    h("div.buttons"),
+    h("form.starter"),
+    h("div"),
+    h("div", { role: "alert" }),
+    h("div", { role: "status" }),
+  ];
   let replyFades;
 
   async function send(action, values = {}) {
     clearTimeout(replyFades);
     try {
-      const { accepted, message } = await post("command", { action, by: personName.get() || null, ...values });
+      const { accepted, message } = await post("command", { action, ...values });
       fill(reply, notice(accepted ? "info" : "alarm", message));
       if (accepted) replyFades = setTimeout(() => fill(reply), 8000);
     } catch (error) {
@@ -25,8 +31,10 @@ export function controls() {
       if (await confirmed("Abort this run?", what, "Abort the run")) send("abort", { run_id });
     };
     const restore = async () => {
-      const what = "The cell is ramped back to where the run left it. Check the specimen and the lines first.";
-      if (await confirmed("Restore the pressure?", what, "Restore and resume")) send("resume", { run_id, restore_pressure: true });
+      const what =
+        "The cell is ramped back to where the run left it. Check the specimen and the lines first.";
+      if (await confirmed("Restore the pressure?", what, "Restore and resume"))
+        send("resume", { run_id, restore_pressure: true });
     };
     const held = ["pausing", "paused", "failed"].includes(state);
     return (
@@ -63,7 +71,15 @@ export function controls() {
 
   const showQueue = region(queue, (entries) => {
     const item = ({ id, sequence: name, by }) =>
-      h("li", h("span.name", name, by && ` (${by})`), h("button.link", { "aria-label": `Remove ${name}`, onclick: () => send("remove", { entry_id: id }) }, "Remove"));
+      h(
+        "li",
+        h("span.name", name, by && ` (${by})`),
+        h(
+          "button.link",
+          { "aria-label": `Remove ${name}`, onclick: () => send("remove", { entry_id: id }) },
+          "Remove",
+        ),
+      );
     return entries.length > 0 && [h("h3", "Waiting to run"), h("ol.waiting", entries.map(item))];
   });
 
@@ -87,10 +103,17 @@ export function controls() {
     prompt,
     element: h("div.controls", buttons, starter, noSequence, reply, queue),
     show(status, sequences) {
-      const busy = Boolean(status.run || status.queue.length) || !["idle", "connecting"].includes(status.state);
-      showButtons(status.state, status.run?.id ?? null, busy, status.state === "failed" && Boolean(status.run));
+      const busy =
+        Boolean(status.run || status.queue.length) || !["idle", "connecting"].includes(status.state);
+      showButtons(
+        status.state,
+        status.run?.id ?? null,
+        busy,
+        status.state === "failed" && Boolean(status.run),
+      );
       if (sequences) showSequences(sequences);
-      if (start.textContent !== (busy ? "Add to queue" : "Start")) start.textContent = busy ? "Add to queue" : "Start";
+      if (start.textContent !== (busy ? "Add to queue" : "Start"))
+        start.textContent = busy ? "Add to queue" : "Start";
       start.classList.toggle("primary", !busy);
       showQueue(status.queue);
       showPrompt(status.prompt);

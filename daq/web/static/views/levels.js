@@ -8,7 +8,8 @@ const RAMP_STEPS = 8;
 const times = (values, factor) => values.map((value) => (value == null ? null : value * factor));
 
 /** From the lightest colour for the first of a family to the darkest for its last. */
-const shade = (index, count) => `ramp-${count > 1 ? 1 + Math.round((index * (RAMP_STEPS - 1)) / (count - 1)) : RAMP_STEPS}`;
+const shade = (index, count) =>
+  `ramp-${count > 1 ? 1 + Math.round((index * (RAMP_STEPS - 1)) / (count - 1)) : RAMP_STEPS}`;
 
 export const strainAxis = { label: "Shear strain (%)", log: true, margin: 0.03 };
 
@@ -38,10 +39,14 @@ export function curveLine(curve, key, style) {
 function resonanceSeries({ bursts, curve, half_power }, colour, names = {}) {
   const xy = (part) => ({ x: part.frequency_hz, y: times(part.rad_per_nm, 1e3) });
   const measured = xy(bursts);
-  const describe = (i) => [names.level, `${format.frequency(measured.x[i])}, ${format.significant(measured.y[i])} mrad/N·m`];
+  const describe = (i) => [
+    names.level,
+    `${format.frequency(measured.x[i])}, ${format.significant(measured.y[i])} mrad/N·m`,
+  ];
   return [
     { type: "line", ...xy(curve), colour, name: names.curve ?? names.level },
-    half_power && names.width && { type: "line", ...xy(half_power), colour: "muted", dash: [4, 3], name: names.width },
+    half_power &&
+      names.width && { type: "line", ...xy(half_power), colour: "muted", dash: [4, 3], name: names.width },
     { type: "points", ...measured, colour, radius: 2.6, name: names.bursts, describe },
   ].filter(Boolean);
 }
@@ -57,7 +62,9 @@ const resonanceSpec = (series) => ({
 export function resonanceFamily(levels) {
   const rising = levels.filter(({ resonance, result }) => resonance && !result.flags.includes("repeat"));
   const series = rising.flatMap(({ resonance, result }, index) =>
-    resonanceSeries(resonance, shade(index, rising.length), { level: `${format.strain(result.shear_strain)} %` }),
+    resonanceSeries(resonance, shade(index, rising.length), {
+      level: `${format.strain(result.shear_strain)} %`,
+    }),
   );
   return series.length ? plot({ ...resonanceSpec(series), height: 320 }) : null;
 }
@@ -87,9 +94,17 @@ function loopPlots(loops) {
     name: index === 0 || index === loops.length - 1 ? `Cycle ${loop.cycle}` : null,
   });
   const moduli = loops.map((loop) => loop.shear_modulus_pa / 1e6);
-  const describe = (i) => [`Cycle ${loops[i].cycle}`, `${moduli[i].toFixed(1)} MPa, damping ${format.percent(loops[i].damping)} %`];
+  const describe = (i) => [
+    `Cycle ${loops[i].cycle}`,
+    `${moduli[i].toFixed(1)} MPa, damping ${format.percent(loops[i].damping)} %`,
+  ];
   return [
-    plot({ title: "Hysteresis loops", x: { label: "Twist (mrad)" }, y: { label: "Torque (mN·m)" }, series: loops.map(outline) }),
+    plot({
+      title: "Hysteresis loops",
+      x: { label: "Twist (mrad)" },
+      y: { label: "Torque (mN·m)" },
+      series: loops.map(outline),
+    }),
     plot({
       title: "Secant modulus, cycle by cycle",
       x: { label: "Cycle", least: 8 },
@@ -103,7 +118,12 @@ function importedSweep({ frequency_hz: x, twist_rad }) {
   const y = times(twist_rad, 1e3);
   const describe = (i) => [`${format.frequency(x[i])}, ${format.significant(y[i])} mrad`];
   const series = [{ type: "points", x, y, colour: "trace", describe }];
-  return plot({ title: "Imported sweep", x: { label: "Frequency (Hz)" }, y: { label: "Twist (mrad)", zero: true }, series });
+  return plot({
+    title: "Imported sweep",
+    x: { label: "Frequency (Hz)" },
+    y: { label: "Twist (mrad)", zero: true },
+    series,
+  });
 }
 
 /** The records of one level, or null if it has none. */
@@ -113,5 +133,9 @@ export function levelPlots(level) {
   if (!level.resonance) return null;
   const names = { curve: "Linear oscillator through the peak", bursts: "Bursts", width: "Half-power width" };
   const resonance = plot(resonanceSpec(resonanceSeries(level.resonance, "trace", names)));
-  return h("div.pair", resonance, level.decay ? decayPlot(level.decay) : note("The free decay is too short to fit."));
+  return h(
+    "div.pair",
+    resonance,
+    level.decay ? decayPlot(level.decay) : note("The free decay is too short to fit."),
+  );
 }

@@ -16,7 +16,13 @@ const DESTINATIONS = { broker: "MQTT broker", database: "Shared database" };
 
 export function liveView(container) {
   const control = controls();
-  const [alarms, state, run, pressure, log] = [h("div.alarms", { role: "alert" }), h("div"), h("div"), h("div"), h("ol.log", { tabindex: 0, "aria-label": "Log" })];
+  const [alarms, state, run, pressure, log] = [
+    h("div.alarms", { role: "alert" }),
+    h("div"),
+    h("div"),
+    h("div"),
+    h("ol.log", { tabindex: 0, "aria-label": "Log" }),
+  ];
   const [stresses, scope] = [new Plot(), new Plot()];
   const scopeCaption = h("span.note");
   const scopeCard = card(["Oscilloscope", scopeCaption], scope.element);
@@ -26,7 +32,9 @@ export function liveView(container) {
     state: region(state, stateChip),
     run: region(run, runProgress),
     pressure: region(pressure, pressureReadouts),
-    log: region(log, (entries) => entries.map(logLine).reverse()),
+    log: region(log, (entries) =>
+      entries.length ? entries.map(logLine).reverse() : h("li.note", "Nothing yet."),
+    ),
   };
   let sequencesAt = -Infinity;
   let captureId;
@@ -39,8 +47,13 @@ export function liveView(container) {
       x: samples_v.map((_, index) => 1e3 * (t0_s + index * dt_s)),
       y: samples_v.map((volts) => 1e3 * volts),
     });
-    fill(scopeCaption, `${format.frequency(trace.frequency_hz)} at ${format.clock(trace.time)}`);
-    scope.show(channelsSpec(Object.fromEntries(Object.entries(trace.traces).map(([name, each]) => [name, channel(each)])), 200));
+    fill(scopeCaption, `${format.frequency(trace.frequency_hz)} at ${format.moment(trace.time)}`);
+    scope.show(
+      channelsSpec(
+        Object.fromEntries(Object.entries(trace.traces).map(([name, each]) => [name, channel(each)])),
+        200,
+      ),
+    );
   }
 
   function showStresses(points, now_s) {
@@ -67,12 +80,20 @@ export function liveView(container) {
       show.alarms(status.state, status.message, status.alarms, status.delivery);
       show.state(status.state);
       show.run(status.specimen, status.run, status.step, status.progress, status.state, status.simulated);
-      show.pressure(status.pressure, status.pressure && Math.round(now_s - format.seconds(status.pressure.time)));
+      show.pressure(
+        status.pressure,
+        status.pressure && Math.round(now_s - format.seconds(status.pressure.time)),
+      );
       show.log(recent.log);
       showStresses(recent.stresses, now_s);
       showScope(trace);
       if (container.firstChild) return;
-      const left = h("div.stack.side", card(["Run", state], run, control.element), card("Pressure", pressure, stresses.element), card("Log", log));
+      const left = h(
+        "div.stack.side",
+        card(["Run", state], run, control.element),
+        card("Pressure", pressure, stresses.element),
+        card("Log", log),
+      );
       const right = h("div.stack", stored.latest, h("div.pair", stored.trend, scopeCard));
       fill(container, h("h1.unseen", "Live"), control.prompt, alarms, h("div.panels", left, right));
     },
@@ -82,27 +103,47 @@ export function liveView(container) {
 function alarmNotices(state, message, alarms, delivery) {
   const tone = { failed: "alarm", connecting: "warning" }[state] ?? "info";
   const entry = ({ level, message: text, occurred_at }) =>
-    notice(level, h("strong", `${format.capitalised(level)} at ${format.clock(occurred_at)}. `), text);
-  const others = alarms.filter((alarm) => alarm.message !== message).reverse();
-  const ordered = [...others.filter(({ level }) => level === "alarm"), ...others.filter(({ level }) => level !== "alarm")];
-  const outage = ([name, health]) => health?.problem && notice("warning", h("strong", `${DESTINATIONS[name]}. `), health.problem);
+    notice(level, h("strong", `${format.capitalised(level)} at ${format.moment(occurred_at)}. `), text);
+  const others = alarms.filter((alarm) => !message?.startsWith(alarm.message)).reverse();
+  const ordered = [
+    ...others.filter(({ level }) => level === "alarm"),
+    ...others.filter(({ level }) => level !== "alarm"),
+  ];
+  const outage = ([name, health]) =>
+    health?.problem && notice("warning", h("strong", `${DESTINATIONS[name]}. `), health.problem);
   return [
     message && notice(tone, state === "failed" && h("strong", "The run has stopped. "), message),
     ordered.slice(0, 3).map(entry),
-    ordered.length > 3 && h("details", h("summary", `${ordered.length - 3} more`), ordered.slice(3).map(entry)),
+    ordered.length > 3 &&
+      h("details", h("summary", `${ordered.length - 3} more`), ordered.slice(3).map(entry)),
     Object.entries(delivery).map(outage),
   ];
 }
 
 function runProgress(specimen, run, step, progress, state, simulated) {
-  const bar = (label, done, total) => h("progress", { "aria-label": label, max: total, value: total ? done : null });
+  const bar = (label, done, total) =>
+    h("progress", { "aria-label": label, max: total, value: total ? done : null });
   const line = (left, right) => h("div.line", h("span", left), h("span.note.whole", right));
-  const left = step?.remaining_s && state === "running" && `about ${format.duration(step.remaining_s)} left${simulated ? ", simulated" : ""}`;
+  const left =
+    step?.remaining_s &&
+    state === "running" &&
+    `about ${format.duration(step.remaining_s)} left${simulated ? ", simulated" : ""}`;
   return [
     h("div.run-name.name", run?.name ?? (state === "idle" ? "No sequence is running" : "")),
     specimen && note("Specimen ", h("span.name", specimen)),
-    step && [line(`Step ${step.number} of ${step.count}`, left), bar("Sequence", step.number - 1, step.count), h("div.step.prose", step.label)],
-    step && h("div.task", progress && [note(progress.label), progress.total > 0 && bar(progress.label, progress.done, progress.total)]),
+    step && [
+      line(`Step ${step.number} of ${step.count}`, left),
+      bar("Sequence", step.number - 1, step.count),
+      h("div.step.prose", step.label),
+    ],
+    step &&
+      h(
+        "div.task",
+        progress && [
+          progress.label !== step.label && note(progress.label),
+          progress.total > 0 && bar(progress.label, progress.done, progress.total),
+        ],
+      ),
   ];
 }
 
@@ -118,7 +159,7 @@ function pressureReadouts(pressure, age_s) {
 }
 
 const logLine = ({ level, message, occurred_at }) =>
-  h(`li.${level}`, h("time", { title: format.dateTime(occurred_at) }, format.clock(occurred_at)), h("span.prose", message));
+  h(`li.${level}`, h("time", format.moment(occurred_at)), h("span.prose", message));
 
 /** The latest stored result with its picks, and its specimen's trend. */
 function storedCards() {
@@ -136,14 +177,29 @@ function storedCards() {
     traces.reset();
     const what = `${result.specimen} · ${format.KINDS[result.kind]} · ${format.dateTime(result.measured_at)}`;
     const open = h("a", { href: measurementLink(result) }, bender ? "Review this pick" : "Details");
-    const records = bender ? traces.show(recordsSpec(view, { laneHeight: 62 })) : view.level && levelPlots(view.level);
+    const records = bender
+      ? traces.show(recordsSpec(view, { laneHeight: 62 }))
+      : view.level && levelPlots(view.level);
     const title = h("span", "Latest result ", simulatedMark(result.simulated));
     fill(latest, card([title, h("span.note.name", what), open], readouts(result), records, verdict(result)));
   }
 
   async function refresh() {
-    const [specimen] = await get("specimens");
-    if (!specimen) return fill(latest, card("Latest result", empty("Nothing has been measured yet", "The trace and its pick appear here.")));
+    // The database may also hold earlier specimens and imported ones: only the mounted one belongs here.
+    const [{ status }, specimens] = await Promise.all([get("live"), get("specimens")]);
+    const specimen = specimens.find(
+      ({ name, simulated }) => name === status.specimen && simulated === (status.simulated ?? simulated),
+    );
+    if (!specimen) {
+      [shownId, trend.hidden] = [null, true];
+      return fill(
+        latest,
+        card(
+          "Latest result",
+          empty("This specimen has no result yet", "The trace and its pick appear here."),
+        ),
+      );
+    }
     const { results } = await get(`specimens/${specimen.id}/table`);
     showLatest(await get(`measurements/${results.at(-1).id}`));
     const valued = results.filter((result) => result.small_strain && result.vs_m_s != null);

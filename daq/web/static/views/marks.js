@@ -63,5 +63,10 @@ export function readouts(result) {
           readout("Damping", format.percent(result.damping), "%"),
           readout("Shear strain", format.strain(result.shear_strain), "%"),
         ];
-  return h("div.readouts", vs, others, readout("Effective stress", format.kpa(result.effective_stress_pa), "kPa"));
+  return h(
+    "div.readouts",
+    vs,
+    others,
+    readout("Effective stress", format.kpa(result.effective_stress_pa), "kPa"),
+  );
 }

@@ -10,7 +10,12 @@ import { gradeChip, readouts, simulatedMark, verdict } from "./marks.js";
 import { pickPanel } from "./pick.js";
 import { channelsSpec, samples } from "./traces.js";
 
-const SOURCES = { automatic: "Automatic", reanalysis: "Analysed again", override: "Moved", accepted: "Accepted" };
+const SOURCES = {
+  automatic: "Automatic",
+  reanalysis: "Analysed again",
+  override: "Moved",
+  accepted: "Accepted",
+};
 
 export const measurementView = (container, id) => measurementPanel(container, id);
 
@@ -19,15 +24,23 @@ export function measurementPanel(container, id, after = () => null) {
   const [top, bottom] = [h("div.stack"), h("div.stack")];
   let panel;
   let shown;
+  let revisions = 0;
 
   async function refresh() {
     const view = await get(`measurements/${id}`);
     const key = JSON.stringify([view.history, view.result, view.derived]);
-    if (key === shown) return;
-    shown = key;
+    // A slow answer may come after a newer one.
+    if (key === shown || view.history.length < revisions) return;
+    [shown, revisions] = [key, view.history.length];
     const { result } = view;
     fill(top, heading(result), h("section.card", readouts(result), verdict(result)));
-    fill(bottom, result.kind !== "bender" && levelCards(view), derivedCard(view), historyCard(view), factsCard(view));
+    fill(
+      bottom,
+      result.kind !== "bender" && levelCards(view),
+      derivedCard(view),
+      historyCard(view),
+      factsCard(view),
+    );
     // The panel outlives a refresh, so that a half-written reason and the zoom are not lost.
     if (view.records?.length) (panel ??= pickPanel(refresh, after)).show(view);
     if (!container.firstChild) fill(container, h("div.stack", top, panel?.element, bottom));
@@ -39,12 +52,18 @@ export function measurementPanel(container, id, after = () => null) {
 function heading(result) {
   const specimen = h("a.name", { href: `#/specimen/${result.specimen_id}` }, result.specimen);
   const what = `${format.KINDS[result.kind]} · ${format.dateTime(result.measured_at)} UTC`;
-  return h("div", h("h1", specimen, ` at ${format.stress(result.effective_stress_pa)} `, simulatedMark(result.simulated)), note(what));
+  return h(
+    "div",
+    h("h1", specimen, ` at ${format.stress(result.effective_stress_pa)} `, simulatedMark(result.simulated)),
+    note(what),
+  );
 }
 
 function levelCards({ level, raw }) {
   const plots = levelPlots(level);
-  const channels = Object.fromEntries(Object.entries(raw).map(([name, trace]) => [name, samples(trace, 1e3)]));
+  const channels = Object.fromEntries(
+    Object.entries(raw).map(([name, trace]) => [name, samples(trace, 1e3)]),
+  );
   const damping = (key) => format.withUnit(format.percent(level[key]), "%");
   const dampings = [
     ["Damping, steady state", damping("damping_steady")],
@@ -60,7 +79,10 @@ function levelCards({ level, raw }) {
 
 function historyCard({ result, history }) {
   const columns = [
-    { title: "Revision", cell: (r) => h("span.whole", `${r.revision}${r.revision === result.revision ? ", in force" : ""}`) },
+    {
+      title: "Revision",
+      cell: (r) => h("span.whole", `${r.revision}${r.revision === result.revision ? ", in force" : ""}`),
+    },
     { title: "How", cell: (r) => SOURCES[r.source] ?? r.source },
     { title: "Vs (m/s)", number: true, cell: (r) => format.mps(r.vs_m_s) },
     { title: "Grade", cell: ({ grade }) => gradeChip({ grade }) },

@@ -6,18 +6,31 @@ import * as format from "../format.js";
 import { Plot } from "../plot/plot.js";
 import { recordName, recordsSpec } from "./traces.js";
 
-const HINT = "Zoom with the buttons, a pinch or Ctrl and the wheel; drag to pan. Each trace is scaled to its peak in view.";
+const HINT =
+  "Zoom with the buttons, a pinch or Ctrl and the wheel; drag to pan. Each trace is scaled to its peak in view.";
 
 /** `reload` fetches the measurement again, and `after` gives what to offer once a decision is stored. */
 export function pickPanel(reload, after) {
   let view;
   let method = null;
-  const traces = new Plot(null, { onTap: about.can_review ? (time_us) => time_us > 0 && propose(time_us * 1e-6) : null });
-  const [candidates, methods, outcome, preview] = [h("div"), h("div"), h("div", { role: "status" }), h("p.preview")];
+  const traces = new Plot(null, {
+    onTap: about.can_review ? (time_us) => time_us > 0 && propose(time_us * 1e-6) : null,
+  });
+  const [candidates, methods, outcome, preview] = [
+    h("div"),
+    h("div"),
+    h("div", { role: "status" }),
+    h("p.preview"),
+  ];
   const marked = h("select", { "aria-label": "Picks to mark", onchange: () => mark(marked.value || null) });
   const time = h("input", { type: "number", min: 0.1, step: "any", inputmode: "decimal", oninput: draw });
   const reason = h("textarea", { rows: 2, required: true, maxlength: 2000 });
-  const author = h("input", { required: true, maxlength: 120, autocomplete: "name", value: personName.get() });
+  const author = h("input", {
+    required: true,
+    maxlength: 120,
+    autocomplete: "name",
+    value: personName.get(),
+  });
   const submit = h("button.primary");
   const clear = h("button", { type: "button", onclick: () => propose(null) }, "Keep the present pick");
   const form = h(
@@ -29,7 +42,9 @@ export function pickPanel(reload, after) {
     h("div.buttons", submit, clear),
     outcome,
   );
-  const readOnly = note("This is a shared database, which is read-only here. Review the pick on its rig's own page.");
+  const readOnly = note(
+    "This is a shared database, which is read-only here. Review the pick on its rig's own page.",
+  );
 
   const proposed_s = () => (time.valueAsNumber > 0 ? time.valueAsNumber * 1e-6 : null);
   const vsAt = (time_s) => format.mps(view.result.length_m / time_s);
@@ -51,10 +66,19 @@ export function pickPanel(reload, after) {
     submit.textContent = time_s || result.vs_m_s == null ? "Move the pick" : "Accept the pick";
     time.required = result.vs_m_s == null;
     clear.hidden = !time_s;
-    if (!time_s) return fill(preview, "To move the pick, select a place on the traces or a value in the tables.");
+    if (!time_s)
+      return fill(preview, "To move the pick, select a place on the traces or a value in the tables.");
     const change = result.vs_m_s && 100 * (result.travel_time_s / time_s - 1);
-    const compared = change != null && ` (${change < 0 ? "−" : "+"}${Math.abs(change).toFixed(1)} % from ${format.mps(result.vs_m_s)})`;
-    fill(preview, "Vs becomes ", h("strong", `${vsAt(time_s)} m/s`), compared, ". The present pick stays in the history.");
+    const compared =
+      change != null &&
+      ` (${change < 0 ? "−" : "+"}${Math.abs(change).toFixed(1)} % from ${format.mps(result.vs_m_s)})`;
+    fill(
+      preview,
+      "Vs becomes ",
+      h("strong", `${vsAt(time_s)} m/s`),
+      compared,
+      ". The present pick stays in the history.",
+    );
   }
 
   async function decide(event) {
@@ -63,10 +87,23 @@ export function pickPanel(reload, after) {
     personName.set(author.value.trim());
     submit.disabled = true;
     try {
-      const stored = await post("review", { id, result_id, author: author.value, reason: reason.value, travel_time_s: proposed_s() });
+      const stored = await post("review", {
+        id,
+        result_id,
+        author: author.value,
+        reason: reason.value,
+        travel_time_s: proposed_s(),
+      });
       time.value = reason.value = "";
       await reload();
-      fill(outcome, notice("good", `Stored as revision ${stored.revision}: Vs ${format.mps(stored.vs_m_s)} m/s. `, after()));
+      fill(
+        outcome,
+        notice(
+          "good",
+          `Stored as revision ${stored.revision}: Vs ${format.mps(stored.vs_m_s)} m/s. `,
+          after(),
+        ),
+      );
       outcome.querySelector("a")?.focus();
     } catch (error) {
       fill(outcome, notice("alarm", error.message));
@@ -77,11 +114,15 @@ export function pickPanel(reload, after) {
   function useButton(time_s, text, source) {
     if (time_s == null) return "–";
     const title = `${source}: ${format.micros(time_s)} µs`;
-    return about.can_review ? h("button.link", { title, onclick: () => propose(time_s) }, text(time_s)) : text(time_s);
+    return about.can_review
+      ? h("button.link", { title, onclick: () => propose(time_s) }, text(time_s))
+      : text(time_s);
   }
 
   function showTables() {
-    const names = Object.keys(about.methods).filter((name) => view.records.some((record) => record.picks_s[name] != null));
+    const names = Object.keys(about.methods).filter((name) =>
+      view.records.some((record) => record.picks_s[name] != null),
+    );
     const option = (name) => h("option", { value: name, selected: name === method }, format.words(name));
     fill(marked, h("option", { value: "" }, "Points A to D"), names.map(option));
     const perRecord = view.records.map((record, index) => ({
@@ -89,15 +130,29 @@ export function pickPanel(reload, after) {
       number: true,
       cell: (name) => useButton(record.picks_s[name], vsAt, format.words(name)),
     }));
-    const named = { title: "Method", cell: (name) => [h("span.whole", format.words(name)), h("span.meaning", about.methods[name])] };
+    const named = {
+      title: "Method",
+      cell: (name) => [h("span.whole", format.words(name)), h("span.meaning", about.methods[name])],
+    };
     fill(methods, names.length ? table([named, ...perRecord], names) : note("No method found an arrival."));
     const columns = [
       { title: "Candidate", cell: (candidate) => view.candidates.indexOf(candidate) + 1 },
-      { title: "Vs (m/s)", number: true, cell: (candidate) => useButton(candidate.travel_time_s, vsAt, "Candidate") },
-      { title: "Travel time (µs)", number: true, cell: (candidate) => format.micros(candidate.travel_time_s) },
+      {
+        title: "Vs (m/s)",
+        number: true,
+        cell: (candidate) => useButton(candidate.travel_time_s, vsAt, "Candidate"),
+      },
+      {
+        title: "Travel time (µs)",
+        number: true,
+        cell: (candidate) => format.micros(candidate.travel_time_s),
+      },
       { title: "Weight (%)", number: true, cell: (candidate) => format.fixed(candidate.weight, 0, 100) },
     ];
-    fill(candidates, view.candidates.length ? table(columns, view.candidates) : note("The picker found no arrival."));
+    fill(
+      candidates,
+      view.candidates.length ? table(columns, view.candidates) : note("The picker found no arrival."),
+    );
   }
 
   const element = h(

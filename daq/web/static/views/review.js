@@ -28,7 +28,9 @@ export function reviewView(container, id) {
     return h("a", { href: link(waiting[place] ?? waiting[0]) }, "Next doubtful pick");
   }
 
-  const showList = region(list, (groups) => Object.entries(GROUPS).map(([name, title]) => group(name, title, groups[name], id)));
+  const showList = region(list, (groups) =>
+    Object.entries(GROUPS).map(([name, title]) => group(name, title, groups[name], id)),
+  );
 
   return {
     async refresh() {
@@ -36,7 +38,9 @@ export function reviewView(container, id) {
       id ??= Object.keys(GROUPS).flatMap((name) => queue[name])[0]?.id;
       if (!id) {
         const specimens = await get("specimens");
-        const why = specimens.length ? empty("No pick to review", "Only bender measurements have picks.") : nothingStored();
+        const why = specimens.length
+          ? empty("No pick to review", "Only bender measurements have picks.")
+          : nothingStored();
         return fill(container, h("section.card", why));
       }
       const index = queue.doubtful.findIndex((result) => result.id === id);
@@ -44,7 +48,8 @@ export function reviewView(container, id) {
       showList(queue);
       if (!panel) {
         panel = measurementPanel(detail, id, next);
-        fill(container, h("div.with-queue", list, detail));
+        // The list is shown first but comes last, so that the Tab key need not pass through it.
+        fill(container, h("div.with-queue", detail, list));
         list.scrollTop = (list.querySelector("[aria-current]")?.offsetTop ?? 0) - list.clientHeight / 2;
       }
       await panel.refresh();
@@ -57,10 +62,21 @@ function group(name, title, results, id) {
     h(
       `a.${result.grade}`,
       { href: link(result), "aria-current": result.id === id && "true" },
-      h("span.line", h("span.name", result.specimen), h("span.whole", result.vs_m_s == null ? "no Vs" : `${format.mps(result.vs_m_s)} m/s`)),
-      h("span.line.note", h("span", format.stress(result.effective_stress_pa)), h("span", format.dateTime(result.measured_at).slice(0, 16))),
+      h(
+        "span.line",
+        h("span.name", result.specimen),
+        h("span.whole", result.vs_m_s == null ? "no Vs" : `${format.mps(result.vs_m_s)} m/s`),
+      ),
+      h(
+        "span.line.note",
+        h("span", format.stress(result.effective_stress_pa)),
+        h("span", format.dateTime(result.measured_at).slice(0, 16)),
+      ),
       simulatedMark(result.simulated),
     );
   if (!results.length) return name === "doubtful" && h("p.note", "No doubtful pick is waiting.");
-  return [h("h2", name === "doubtful" ? `${title} (${results.length})` : `${title}, latest`), results.map(item)];
+  return [
+    h("h2", name === "doubtful" ? `${title} (${results.length})` : `${title}, latest`),
+    results.map(item),
+  ];
 }

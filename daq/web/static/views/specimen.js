@@ -16,7 +16,12 @@ const TABS = {
   derived: ["Derived", derivedTab],
   table: ["Measurements", tableTab],
 };
-const DOWNLOADS = { report: ["Report", "html"], csv: ["CSV", "csv"], ags4: ["AGS4", "ags"], npz: ["Traces", "npz"] };
+const DOWNLOADS = {
+  report: ["Report", "html"],
+  csv: ["CSV", "csv"],
+  ags4: ["AGS4", "ags"],
+  npz: ["Traces", "npz"],
+};
 const PAGE_ROWS = 100;
 
 export function specimenView(container, id, asked) {
@@ -24,7 +29,12 @@ export function specimenView(container, id, asked) {
   const [heading, body] = [h("div"), h("div.stack")];
   const link = ([name, [label]]) =>
     h("a", { href: `#/specimen/${id}/${name}`, "aria-current": name === tab && "page" }, label);
-  fill(container, heading, h("nav.tabs", { "aria-label": "Parts of this specimen" }, Object.entries(TABS).map(link)), body);
+  fill(
+    container,
+    heading,
+    h("nav.tabs", { "aria-label": "Parts of this specimen" }, Object.entries(TABS).map(link)),
+    body,
+  );
   const showHeading = region(heading, specimenHeading);
   const { path, show } = TABS[tab][1](body, id);
   return {
@@ -56,8 +66,17 @@ function specimenHeading({ id, name, simulated, description }) {
   return [
     h(
       "div.heading",
-      h("div", h("h1", h("span.name", name), " ", simulatedMark(simulated)), note([description.notes, size].filter(Boolean).join(" · "))),
-      h("div.buttons", { role: "group", "aria-label": "Download" }, h("span.note", "Download"), Object.entries(DOWNLOADS).map(button)),
+      h(
+        "div",
+        h("h1", h("span.name", name), " ", simulatedMark(simulated)),
+        note([description.notes, size].filter(Boolean).join(" · ")),
+      ),
+      h(
+        "div.buttons",
+        { role: "group", "aria-label": "Download" },
+        h("span.note", "Download"),
+        Object.entries(DOWNLOADS).map(button),
+      ),
     ),
     problem,
   ];
@@ -74,14 +93,33 @@ function stiffnessTab(body) {
       options[key] = value;
       draw();
     });
-  const pair = (...two) => h("div.pair", two.map((each) => each.element));
+  const pair = (...two) =>
+    h(
+      "div.pair",
+      two.map((each) => each.element),
+    );
   const cards = [
-    card(["Received traces", chooser("order", "Order", { stress: "By stress", time: "By time" })], waterfall.element, thinned),
-    card(["Against stress", chooser("stress", "Axes", { linear: "Linear", log: "Log" })], pair(vsStress, gmaxStress)),
-    card(["Against time", chooser("time", "Time axis", { linear: "Linear", log: "Log" })], pair(vsTime, gmaxTime),
-      note("Bars are 95 % intervals. A column test appears by its smallest strain. Select a point to see its records.")),
+    card(
+      ["Received traces", chooser("order", "Order", { stress: "By stress", time: "By time" })],
+      waterfall.element,
+      thinned,
+    ),
+    card(
+      ["Against stress", chooser("stress", "Axes", { linear: "Linear", log: "Log" })],
+      pair(vsStress, gmaxStress),
+    ),
+    card(
+      ["Against time", chooser("time", "Time axis", { linear: "Linear", log: "Log" })],
+      pair(vsTime, gmaxTime),
+      note(
+        "Bars are 95 % intervals. A column test appears by its smallest strain. Select a point to see its records.",
+      ),
+    ),
   ];
-  const nothing = h("section.card", empty("No small-strain value yet", "It comes with a bender measurement, or at the end of a column test."));
+  const nothing = h(
+    "section.card",
+    empty("No small-strain value yet", "It comes with a bender measurement, or at the end of a column test."),
+  );
 
   function draw() {
     const { results } = data;
@@ -97,7 +135,11 @@ function stiffnessTab(body) {
     if (rows.length) waterfall.show(waterfallSpec(rows));
     const benders = results.filter((result) => result.kind === "bender").length;
     const some = `${rows.length} of ${format.count(benders, "measurement")}: the last of each stage, then others evenly spread. `;
-    fill(thinned, rows.length < benders && some, "Each trace is scaled to its own peak. Select one to review it.");
+    fill(
+      thinned,
+      rows.length < benders && some,
+      "Each trace is scaled to its own peak. Select one to review it.",
+    );
     if (!valued.length) return;
     const logY = options.stress === "log";
     const [stress, time] = [stressAxis(logY), timeAxis(results, options.time === "log")];
@@ -148,7 +190,8 @@ function tableTab(body) {
 
   function draw() {
     const found = results.filter((result) => filter === "all" || result.grade !== "good").reverse();
-    const more = found.length > most && h("button", { onclick: showMore }, `Show more (${found.length - most} left)`);
+    const more =
+      found.length > most && h("button", { onclick: showMore }, `Show more (${found.length - most} left)`);
     fill(rows, found.length ? table(COLUMNS, found.slice(0, most)) : note("There is none."), more);
   }
 

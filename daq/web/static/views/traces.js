@@ -14,7 +14,10 @@ const TRAVEL_AXIS = "Travel time (µs)";
 
 /** A trace from the server as x and y, by default in microseconds and millivolts. */
 export function samples({ t0_s, dt_s, step_v, steps }, perSecond = 1e6) {
-  return { x: steps.map((_, index) => (t0_s + index * dt_s) * perSecond), y: steps.map((step) => step * step_v * 1e3) };
+  return {
+    x: steps.map((_, index) => (t0_s + index * dt_s) * perSecond),
+    y: steps.map((step) => step * step_v * 1e3),
+  };
 }
 
 function valueAt({ x, y }, at) {
@@ -24,7 +27,10 @@ function valueAt({ x, y }, at) {
 }
 
 function peakTime({ x, y, scaleFrom }) {
-  const best = y.reduce((found, value, i) => (x[found] < scaleFrom || Math.abs(value) > Math.abs(y[found]) ? i : found), 0);
+  const best = y.reduce(
+    (found, value, i) => (x[found] < scaleFrom || Math.abs(value) > Math.abs(y[found]) ? i : found),
+    0,
+  );
   return x[best];
 }
 
@@ -39,7 +45,10 @@ export function recordsSpec(view, { method = null, proposed_s = null, laneHeight
   const ends = lanes.flatMap(({ receiver }) => [receiver.x[0], receiver.x.at(-1)]);
   const range = [Math.min(...ends), Math.max(...ends)];
   // The first view holds the strongest wave too: it must not hide that a pick is far too early.
-  const marks_us = [...view.candidates.map((c) => 1e6 * c.travel_time_s), ...lanes.map(({ receiver }) => peakTime(receiver))];
+  const marks_us = [
+    ...view.candidates.map((c) => 1e6 * c.travel_time_s),
+    ...lanes.map(({ receiver }) => peakTime(receiver)),
+  ];
   const end_us = Math.min(range[1], Math.max(2e6 * result.travel_time_s, 1.3 * Math.max(...marks_us)));
   const proposal = proposed_s && {
     type: "rule",
@@ -169,7 +178,11 @@ export function waterfallSpec(rows) {
     y: { label: "Effective stress (kPa)" },
     lanes: rows.map(({ result }) => format.kpa(result.effective_stress_pa)),
     laneHeight: rows.length > 12 ? 1.7 : 1.1,
-    series: [...traces, { type: "line", ...onBaseline(picked), colour: "muted", dash: [4, 3], width: 1.2 }, ...picks],
+    series: [
+      ...traces,
+      { type: "line", ...onBaseline(picked), colour: "muted", dash: [4, 3], width: 1.2 },
+      ...picks,
+    ],
   };
 }
 
@@ -178,7 +191,10 @@ export function channelsSpec(channels, height) {
   const names = Object.keys(channels).reverse();
   const series = names.map((name, lane) => {
     const { x, y } = channels[name];
-    const reach = y.reduce(([low, high], value) => [Math.min(low, value), Math.max(high, value)], [y[0], y[0]]);
+    const reach = y.reduce(
+      ([low, high], value) => [Math.min(low, value), Math.max(high, value)],
+      [y[0], y[0]],
+    );
     const [middle, swing] = [(reach[0] + reach[1]) / 2, reach[1] - reach[0]];
     const size = swing >= 1000 ? `${format.significant(swing / 1000)} V` : `${format.significant(swing)} mV`;
     return {

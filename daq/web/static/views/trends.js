@@ -37,7 +37,12 @@ export function gradedPoints(items, along, read, text) {
   return Object.entries(STYLES).flatMap(([kind, style]) =>
     ["good", "doubtful"].map((grade) => {
       const own = points.filter((point) => point.result.kind === kind && point.grade === grade);
-      const doubtful = { colour: "doubtful", hollow: true, radius: 3.4, name: `${format.KINDS[kind]}, doubtful` };
+      const doubtful = {
+        colour: "doubtful",
+        hollow: true,
+        radius: 3.4,
+        name: `${format.KINDS[kind]}, doubtful`,
+      };
       return {
         type: "points",
         x: own.map(({ result }) => along.of(result)),
