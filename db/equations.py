@@ -192,6 +192,10 @@ async def load_derivations(store: Store, result_id: str) -> list[Derivation]:
     return (await _load(store, results.c.id == result_id)).get(result_id, [])
 
 
+async def derivations_by_result(store: Store, result_ids: Sequence[str]) -> dict[str, list[Derivation]]:
+    return await _load(store, results.c.id.in_(result_ids))
+
+
 async def list_derivations(
     store: Store, *, run_id: str | None = None, specimen_id: str | None = None
 ) -> dict[str, list[Derivation]]:

@@ -10,7 +10,7 @@ from benderlab.analysis.equations.reference import describe
 from benderlab.analysis.plain import plain
 from benderlab.daq.web.specimens import at_small_strain, listed
 from benderlab.daq.web.thinning import representative
-from benderlab.db.equations import Derivation, load_derivations
+from benderlab.db.equations import Derivation, derivations_by_result
 from benderlab.db.results import list_results
 from benderlab.db.store import Store
 from benderlab.db.tables.equations import coefficients
@@ -21,17 +21,16 @@ MOST_ROWS = 24
 async def derived_section(store: Store, specimen_id: str) -> dict[str, Any]:
     small = await at_small_strain(store, specimen_id, await list_results(store, specimen_id=specimen_id))
     with_vs = [result for result in small if result.vs_m_s is not None]
-    derived = {
-        result.id: (result, applicable(await load_derivations(store, result.result_id)))
-        for result in representative(with_vs, MOST_ROWS)
-    }
+    shown = representative(with_vs, MOST_ROWS)
+    stored = await derivations_by_result(store, [result.result_id for result in shown])
+    derived = [(result, applicable(stored.get(result.result_id, []))) for result in shown]
     return {
         "total": len(with_vs),
         "rows": [
             {"result": listed(result), "derived": [each.as_dict() for each in found]}
-            for result, found in derived.values()
+            for result, found in derived
         ],
-        "equations": await equations_of(store, [each for _, found in derived.values() for each in found]),
+        "equations": await equations_of(store, [each for _, found in derived for each in found]),
     }
 
 

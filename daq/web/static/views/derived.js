@@ -20,10 +20,9 @@ const shown = (value) =>
 const titled = ({ meaning, unit }) => format.capitalised(meaning) + (unit ? ` (${unit})` : "");
 
 function valueCell({ values, intervals }, key) {
-  return [
-    shown(values[key]),
-    intervals[key] && h("span.within", ` (${format.interval(intervals[key], shown)})`),
-  ];
+  const text = shown(values[key]);
+  const alike = (bound) => format.fixed(bound, text.split(".")[1]?.length ?? 0);
+  return [text, intervals[key] && h("span.within", ` (${format.interval(intervals[key], alike)})`)];
 }
 
 function equationText({ form, citation, constants, coefficients }) {

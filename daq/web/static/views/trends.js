@@ -34,8 +34,10 @@ export function timeAxis(results, log = false) {
 export function gradedPoints(items, along, read, text) {
   const placed = (x) => x != null && (x > 0 || !along.axis.log);
   const points = items.map(read).filter(({ result, value }) => value != null && placed(along.of(result)));
+  // A few doubtful points must not cover hundreds of good ones.
+  const grades = points.length > 150 ? ["doubtful", "good"] : ["good", "doubtful"];
   return Object.entries(STYLES).flatMap(([kind, style]) =>
-    ["good", "doubtful"].map((grade) => {
+    grades.map((grade) => {
       const own = points.filter((point) => point.result.kind === kind && point.grade === grade);
       const doubtful = {
         colour: "doubtful",
