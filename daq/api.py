@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq import bender, column, review, sequence
@@ -83,6 +83,44 @@ class Database:
                 store, measurement_id, travel_time_s=time_s, reason=reason, author=author
             )
         )
+
+    def report(
+        self,
+        path: str | Path,
+        *,
+        run: str | None = None,
+        specimen: str | None = None,
+        identifiers: str | Path | None = None,
+    ) -> list[str]:
+        """Write the HTML report of the latest run, unless told which. Returns remarks on what it holds."""
+        from benderlab.daq.export.selection import select
+        from benderlab.daq.report import write_report
+
+        async def work(store: Store) -> list[str]:
+            selection = await select(store, run=run, specimen=specimen, identifiers=identifiers)
+            await write_report(store, selection, Path(path))
+            return selection.remarks()
+
+        return self._do(work)
+
+    def export(
+        self,
+        path: str | Path,
+        *,
+        format: Literal["csv", "ags4", "npz"] | None = None,
+        run: str | None = None,
+        specimen: str | None = None,
+        identifiers: str | Path | None = None,
+    ) -> list[str]:
+        """Like `report`. With no format, the path's ending decides."""
+        from benderlab.daq.export import write_export
+        from benderlab.daq.export.selection import select
+
+        async def work(store: Store) -> list[str]:
+            selection = await select(store, run=run, specimen=specimen, identifiers=identifiers)
+            return selection.remarks() + await write_export(store, selection, format, Path(path))
+
+        return self._do(work)
 
     def _do(self, work: Callable[[Store], Awaitable[T]]) -> T:
         async def opened() -> T:

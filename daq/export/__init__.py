@@ -1,7 +1,6 @@
 """Stored results as files for other programs: CSV, AGS4 and NumPy's npz."""
 
 from pathlib import Path
-from typing import Literal
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.export.ags import write_ags
@@ -11,7 +10,6 @@ from benderlab.daq.export.selection import Selection
 from benderlab.daq.export.table import write_table
 from benderlab.db.store import Store
 
-Format = Literal["csv", "ags4", "npz"]
 _WRITERS = {"csv": write_table, "ags4": write_ags, "npz": write_npz}
 
 

@@ -116,6 +116,8 @@ def as_ascii(text: str) -> str:
 def _ascii_letter(letter: str) -> str:
     if letter.isspace() or unicodedata.category(letter) == "Cc":
         return " "
+    if unicodedata.category(letter) == "No":  # 10² must not become 102
+        return f"<U+{ord(letter):04X}>"
     bare = "".join(part for part in unicodedata.normalize("NFKD", letter) if not unicodedata.combining(part))
     return _SPELLED.get(letter) or (bare if bare.isascii() and bare.strip() else f"<U+{ord(letter):04X}>")
 

@@ -108,7 +108,11 @@ def run_label(run: StoredRun) -> str:
 
 
 async def select(
-    store: Store, *, run: str | None = None, specimen: str | None = None, identifiers: Path | None = None
+    store: Store,
+    *,
+    run: str | None = None,
+    specimen: str | None = None,
+    identifiers: str | Path | None = None,
 ) -> Selection:
     """The latest run unless told which. The `[sample]` table of `identifiers` corrects the stored one."""
     specimen_id, run_id = await _choose(store, run, specimen)
@@ -125,7 +129,7 @@ async def select(
         parse(SpecimenConfig, each.specimen_file, f"The specimen stored with run {each.id[:SHORT_ID]}")
         for each in runs
     ]
-    sample = _corrected(files[-1], identifiers) if identifiers else files[-1].sample
+    sample = _corrected(files[-1], Path(identifiers)) if identifiers else files[-1].sample
     simulated = any(each.simulated for each in runs)
     return Selection(
         specimen_id=specimen_id,

@@ -1,7 +1,7 @@
 """What a report is made of. All text here is plain: the template escapes it."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,13 @@ class Picture:
     caption: str
     source: str
     """A data URL."""
+    small_print: str = ""
 
 
 @dataclass(frozen=True)
 class Gallery:
     caption: str
-    pictures: list[Picture] = field(default_factory=list)
+    pictures: Sequence[Picture]
 
 
 Block = Paragraph | Subheading | Formula | Facts | Table | Picture | Gallery

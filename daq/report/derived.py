@@ -89,6 +89,6 @@ def _row(entry: Entry, derivation: Derivation, outputs: list[dict[str, str]]) ->
         value = derivation.values.get(key)
         text = value if isinstance(value, str) else w.significant(value, scale=scale)
         if isinstance(value, float) and key in derivation.intervals:
-            text += f" ({w.bounds(value, derivation.intervals[key], scale)})"
+            text = w.estimate(value, derivation.intervals[key], scale)
         cells[Column(_NAMES.get(key, output["meaning"]), unit)] = text
     return cells | {w.GRADE: derivation.grade}

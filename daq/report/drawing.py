@@ -24,9 +24,10 @@ def new_figure(height_in: float, columns: int = 1, width_in: float = WIDTH_IN) -
 
 def data_url(figure: Figure, *, simulated: bool) -> str:
     """The mark is inside the picture, so that it goes wherever the picture is pasted."""
-    figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - simulated * _MARK_IN / figure.get_figheight()))
+    top = 1 - simulated * _MARK_IN / figure.get_figheight()
+    figure.set_layout_engine("constrained", rect=(0, 0, 1, top), hspace=0.06, wspace=0.05)
     if simulated:
         figure.text(0.995, 0.995, "SIMULATED", size=9, weight="bold", ha="right", va="top", color=RED)
     picture = io.BytesIO()
-    figure.savefig(picture, format="svg", dpi=200, transparent=True, metadata={"Date": None, "Creator": None})
+    figure.savefig(picture, format="svg", transparent=True, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode("ascii")

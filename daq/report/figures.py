@@ -101,9 +101,11 @@ def _draw_values(
     axes.plot(*bars, color=colour, lw=0.9, alpha=0.25 if crowded else 0.8)
     doubtful = np.array([entry.result.grade == "doubtful" for entry in entries])
     moved = np.array([entry.result.method == "override" for entry in entries])
-    axes.plot(x[~doubtful], y[~doubtful], marker, color=colour, ms=2 if crowded else 5)
-    axes.plot(x[doubtful], y[doubtful], marker, color=colour, mfc="white", ms=4 if crowded else 5)
-    axes.plot(x[moved], y[moved], "D", color="black", mfc="none", ms=9, mew=0.6)
+    # Where the tests agree, the bender's smaller dot stays in sight on top of the column's.
+    size, layer = (4.5, 4) if marker == "o" else (7, 3)
+    axes.plot(x[~doubtful], y[~doubtful], marker, color=colour, ms=2 if crowded else size, zorder=layer)
+    axes.plot(x[doubtful], y[doubtful], marker, color=colour, mfc="white", ms=size, zorder=layer)
+    axes.plot(x[moved], y[moved], "D", color="black", mfc="none", ms=9, mew=0.6, zorder=5)
     axes.ticklabel_format(useOffset=False)
 
 
@@ -172,7 +174,7 @@ def _for_print(figure: Figure) -> Figure:
     """A screen figure at the page's width. Its heading gives way to the caption."""
     for text in list(figure.texts):
         text.remove()
-    figure.set_size_inches(WIDTH_IN, 5.6 if len(figure.axes) > 3 else 3.0)
+    figure.set_size_inches(WIDTH_IN, 5.8 if len(figure.axes) > 3 else 3.0)
     for axes in figure.axes:
         axes.title.set_fontsize(10)
     return figure

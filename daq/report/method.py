@@ -31,14 +31,16 @@ _COLUMN = {
     ),
 }
 _RADII = {
-    "modified": "the modified equivalent radius of Lee & Bae (2011), which follows from the fitted soil model",
+    "modified": "the modified equivalent radius of Lee & Bae (2011), which follows from the fitted model",
     "hardin-drnevich": "Hardin & Drnevich's equivalent radius, 2/3 of the specimen's",
     "chen-stokoe": "Chen & Stokoe's equivalent radius, 0.82 to 0.79 of the specimen's",
 }
-_BIOT = (
-    "In a saturated soil at a high frequency part of the pore water lags the grains, so the wave carries "
-    "less than the saturated density (Kim, Lee & Youn, 2022)."
-)
+_DENSITIES = {
+    "bulk": "The mass over the volume",
+    "saturated": "The saturated density",
+    "biot": "Less than the saturated density, since at the wave's frequency part of the pore water lags the "
+    "grains (Biot's theory; Kim, Lee & Youn, 2022)",
+}
 _CLOSING = (
     "σ′ is the effective confining stress, and times are UTC. This report claims conformity with no standard."
 )
@@ -60,23 +62,23 @@ def describe(dossier: Dossier) -> list[Block]:
         )
         blocks.append(Paragraph(text, "Strain."))
     valued = [entry for entry in entries if entry.result.vs_m_s]
-    if valued:
-        lines = w.grouped((entry.number, entry.result.density_reason) for entry in valued)
-        lines = [_BIOT] * any(entry.result.density_basis == "biot" for entry in valued) + lines
-        blocks.append(Paragraph(" ".join(lines), "Density ρ."))
+    if densities := [
+        f"{text}: {w.numbers(found)}."
+        for basis, text in _DENSITIES.items()
+        if (found := [entry.number for entry in valued if entry.result.density_basis == basis])
+    ]:
+        blocks.append(Paragraph(" ".join(densities), "Density ρ."))
     if any(entry.result.vs_interval_m_s for entry in entries):
         blocks.append(Paragraph(_intervals(entries), "Intervals."))
     return [*blocks, Paragraph(_CLOSING)]
 
 
 def _picking(benders: list[Entry]) -> str:
-    lines = []
+    stacks = [entry.result.stacks for entry in benders if entry.result.stacks]
+    lines = [f"Each record is the mean of at least {min(stacks)} pulses."] if stacks else []
     for method in dict.fromkeys(entry.result.method for entry in benders):
         which = w.numbers(entry.number for entry in benders if entry.result.method == method)
-        lines.append(f"Arrival of {which}: {w.words(method)}. {METHODS.get(method, '')}")
-    stacks = sorted({entry.result.stacks for entry in benders if entry.result.stacks})
-    if stacks:
-        lines.append(f"Each record is the mean of at least {stacks[0]} pulses.")
+        lines.append(f"\nPick of {which}: {w.words(method)}. {METHODS.get(method, '')}")
     return " ".join(lines)
 
 

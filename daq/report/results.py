@@ -99,9 +99,7 @@ def _series_notes(series: Series) -> list[str]:
 def _fits(selection: Selection) -> list[Block]:
     rows = [
         {
-            Column("Test", style="text"): f"{series_name(series)} (from No. {series.levels[0].number})"
-            if rank == 0
-            else " ",
+            Column("Test", style="word"): "" if rank else w.numbers(entry.number for entry in series.levels),
             Column("Model", style="word"): fit.model,
             Column("G_max", "MPa"): _parameter(fit, "gmax_pa", 1e-6),
             Column("Reference strain", "%"): _parameter(fit, "reference_strain", 100),
@@ -126,10 +124,8 @@ def _parameter(fit: ModelFit, name: str, scale: float) -> str:
         return ""
     if name in fit.unconstrained:
         return "not fixed"
-    error = fit.errors.get(name)
-    return w.significant(fit.parameters[name], 3, scale) + (
-        f" ± {w.significant(error, 1, scale)}" if error else ""
-    )
+    value, error = fit.parameters[name], fit.errors.get(name)
+    return w.with_error(value, error, scale) if error else w.significant(value, 3, scale)
 
 
 def comparison(dossier: Dossier) -> list[Block]:

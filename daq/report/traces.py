@@ -14,6 +14,7 @@ from benderlab.daq.report import wording as w
 from benderlab.daq.report.blocks import Block, Gallery, Picture
 from benderlab.daq.report.dossier import Dossier
 from benderlab.daq.report.drawing import BLUE, GREEN, GREY, ORANGE, WIDTH_IN, data_url, new_figure
+from benderlab.db.captures import Capture, load_captures
 from benderlab.db.store import Store
 
 _MOST_PICTURES, _MOST_QUESTIONED, _MOST_RECORDS, _MOST_POINTS = 24, 16, 5, 800
@@ -35,7 +36,8 @@ async def trace_figures(store: Store, dossier: Dossier) -> list[Block]:
         stored = await load_arrival(store, entry.result)
         moved_from_s = dossier.automatic(entry).travel_time_s if entry.result.method == "override" else None
         source = data_url(_figure(stored, moved_from_s), simulated=entry.result.simulated)
-        pictures.append(Picture(_caption(entry, stored), source))
+        captures = await load_captures(store, entry.result.id, purpose="data")
+        pictures.append(Picture(_caption(entry, stored), source, _settings(captures)))
     some = (
         f" Shown are {len(shown)} of {len(entries):,} measurements: up to {_MOST_QUESTIONED} that are "
         "doubtful, moved or without a value, and others evenly spaced. The npz export has all."
@@ -63,6 +65,23 @@ def _caption(entry: Entry, stored: StoredArrival) -> str:
         names = [PureWindowsPath(record.name).name for record in stored.records]
         text += f" From {', '.join(names[:_MOST_RECORDS])}{' and others' * (len(names) > _MOST_RECORDS)}."
     return text
+
+
+def _settings(captures: list[Capture]) -> str:
+    """As read back from the instruments, and the scale that the picture lacks."""
+
+    def span(role: str, key: str, scale: float = 1.0) -> str:
+        values = [value * scale for c in captures if (value := c.settings.get(role, {}).get(key))]
+        return " to ".join(dict.fromkeys(f"{v:g}" for v in (min(values), max(values)))) if values else ""
+
+    drive, lowpass = span("generator", "amplitude_vpp"), span("filter", "lowpass_hz", 1e-3)
+    received_v = max(float(np.ptp(capture.traces["receiver"].volts)) for capture in captures)
+    parts = (
+        drive and f"drive {drive} Vpp",
+        lowpass and f"low-pass {lowpass} kHz",
+        f"largest record {w.significant(received_v, 2, 1e3)} mVpp",
+    )
+    return w.sentence(", ".join(filter(None, parts)))
 
 
 def _figure(stored: StoredArrival, moved_from_s: float | None) -> Figure:

@@ -41,6 +41,17 @@ def bounds(value: float | None, interval: Interval | None, scale: float = 1.0) -
     return " to ".join(fixed(end, _decimals(value * scale, 3), scale) for end in interval)
 
 
+def estimate(value: float, interval: Interval, scale: float = 1.0) -> str:
+    """Such as ``23 (−36 to 84)``: no finer than two figures of the interval's half-width."""
+    decimals = min(_decimals(value * scale, 3), _decimals((interval[1] - interval[0]) / 2 * scale, 2))
+    return "{} ({} to {})".format(*(fixed(each, decimals, scale) for each in (value, *interval)))
+
+
+def with_error(value: float, error: float, scale: float = 1.0) -> str:
+    decimals = min(_decimals(value * scale, 4), _decimals(error * scale, 1))
+    return f"{fixed(value, decimals, scale)} ± {fixed(error, decimals, scale)}"
+
+
 def moment(time: datetime | None) -> str:
     return "" if time is None else f"{time:%Y-%m-%d %H:%M}"
 
