@@ -31,7 +31,7 @@ _COLUMN_FLAGS = {
     "unsettled": "The vibration had not settled by the end of the burst.",
     "off_resonance": "The last burst lay well off the resonance.",
     "noisy": "The motion signal is close to its noise.",
-    "mains_hum": "Mains hum lies too close to the drive's frequency to be taken out.",
+    "mains_hum": "The resonance lies on a mains line, whose hum disturbs the half-power width.",
     "damping_disagrees": "The free decay and the steady state give different damping.",
     "no_damping": "No damping is left once the drive's own is taken off.",
     "drive_damping_unknown": "The drive's own damping was never measured, so it is counted as the soil's.",

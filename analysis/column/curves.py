@@ -14,6 +14,7 @@ RadiusRule = Literal["modified", "hardin-drnevich", "chen-stokoe"]
 SMALL_STRAIN_RADIUS = 0.8
 """The modified equivalent radius of a hyperbolic soil at small strain."""
 _MOST_DAMPING = 0.33
+_SPOKEN = {"gmax_pa": "Gmax", "reference_strain": "reference strain"}
 MAX_SMALL_STRAIN = 1.2e-5
 """Up to about 0.001 %, a modulus is taken for Gmax."""
 
@@ -192,15 +193,27 @@ def _min_damping(points: Sequence[CurvePoint], fits: Sequence[ModelFit]) -> floa
     return intercept if intercept > 0 else None
 
 
+def _reference_strains_as_good(fits: Sequence[ModelFit]) -> list[float]:
+    scale = max(1.0, fits[0].chi_square / fits[0].degrees_of_freedom)
+    return [
+        fit.parameters["reference_strain"] for fit in fits if fit.chi_square < fits[0].chi_square + 4 * scale
+    ]
+
+
 def _fit_warnings(fits: Sequence[ModelFit], largest_strain: float) -> list[str]:
     if not fits:
         return ["A model needs at least three strain levels, so none was fitted."]
     best, warnings = fits[0], []
     if best.unconstrained:
-        names = " or ".join(name.replace("_", " ") for name in best.unconstrained)
+        names = " or ".join(_SPOKEN.get(name, f"exponent {name}") for name in best.unconstrained)
         warnings.append(
             f"Strains up to {largest_strain * 100:.2g} % are too small, or too few, to fix the {best.model} "
             f"model's {names}. Test at larger strains."
+        )
+    elif len(as_good := _reference_strains_as_good(fits)) > 1 and max(as_good) > 1.25 * min(as_good):
+        warnings.append(
+            f"Models that fit about as well put the reference strain from {min(as_good) * 100:.2g} to "
+            f"{max(as_good) * 100:.2g} %. Test at larger strains to tell them apart."
         )
     if best.chi_square > 10 * best.degrees_of_freedom:
         warnings.append(

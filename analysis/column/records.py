@@ -118,7 +118,7 @@ def driven_phasor(record: BurstRecord, volts: FloatArray, flag_if_absent: str) -
 
 def driven_phasors(record: BurstRecord) -> tuple[Phasor, Phasor]:
     """The drive and the motion. A time base other than the stated one shows no drive at its frequency."""
-    return driven_phasor(record, record.drive_v, "no_drive"), driven_phasor(
+    return driven_phasor(record, record.drive_v, "no_coil_drive"), driven_phasor(
         record, record.motion_v, "no_response"
     )
 

@@ -22,7 +22,7 @@ _LIMITS = {
     "inertia_limited": "where the softened specimen would resonate. Use a lower frequency to go on",
 }
 FAULTS = {
-    "no_drive": "The drive monitor shows no signal. Check the amplifier and the monitor's cable.",
+    "no_coil_drive": "The drive monitor shows no signal. Check the amplifier and the monitor's cable.",
     "no_response": "The motion sensor shows no signal above its noise. Check its cable and its supply.",
     "no_resonance": "No resonance lies in the band. Check that the drive is free, or widen the band.",
     "clipped": "A signal clips on every range tried. Zero the sensor, and check its sensitivity.",

@@ -2,9 +2,11 @@
 
 from matplotlib.figure import Figure
 
+from benderlab.daq.derived.plot import draw_predicted
 from benderlab.daq.plots.column import curves_figure, level_figure, records_figure
 from benderlab.db.captures import load_captures
 from benderlab.db.column import ColumnTest
+from benderlab.db.equations import load_derivations
 from benderlab.db.results import Result, load_detail, load_result
 from benderlab.db.store import Store
 
@@ -12,11 +14,17 @@ _NAMES = {"resonant": "resonant column", "torsional": "torsional shear"}
 
 
 async def column_test_figure(store: Store, test: ColumnTest) -> Figure:
-    details = [
-        await load_detail(store, (await load_result(store, level_id)).result_id)
-        for level_id in test.measurement_ids
-    ]
-    return curves_figure(test.curves, details, title=_title(test), simulated=test.simulated)
+    levels = {level_id: await load_result(store, level_id) for level_id in test.measurement_ids}
+    details = [await load_detail(store, level.result_id) for level in levels.values()]
+    figure = curves_figure(test.curves, details, title=_title(test), simulated=test.simulated)
+    modulus, damping = figure.axes[:2]
+    for derivation in await load_derivations(store, levels[test.measurement_id].result_id):
+        if derivation.curve and damping.axison:
+            draw_predicted(modulus, damping, derivation, colour="#8e44ad", label="predicted, Kim (2021)")
+            damping.set_ylim(0, 1.05 * damping.dataLim.ymax)
+            for axes in (modulus, damping):
+                axes.legend(frameon=False, fontsize=9)
+    return figure
 
 
 async def result_figure(store: Store, result: Result) -> Figure:

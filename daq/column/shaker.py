@@ -231,7 +231,7 @@ class Shaker:
     def _learn(self, record: BurstRecord, capture: Capture) -> None:
         """The amplifier's gain, and how much of each range offset and noise take."""
         try:
-            drive = driven_phasor(record, record.drive_v, "no_drive")
+            drive = driven_phasor(record, record.drive_v, "no_coil_drive")
         except UnusableRecordError:
             return
         coil_vpp = 2 * abs(drive.value) / self.config.monitor_v_per_coil_v

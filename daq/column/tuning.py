@@ -48,7 +48,7 @@ class Tuner:
             try:
                 return await self._search(twist_rad, band_hz, guess_hz)
             except UnusableRecordError as error:
-                if error.flag not in ("no_response", "no_drive", "no_resonance"):
+                if error.flag not in ("no_response", "no_coil_drive", "no_resonance"):
                     raise
                 self._boost = 1.0
         return await self._search(twist_rad, band_hz, None)
@@ -182,7 +182,7 @@ class Tuner:
             except UnusableRecordError as error:
                 # A dead sensor looks like a weak signal, so the drive is raised only once.
                 safe = 100 * twist_rad < self.shaker.twist_limit_rad
-                if error.flag not in ("no_response", "no_drive") or self._boost > 1 or not safe:
+                if error.flag not in ("no_response", "no_coil_drive") or self._boost > 1 or not safe:
                     raise
                 self._boost = 5.0
 

@@ -141,6 +141,7 @@ async def test_a_wrong_sensitivity_stops_the_test_at_small_strain(tmp_path):
     assert [(level.grade, level.flags) for level in levels] == [("none", ("wrong_sensitivity",))]
 
 
+@slow
 async def test_calibration_finds_the_drive_and_is_used(tmp_path):
     undeclared = {"drive_inertia_kg_m2": None, "drive_damping_nm_s_per_rad": None, "torque_nm_per_v": 0.33}
     with simulated() as sim:

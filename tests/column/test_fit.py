@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -122,3 +123,11 @@ def test_first_harmonic_matches_the_fourier_series_of_a_masing_loop():
     assert Backbone("hyperbolic").column_modulus_ratio(3, first_harmonic=True) == pytest.approx(
         expected, rel=1e-5
     )
+
+
+def test_models_that_fit_alike_but_disagree_are_pointed_out():
+    rough = [
+        replace(level, modulus_sd_pa=10 * level.modulus_sd_pa)
+        for level in levels(rim=np.geomspace(1e-6, 1.2e-4, 8))
+    ]
+    assert "from 0.0" in build_curves(rough).warnings[0]

@@ -84,8 +84,8 @@ def thinned(record, step):
     [
         ("clipped", lambda r: replace(r, clipped=True)),
         ("aliased", lambda r: thinned(r, 9)),
-        ("no_drive", lambda r: replace(r, frequency_hz=50.0)),
-        ("no_drive", lambda r: replace(r, drive_v=np.full_like(r.drive_v, 0.3))),
+        ("no_coil_drive", lambda r: replace(r, frequency_hz=50.0)),
+        ("no_coil_drive", lambda r: replace(r, drive_v=np.full_like(r.drive_v, 0.3))),
         ("no_response", lambda r: replace(r, motion_v=np.random.default_rng(0).normal(size=r.times_s.size))),
         ("record_too_short", lambda r: replace(r, cycles=62)),
     ],

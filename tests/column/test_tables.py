@@ -54,6 +54,7 @@ def test_bare_volts_need_their_sensor_named(cli):
     assert (found["frequency_hz"], found["vs_m_s"]) == (pytest.approx(70, rel=1e-4), None)
 
 
+@pytest.mark.slow
 def test_sweeps_are_stored_and_drawn(cli):
     levels = [(70, 4e-6), (69, 1e-4), (64, 6e-4), (55, 2e-3)]
     files = [
@@ -107,3 +108,9 @@ def test_bad_curves_are_refused(cli, text, options, message):
     outcome = cli("column", "fit-curve", "bad.csv", *options)
     assert outcome.status == 2
     assert message in outcome.err
+
+
+def test_a_row_of_units_changes_nothing(cli):
+    columns = (RIM * 80, column_modulus("hyperbolic") / 1e6)
+    plain = cli("column", "fit-curve", table("strain_pct,g_mpa", *columns), "--json").json
+    assert cli("column", "fit-curve", table("strain_pct,g_mpa\n%,MPa", *columns), "--json").json == plain

@@ -155,7 +155,7 @@ def fit_sweep(
 
         save_figure(sweeps_figure(sweeps, curves if len(sweeps) > 2 else None), plot)
     if store and mounted and curves:
-        settings = {"files": [str(path) for path in files], "drive": vars(drive)}
+        settings = {"files": [str(path.resolve()) for path in files], "drive": vars(drive)}
         _store(db, mounted, "resonant", curves, settings, sweeps)
     _tell_sweeps(sweeps, curves, json)
 
@@ -199,7 +199,7 @@ def fit_curve(
 
         save_figure(curves_figure(curves, title=file.name), plot)
     if store and mounted:
-        _store(db, mounted, test, curves, {"files": [str(file)], "radius_ratio": radius_ratio})
+        _store(db, mounted, test, curves, {"files": [str(file.resolve())], "radius_ratio": radius_ratio})
     if json:
         print_json(curves.as_dict())
     else:
