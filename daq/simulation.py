@@ -69,6 +69,7 @@ def describe_specimen(model: Specimen, name: str) -> SpecimenConfig:
             "effective_stress_kpa": model.effective_stress_pa / 1e3,
             "back_pressure_kpa": model.back_pressure_pa / 1e3,
             "material": {"sand": model.sand},
+            "sample": {"project_id": "DEMO", "location_id": "DEMO", "sample_top_m": 0},
         }
     )
 
