@@ -53,3 +53,5 @@ _COLUMN_FLAGS = {
 }
 
 FLAGS = FAULTS | _COLUMN_FLAGS | bender.FLAGS | stored_bender.FLAGS
+COLUMN_FLAGS = FLAGS | FAULTS
+"""A name that both kinds of test use, such as `no_drive`, has its column meaning here."""

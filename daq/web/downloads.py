@@ -4,6 +4,7 @@ They run in a child process: drawing a report takes seconds, and the rig's event
 """
 
 import asyncio
+import json
 import os
 import subprocess
 import sys
@@ -24,19 +25,24 @@ FORMATS = {
 }
 _LONGEST_S = 600
 _POLL_S = 0.1
+_LONGEST_REMARKS = 2000
 
 
 async def download(store: Store, specimen_id: str, name: str) -> Response:
     suffix, words = FORMATS[name]
     with tempfile.TemporaryDirectory(prefix="benderlab-", ignore_cleanup_errors=True) as folder:
         out = Path(folder) / f"specimen.{suffix}"
-        await _run(store, [*words, "--specimen", specimen_id, "--out", str(out)], Path(folder))
+        remarks = await _run(store, [*words, "--specimen", specimen_id, "--out", str(out)], Path(folder))
         content = await asyncio.to_thread(out.read_bytes)
-    disposition = {"Content-Disposition": f'attachment; filename="{out.name}"'}
-    return Response(content, media_type="application/octet-stream", headers=disposition)
+    headers = {
+        "Content-Disposition": f'attachment; filename="{out.name}"',
+        "Remarks": json.dumps(remarks[:_LONGEST_REMARKS]),
+    }
+    return Response(content, media_type="application/octet-stream", headers=headers)
 
 
-async def _run(store: Store, words: list[str], folder: Path) -> None:
+async def _run(store: Store, words: list[str], folder: Path) -> str:
+    """Returns what the command told its user, such as what the file leaves out."""
     # A password stays off the command line, which other users can read.
     location = store.name if store.is_sqlite else store.url._replace(password=None).render_as_string()
     secret = {PASSWORD_VARIABLE: store.url.password} if store.url.password else {}
@@ -61,6 +67,7 @@ async def _run(store: Store, words: list[str], folder: Path) -> None:
     finally:
         child.kill()
         child.wait()
+    said = complaints.read_text(encoding="utf-8", errors="replace")
     if child.returncode:
-        said = complaints.read_text(encoding="utf-8", errors="replace")
         raise HTTPException(400 if child.returncode == 2 else 500, said.rpartition("Error: ")[2].strip())
+    return said.strip()

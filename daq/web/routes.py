@@ -75,6 +75,7 @@ class Page:
             "can_review": self._store.is_sqlite,
             "grades": glossary.GRADES,
             "flags": glossary.FLAGS,
+            "column_flags": glossary.COLUMN_FLAGS,
             "methods": glossary.METHODS,
         }
 

@@ -244,6 +244,7 @@ async def test_asks_for_the_token_and_keeps_it_out_of_addresses(browser, store):
         download = await started.value
         assert download.suggested_filename == "ottawa-01-simulated.csv"
         assert b"ottawa-01" in (await download.path()).read_bytes()
+        await expect(page.locator(".notice.info")).to_contain_text("1 measurement")
         assert not any(token in address for address in page.asked)
 
 

@@ -57,10 +57,13 @@ export async function post(path, values) {
   return (await request(path, { method: "POST", headers, body: JSON.stringify(values) })).json();
 }
 
+/** Resolves to what the server remarked about the file. */
 export async function download(path, fileName) {
+  const response = await request(path);
   const link = document.createElement("a");
-  link.href = URL.createObjectURL(await (await request(path)).blob());
+  link.href = URL.createObjectURL(await response.blob());
   link.download = fileName;
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+  return JSON.parse(response.headers.get("Remarks"));
 }

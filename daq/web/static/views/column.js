@@ -153,7 +153,7 @@ function levelsCard(test, levels) {
           damping("By half-power width (%)", "damping_half_power"),
         ]
       : []),
-    { title: "Flags", cell: ({ result }) => flagNames(result.flags) },
+    { title: "Flags", cell: ({ result }) => flagNames(result) },
     { title: "More", cell: ({ result }) => h("a", { href: measurementLink(result) }, "Details") },
   ];
   fill(rows, table(columns, levels));

@@ -30,13 +30,20 @@ export function gradeChip({ grade, source }) {
 export const simulatedMark = (simulated) =>
   simulated && h("span.simulated", { title: "From simulators, not from a real specimen" }, "SIMULATED");
 
-export const flagNames = (flags) =>
-  flags.map((flag) => h("span.flag", { title: about.flags[flag] }, format.words(flag)));
+const meaningOf = (flag, { kind }) => (kind === "bender" ? about.flags : about.column_flags)[flag];
+
+export const flagNames = (result) =>
+  h(
+    "span.flags",
+    result.flags.map((flag) => h("span.flag", { title: meaningOf(flag, result) }, format.words(flag))),
+  );
 
 /** The grade and each flag, with what they mean. */
 export function verdict(result) {
   const line = (term, meaning) => h("li", term, " ", h("span", meaning ?? ""));
-  const flags = result.flags.map((flag) => line(h("strong", `${format.words(flag)}.`), about.flags[flag]));
+  const flags = result.flags.map((flag) =>
+    line(h("strong", `${format.words(flag)}.`), meaningOf(flag, result)),
+  );
   return h("ul.verdict", line(gradeChip(result), about.grades[result.grade]), flags);
 }
 

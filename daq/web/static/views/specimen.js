@@ -53,8 +53,11 @@ function specimenHeading({ id, name, simulated, description }) {
       currentTarget.disabled = true;
       fill(problem, notice("info", `Making the ${suffix.toUpperCase()} file…`));
       try {
-        await download(`specimens/${id}/${kind}`, `${name}${simulated ? "-simulated" : ""}.${suffix}`);
-        fill(problem);
+        const remarks = await download(
+          `specimens/${id}/${kind}`,
+          `${name}${simulated ? "-simulated" : ""}.${suffix}`,
+        );
+        fill(problem, remarks && notice("info", h("span.prose", remarks)));
       } catch (error) {
         fill(problem, notice("alarm", error.message));
       }
@@ -172,7 +175,7 @@ const COLUMNS = [
   { title: "G (MPa)", number: true, cell: (r) => format.mpa(modulus(r)) },
   { title: "Strain (%)", number: true, cell: (r) => format.strain(r.shear_strain) },
   { title: "Damping (%)", number: true, cell: (r) => format.percent(r.damping) },
-  { title: "Flags", cell: (r) => flagNames(r.flags) },
+  { title: "Flags", cell: flagNames },
 ];
 
 function tableTab(body) {
