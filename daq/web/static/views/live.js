@@ -86,7 +86,8 @@ export function liveView(container) {
       );
       show.log(recent.log);
       showStresses(recent.stresses, now_s);
-      showScope(trace);
+      // A record from before the latest measurement began would pass for that measurement's.
+      showScope(trace && !(trace.time < status.last_result?.measured_at) ? trace : null);
       if (container.firstChild) return;
       const left = h(
         "div.stack.side",
