@@ -39,14 +39,15 @@ def glance(capture: Capture) -> Glance:
     size_v = np.abs(smooth_v)
     cross_talk_v = size_v[~before & ~after].max(initial=0.0)
     size_v, times_s = size_v[after], times_s[after] - delay_s
+    tail = _tail_length(smooth_v[after])
     # A wave swings both ways. The tail of the cross-talk only decays.
     lesser_swing_v = min(smooth_v[after].max(), -smooth_v[after].min())
-    if size_v.max() <= _DETECTION * noise_v or lesser_swing_v <= max(
+    if size_v[tail:].max() <= _DETECTION * noise_v or lesser_swing_v <= max(
         3 * noise_v, _CROSS_TALK_TAIL * cross_talk_v
     ):
         return Glance(has_wave=False)
-    onset = _onset(size_v, noise_v, period)
-    strongest_hz = _strongest_hz(volts[after], trace.dt_s, 1 / period_s)
+    strongest_hz = _strongest_hz(volts[after][tail:], trace.dt_s, 1 / period_s)
+    onset = _onset(size_v, noise_v, tail, period, 1 / (strongest_hz * trace.dt_s))
     arrival_s = None
     if onset is not None:  # A lobe grows loud some way into its rise.
         arrival_s = max(float(times_s[onset]) - 0.2 / strongest_hz, 0.6 * float(times_s[onset]))
@@ -74,11 +75,24 @@ def _noise_v(raw_v: FloatArray, smooth_v: FloatArray, trace: Trace) -> float:
     return max(float(np.clip(1.5 * smooth_v.std(), 0.5 * raw_v.std(), raw_v.std())), 0.3 * step_v)
 
 
-def _onset(size_v: FloatArray, noise_v: float, period: int) -> int | None:
-    """Back from the first large lobe to the last quiet stretch, which passes over a weaker P wave."""
-    large = int(np.argmax(size_v > 0.5 * size_v.max()))
-    loud = np.flatnonzero(size_v[: large + 1] > min(max(0.3 * size_v.max(), 3 * noise_v), 0.5 * size_v.max()))
-    after_quiet = loud[np.diff(loud, prepend=0) > 0.35 * period]
+def _tail_length(volts: FloatArray) -> int:
+    """Samples until what the drive left behind has fallen to a third, or changed its sign."""
+    return int(np.argmax(volts * np.sign(volts[0]) <= abs(volts[0]) / 3))
+
+
+def _onset(
+    size_v: FloatArray, noise_v: float, tail: int, drive_period: int, wave_period: float
+) -> int | None:
+    """Back from the first large lobe to the last quiet stretch, which passes over a weaker P wave.
+
+    The cross-talk's tail may be the largest thing in the record, so it is never that lobe.
+    """
+    peak_v = size_v[tail:].max()
+    large = tail + int(np.argmax(size_v[tail:] > 0.5 * peak_v))
+    loud = np.flatnonzero(size_v[: large + 1] > min(max(0.3 * peak_v, 3 * noise_v), 0.5 * peak_v))
+    # A wave that is already under way is quiet too, for a moment, as it crosses zero.
+    gap = 0.35 * (max(drive_period, wave_period) if loud[0] < tail else drive_period)
+    after_quiet = loud[np.diff(loud, prepend=0) > gap]
     return int(after_quiet[-1]) if after_quiet.size else None
 
 

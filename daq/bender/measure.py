@@ -163,19 +163,21 @@ class _Acquisition:
         if sighting is None:
             # The picker may see what a glance cannot, so it gets records long enough for any soil.
             plan = await make_plan(rig, settings, length_m / (guess_m_s or _TYPICAL_M_S))
-            plan = replace(plan, duration_s=max(plan.duration_s, 1.5 * length_m / SLOWEST_M_S))
+            plan = plan.lasting(1.5 * length_m / SLOWEST_M_S)
             await self.keep(await self._lead(plan))
             return plan, False
         plan = await make_plan(
             rig, settings, sighting.travel_time_s, sighting.ring_down_s, sighting.useful_hz
         )
+        plan = plan.lasting(sighting.least_record_s)
         if rig.filter.adjustable:
             await self.ranger.listen(plan.filter)  # The narrower band has less background to leave room for.
         capture = await self._lead(plan)
         arrival_s = glance(capture).arrival_s
         if arrival_s and not _near(arrival_s, plan, _SAME_ARRIVAL):
             await self.ranger.keep_as_ranging(capture)
-            plan = await make_plan(rig, settings, arrival_s, sighting.ring_down_s, sighting.useful_hz)
+            revised = await make_plan(rig, settings, arrival_s, sighting.ring_down_s, sighting.useful_hz)
+            plan = revised.lasting(plan.duration_s)  # An earlier arrival may be a P wave.
             capture = await self._lead(plan)
         await self.keep(capture)
         return plan, True

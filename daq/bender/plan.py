@@ -1,7 +1,7 @@
 """Frequencies, time base and filter for a given travel time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,9 @@ class Plan:
     duration_s: float
     filter: FilterSettings
     spacing_s: float
+
+    def lasting(self, least_s: float) -> "Plan":
+        return replace(self, duration_s=max(self.duration_s, least_s))
 
     def shot(self, frequency_hz: float, rig: Rig, settings: BenderSettings) -> Shot:
         return Shot(

@@ -1,6 +1,6 @@
 """Finds roughly when the shear wave arrives, with a poor guess or none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from benderlab.daq.bender.glance import Glance, glance
 from benderlab.daq.bender.plan import LOWEST_HZ, filter_for, frequency_limit_hz, tidy
@@ -24,6 +24,8 @@ class Sighting:
     ring_down_s: float
     useful_hz: float
     capture: Capture
+    least_record_s: float = 0.0
+    """Set where the travel time is only inferred, so that a later wave would still be recorded."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +72,9 @@ class Survey:
             if seen.has_wave:
                 overlapping.append(_sighting(capture, seen, 1 / frequency_hz))
         # A wave too fast to stand clear shows on every rung. On one alone, it is the cross-talk's tail.
-        return overlapping[-1] if len(overlapping) >= min(2, len(ladder_hz)) else None
+        if len(overlapping) < min(2, len(ladder_hz)):
+            return None
+        return replace(overlapping[-1], least_record_s=1.3 * overlapping[0].travel_time_s)
 
     async def _look(self, frequency_hz: float, stacks: int) -> tuple[Capture, Glance]:
         frequency_hz = tidy(frequency_hz)

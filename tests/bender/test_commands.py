@@ -36,7 +36,7 @@ def test_a_failed_check_is_exit_status_one(cli, project):
         ("measure bender --amplitude-vpp 15", "limits.bender_vpp"),
         ("measure bender --frequency-khz nan", "frequencies_khz"),
         ("measure bender --frequency-khz 5000", "frequencies_khz"),
-        ("measure bender --plot nowhere/traces.png", "folder that exists"),
+        ("measure bender --plot nowhere/traces.png", "does not exist"),
         ("calibrate --amplitude-vpp 15", "limits.bender_vpp"),
         ("calibrate --rig other.toml bender", "put the options after"),
     ],

@@ -211,3 +211,10 @@ async def test_cross_talk_alone_is_no_calibration(tmp_path, seed):
         simulation.inject("dead_receiver")
         with pytest.raises(RigError, match="No calibration was stored"):
             await calibrate(bench)
+
+
+@slow
+@pytest.mark.parametrize("seed", [11, 14, 48])
+async def test_cross_talk_larger_than_the_wave_does_not_set_the_time_base(tmp_path, seed):
+    async with rig_and_bench(tmp_path, seed=seed) as (simulation, bench):
+        assert_well_recorded(simulation, (await measure(bench, extra_captures=0))[1])

@@ -50,7 +50,6 @@ def measure(
     json: Json = False,
 ) -> None:
     """Measure Vs and Gmax with the bender elements."""
-    from benderlab.analysis.errors import InputError
     from benderlab.daq.bench import load_files, open_bench
     from benderlab.daq.bender import measure_bender
     from benderlab.daq.bender.recorder import check_amplitude
@@ -69,10 +68,10 @@ def measure(
     }
     settings = override(config.bender, changes, "The options")
     check_amplitude(config.limits, settings.amplitude_vpp)
-    if plot is not None and (plot.suffix.lower() not in (".png", ".pdf", ".svg") or not plot.parent.is_dir()):
-        raise InputError(
-            f"Cannot write a plot to {plot}. Name a .png, .pdf or .svg file in a folder that exists."
-        )
+    if plot is not None:
+        from benderlab.daq.plots.bender import check_figure_path
+
+        check_figure_path(plot)
 
     async def work() -> None:
         async with open_bench(config, mounted) as bench:
@@ -85,8 +84,9 @@ def measure(
                 print_bender_result(result)
             if picture := plot or (None if json else Path(f"bender-{result.id[:SHORT_ID]}.png")):
                 from benderlab.daq.bender.plot import result_figure
+                from benderlab.daq.plots.bender import save_figure
 
-                (await result_figure(bench.store, result)).savefig(picture)
+                save_figure(await result_figure(bench.store, result), picture)
                 remark(f"Stored in {bench.store.name}. The plot is {picture}.")
 
     run_async(work())
