@@ -46,8 +46,11 @@ class FilterModel:
 @cache
 def _prototype(shape: FilterShape, poles: int) -> tuple[float, ...]:
     """Denominator of the unit low-pass, highest power first, scaled to a DC gain of one."""
-    from scipy import signal
+    if shape == "butterworth":  # By hand, because scipy.signal takes over a second to import.
+        roots = np.exp(1j * np.pi * (2 * np.arange(poles) + poles + 1) / (2 * poles))
+    else:
+        from scipy import signal
 
-    _, roots, _ = signal.buttap(poles) if shape == "butterworth" else signal.besselap(poles, norm="phase")
+        _, roots, _ = signal.besselap(poles, norm="phase")
     coefficients = np.poly(roots).real
     return tuple(float(c) for c in coefficients / coefficients[-1])
