@@ -18,6 +18,6 @@ async def write_export(store: Store, selection: Selection, format: str | None, p
     format = format or SUFFIXES.get(path.suffix.lower())
     if format not in _WRITERS:
         raise InputError("Give the format: csv, ags4 or npz.")
-    await check_destination(store, path, format)
+    await check_destination(store, selection, path, format)
     with replacing(path) as draft:
         return await _WRITERS[format](store, selection, draft)

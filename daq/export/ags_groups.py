@@ -94,7 +94,7 @@ def _general(selection: Selection) -> Row:
     kinds = dict.fromkeys(entry.result.kind for entry in selection.entries)
     methods = dict.fromkeys(entry.result.method for entry in selection.entries)
     damping = {"resonant": "Steady state (resonant column)", "torsional": "Loop area (torsional shear)"}
-    stopped = [f"Run {run.id[:SHORT_ID]} is {STATUS_WORDS[run.status]}." for run in selection.unfinished]
+    stopped = [f"Run {run.id[:SHORT_ID]}: {STATUS_WORDS[run.status]}." for run in selection.unfinished]
     return {
         "SPEC_DESC": specimen.notes or None,
         "RESG_CONS": "Saturated" if specimen.saturated else None,

@@ -8,6 +8,7 @@ from pathlib import Path
 from sqlalchemy import select
 
 from benderlab.analysis.errors import InputError
+from benderlab.daq.export.selection import Selection
 from benderlab.db.store import Store, new_id
 from benderlab.db.tables.core import captures, measurements, runs
 
@@ -17,16 +18,17 @@ _SQLITE_MARK = b"SQLite format 3\0"
 _SQLITE_COMPANIONS = ("-wal", "-shm", "-journal")
 
 
-async def check_destination(store: Store, path: Path, format: str) -> None:
-    _check(store, path, format, await _imported_files(store))
+async def check_destination(store: Store, selection: Selection, path: Path, format: str) -> None:
+    given = [selection.identifiers, *(run.plan.get("source") for run in selection.runs)]
+    _check(store, path, format, {str(name) for name in given if name} | await _imported_files(store))
 
 
-def _check(store: Store, path: Path, format: str, imported: set[str]) -> None:
+def _check(store: Store, path: Path, format: str, inputs: set[str]) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give a file name, such as {path / _example(format)}.")
     if not path.parent.is_dir():
         raise InputError(f"The folder {path.parent} does not exist. Make it, or choose another.")
-    if role := _role(store, path, imported):
+    if role := _role(store, path, inputs):
         raise InputError(f"{path} is {role}, and is never overwritten. Choose another name.")
     suffix = path.suffix.lower()
     if suffix in _NEVER_WRITTEN or SUFFIXES.get(suffix, format) != format:
@@ -41,7 +43,7 @@ def _example(format: str) -> str:
     return "results" + next(suffix for suffix, name in SUFFIXES.items() if name == format)
 
 
-def _role(store: Store, path: Path, imported: set[str]) -> str | None:
+def _role(store: Store, path: Path, inputs: set[str]) -> str | None:
     """What the file is, if it must be kept."""
     real = path.resolve()
     for ending in _SQLITE_COMPANIONS:
@@ -55,8 +57,8 @@ def _role(store: Store, path: Path, imported: set[str]) -> str | None:
         return "a database"
     if real.suffix.lower() == ".toml":
         return "a settings file"
-    if any(_same_file(real, source) for source in imported):
-        return "a file that was imported into this database"
+    if any(_same_file(real, source) for source in inputs):
+        return "an input of this database"
     return None
 
 

@@ -70,6 +70,7 @@ class Selection:
     entries: list[Entry]
     series: list[Series]
     cautions: list[str]
+    identifiers: str | Path | None
 
     @property
     def unfinished(self) -> list[StoredRun]:
@@ -90,7 +91,7 @@ class Selection:
         runs = f"run {run_label(self.runs[0])}" if len(self.runs) == 1 else f"all {len(self.runs)} runs"
         marked = " (simulated)" if self.simulated else ""
         lines = [f"{self.specimen.name}{marked}: {runs}, {count(len(self.entries), 'measurement')}."]
-        lines += [f"Run {run_label(run)} is {STATUS_WORDS[run.status]}." for run in self.unfinished[-5:]]
+        lines += [f"Run {run_label(run)}: {STATUS_WORDS[run.status]}." for run in self.unfinished[-5:]]
         if self.left_out:
             lines.append(
                 f"Left out: {count(len(self.left_out), 'other run')} of this specimen. "
@@ -141,6 +142,7 @@ async def select(
         left_out=[each for each in every_run if run_id not in (None, each.id)],
         entries=entries,
         series=_series(entries, tests),
+        identifiers=identifiers,
         cautions=_cautions(files, sample, simulated, corrected=identifiers is not None),
     )
 

@@ -16,7 +16,7 @@ from benderlab.db.version import software_version
 
 
 async def write_report(store: Store, selection: Selection, path: Path) -> None:
-    await check_destination(store, path, "html")
+    await check_destination(store, selection, path, "html")
     page = await render(store, selection)
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")

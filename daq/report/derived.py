@@ -11,7 +11,7 @@ from benderlab.db.equations import Derivation
 
 Applied = list[tuple[Entry, Derivation]]
 
-_MOST_ROWS = 40
+_MOST_ROWS = 24
 _NAMES = {
     "void_ratio": "Void ratio",
     "relative_density": "Relative density",

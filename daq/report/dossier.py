@@ -64,14 +64,14 @@ def stages(entries: list[Entry]) -> list[list[Entry]]:
     current: dict[str, list[Entry]] = {}
     for entry in entries:
         stage = current.get(entry.result.kind)
-        if stage is None or not _same_stress(stage[0].result, entry.result):
+        if stage is None or not same_stress(stage[0].result, entry.result):
             stage = current[entry.result.kind] = []
             found.append(stage)
         stage.append(entry)
     return found
 
 
-def _same_stress(first: Result, second: Result) -> bool:
+def same_stress(first: Result, second: Result) -> bool:
     if first.effective_stress_pa is None or second.effective_stress_pa is None:
         return first.effective_stress_pa is second.effective_stress_pa
     return math.isclose(first.effective_stress_pa, second.effective_stress_pa, rel_tol=0.02, abs_tol=1e3)

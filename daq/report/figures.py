@@ -14,7 +14,7 @@ from benderlab.daq.derived.plot import draw_predicted
 from benderlab.daq.export.selection import TEST_NAMES, Entry, Series
 from benderlab.daq.report import wording as w
 from benderlab.daq.report.blocks import Block, Paragraph, Picture
-from benderlab.daq.report.dossier import Dossier, stages
+from benderlab.daq.report.dossier import Dossier, same_stress, stages
 from benderlab.daq.report.drawing import BLUE, GREEN, GREY, ORANGE, WIDTH_IN, data_url, new_figure
 from benderlab.daq.report.results import series_name
 from benderlab.db.store import Store
@@ -29,14 +29,13 @@ def trend_figures(dossier: Dossier) -> tuple[list[Block], list[Block]]:
     """Those of the summary, and that which sets the benders against the column."""
     entries = [entry for entry in dossier.small_strain if entry.result.vs_m_s]
     stressed = [entry for entry in entries if entry.result.effective_stress_pa is not None]
-    in_stages = stages(stressed)
     figures = []
-    if len({stage[0].result.kind for stage in in_stages}) < len(in_stages) or dossier.comparisons:
-        figure = _trend(
-            stressed, lambda e: (e.result.effective_stress_pa or 0) / 1e3, "Effective stress (kPa)"
-        )
+    if not all(same_stress(stressed[0].result, entry.result) for entry in stressed):
+        figure = _trend(stressed, _stress_kpa, "Effective stress (kPa)")
+        for axes in figure.axes:
+            axes.set_xlim(0, 1.05 * max(map(_stress_kpa, stressed)))
         figures.append((f"Vs and Gmax against stress. {_BARS}", figure))
-    if len(entries) > 1 and (len(in_stages) < len(entries) or not figures):
+    if len(stages(entries)) < len(entries) or len(entries) > max(len(stressed), 1):
         figures.append(_history(entries))
     simulated = dossier.selection.simulated
     trends: list[Block] = [Picture(text, data_url(figure, simulated=simulated)) for text, figure in figures]
@@ -44,6 +43,10 @@ def trend_figures(dossier: Dossier) -> tuple[list[Block], list[Block]]:
         return trends, []
     caption = "Gmax by the two tests. On the dashed line they are equal. " + _BARS
     return trends, [Picture(caption, data_url(_parity(dossier), simulated=simulated))]
+
+
+def _stress_kpa(entry: Entry) -> float:
+    return (entry.result.effective_stress_pa or 0.0) / 1e3
 
 
 def _history(entries: list[Entry]) -> tuple[str, Figure]:

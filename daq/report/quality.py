@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 
-from benderlab.daq.column.levels import FAULTS
 from benderlab.daq.export.selection import STATUS_WORDS, count
 from benderlab.daq.glossary import FLAGS, GRADES
 from benderlab.daq.report import wording as w
@@ -21,11 +20,11 @@ _TIME = Column("Time", "UTC", "word")
 
 def grades(dossier: Dossier) -> list[Block]:
     graded: dict[str, list[int]] = defaultdict(list)
-    flagged: dict[tuple[str, str], list[int]] = defaultdict(list)
+    flagged: dict[str, list[int]] = defaultdict(list)
     for entry in dossier.selection.entries:
         graded[entry.result.grade].append(entry.number)
         for flag in entry.result.flags:
-            flagged[flag, _meaning(flag, entry.result)].append(entry.number)
+            flagged[flag].append(entry.number)
     rows = [
         {w.GRADE: name, _MEANING: text, _WHICH: w.numbers(graded[name])}
         for name, text in GRADES.items()
@@ -33,17 +32,12 @@ def grades(dossier: Dossier) -> list[Block]:
     ]
     blocks: list[Block] = [table("Grades", rows)]
     rows = [
-        {Column("Flag", style="word"): w.words(flag), _MEANING: meaning, _WHICH: w.numbers(found)}
-        for (flag, meaning), found in flagged.items()
+        {Column("Flag", style="word"): w.words(flag), _MEANING: FLAGS.get(flag, ""), _WHICH: w.numbers(found)}
+        for flag, found in flagged.items()
     ]
     if rows:
         blocks.append(table("Flags", rows, ["A flag notes what a check saw. Only some lower the grade."]))
     return blocks + _reviews(dossier)
-
-
-def _meaning(flag: str, result: Result) -> str:
-    """`no_drive` means one thing for benders, and another for the column."""
-    return (FAULTS.get(flag) if result.kind != "bender" else None) or FLAGS.get(flag, "")
 
 
 def _reviews(dossier: Dossier) -> list[Block]:

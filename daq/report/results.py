@@ -130,6 +130,7 @@ def _parameter(fit: ModelFit, name: str, scale: float) -> str:
 
 def comparison(dossier: Dossier) -> list[Block]:
     number = {entry.result.id: entry.number for entry in dossier.selection.entries}
+    doubtful = {entry.result.id for entry in dossier.selection.entries if entry.result.grade == "doubtful"}
     rows = [
         {
             w.NUMBER: f"{number[each.bender_id]}, {number[each.column_id]}",
@@ -141,6 +142,7 @@ def comparison(dossier: Dossier) -> list[Block]:
             Column("Column G_max", "MPa"): w.significant(each.column_gmax_pa, scale=1e-6),
             Column("G_max", "ratio"): w.fixed(each.gmax_ratio, 3),
             Column("Agree", style="word"): "yes" if each.agree else "no",
+            w.GRADE: "doubtful" if {each.bender_id, each.column_id} & doubtful else "good",
             Column("Note", style="text"): "bender after the column" if each.bender_after_column else "",
         }
         for each in dossier.comparisons

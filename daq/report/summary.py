@@ -15,6 +15,7 @@ _CHECKS: dict[str, Callable[[Result], bool]] = {
     "No value could be given": lambda result: result.grade == "none",
     "The pick was moved by a person": lambda result: result.method == "override",
     "The rig's delay was not calibrated": lambda result: "uncalibrated" in result.flags,
+    "No strain was small enough to give Gmax": lambda result: "no_small_strain" in result.flags,
     "The column test left the specimen softer, which may affect later results": lambda result: (
         "damaged" in result.flags
     ),
@@ -51,7 +52,7 @@ def heading(selection: Selection) -> Facts:
 
 def cautions(dossier: Dossier) -> list[str]:
     selection = dossier.selection
-    lines = [f"Run {run_label(r)} is {STATUS_WORDS[r.status]}." for r in selection.unfinished[:_MOST_RUNS]]
+    lines = [f"Run {run_label(r)}: {STATUS_WORDS[r.status]}." for r in selection.unfinished[:_MOST_RUNS]]
     if more := selection.unfinished[_MOST_RUNS:]:
         lines.append(f"{count(len(more), 'further run')} did not finish.")
     if alarms := [entry for entry in dossier.log if entry.level == "alarm"]:
@@ -111,10 +112,18 @@ def _curves(selection: Selection) -> list[Block]:
                 Column("G", "MPa"): " to ".join(
                     w.significant(p.shear_modulus_pa, 3, 1e-6) for p in (first, last)
                 ),
-                Column("Damping", "%"): " to ".join(w.fixed(p.damping, 1, 100) or "–" for p in (first, last)),
+                Column("Damping", "%"): _damping(first.damping, last.damping),
                 Column("Reference strain", "%"): w.significant(curves.reference_strain, 2, 100),
                 w.GRADE: grades.pop() if len(grades) == 1 else "mixed",
             }
         )
     some = f" ({len(rows)} of {len(tests)} tests)" if len(rows) < len(tests) else ""
     return [table(f"From the smallest strain to the largest{some}", rows)] if rows else []
+
+
+def _damping(first: float | None, last: float | None) -> str:
+    return (
+        ""
+        if first is None and last is None
+        else " to ".join(w.fixed(d, 1, 100) or "–" for d in (first, last))
+    )

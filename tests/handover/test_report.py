@@ -1,6 +1,8 @@
 import asyncio
 import base64
 import io
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -86,6 +88,8 @@ def test_a_dead_receiver_in_a_run_that_never_ended(cli):
 
 @pytest.mark.slow
 def test_imported_files(cli, project):
+    specimen = Path("specimen.toml")
+    specimen.write_text(specimen.read_text().replace('sand = "ottawa"', "cement_pct = 1\nvinyl_pct = 0.3"))
     traces = plain_capture(9e3, 650e-6).traces
     columns = [traces["receiver"].times_s, traces["transmitter"].volts, traces["receiver"].volts]
     np.savetxt("scope.csv", np.column_stack(columns), delimiter=",", header="Time (s),CH1,CH2", comments="")
@@ -96,10 +100,30 @@ def test_imported_files(cli, project):
     assert "torsional-shear test " in report(cli).summary
     page = report(cli, "--specimen", "ottawa-01")
     assert "The apparatus is not on record" in page.text
+    assert "the curves predicted by Kim (2021)" in page.text
     assert "From scope.csv" in page.text
     assert str(project) not in page.text
-    assert "imported into this database" in cli("export", "--out", "scope.csv").err
+    assert "an input of this database" in cli("export", "--out", "scope.csv").err
     assert "no traces" in cli("export", "--out", "out.npz").err
+
+
+@pytest.mark.slow
+def test_column_tests_that_were_cut_short_or_failed(cli, all_tests):
+    with closing(sqlite3.connect("benderlab.db")) as connection, connection:
+        connection.execute("DELETE FROM column_tests")
+        connection.execute("UPDATE measurements SET result_id = NULL WHERE kind = 'bender'")
+        connection.execute(
+            "UPDATE results SET grade = 'none', flags = '[\"no_coil_drive\"]', detail = '{}', vs_m_s = NULL, "
+            "gmax_pa = NULL, vs_low_m_s = NULL, gmax_low_pa = NULL, shear_modulus_pa = NULL, "
+            "shear_strain = NULL, damping = NULL WHERE method = 'torsional'"
+        )
+    page = report(cli)
+    assert "so has no curves (from No. 1, 5)" in page.summary
+    assert "Bender elements" not in page.text
+    assert "The drive monitor shows no signal" in page.text
+    assert "left with no result: 1 measurement" in page.text
+    assert len(page.pictures) == 2
+    assert cli("export", "--out", "out.ags").status == 0
 
 
 @pytest.mark.slow
