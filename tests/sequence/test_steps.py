@@ -193,3 +193,11 @@ async def test_an_abort_before_the_start_moves_nothing(lab):
     control.abort()
     assert (await lab.run(sequence(TO_100), control=control)).status == "aborted"
     assert not lab.sim.pressure_set_points
+
+
+@pytest.mark.slow
+async def test_an_implausible_jump_is_flagged(lab):
+    # The specimen keeps its height, so these wrong settlements make Vs seem to fall by nearly two fifths.
+    wrong = Update(settlement_mm=25, drained_cm3=0)
+    await lab.run(sequence(BENDER, TO_100, BENDER, wrong, wrong, BENDER), attached=False)
+    assert ["jump_from_guide" in result.flags for result in lab.results] == [False, False, True]
