@@ -72,7 +72,8 @@ def _prepare_sqlite(connection: Any, _record: object) -> None:
     connection.isolation_level = None
     cursor = connection.cursor()
     # WAL lets readers look on during a test; FULL makes each commit survive a power cut.
-    for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+    # Each pooled connection has a cache, which any other's commit empties, so a small one (in KiB) does.
+    for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "cache_size=-400"):
         cursor.execute(f"PRAGMA {pragma}")
     cursor.close()
 

@@ -230,7 +230,9 @@ async def list_results(
     )
     query = _CURRENT.where(*(column == value for column, value in filters if value is not None))
     # Within a run the step is the order, even if the computer's clock was set back meanwhile.
-    order = measurements.c.step if run_id is not None else measurements.c.measured_at
+    order: ColumnElement[Any] = measurements.c.step if run_id is not None else measurements.c.measured_at
+    if run_id is not None and sequence_step is not None:
+        order = order + 0  # or SQLite walks the whole run by step, instead of using the sequence step's index
     return [_result(row) for row in reversed(await store.rows(query.order_by(order.desc()).limit(last)))]
 
 
