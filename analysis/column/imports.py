@@ -183,8 +183,8 @@ def _column(table: Table, scales: dict[str, float], *, allow_blank: bool = False
     """The first of these columns that the table has, in SI units."""
     for name, scale in scales.items():
         # A row of units under the names adds the unit a second time.
-        unit = name.rpartition("_")[2].replace("pct", "percent")
-        if (index := table.find(name, f"{name}_{unit}")) is not None:
+        words = name.replace("pct", "percent").split("_")
+        if (index := table.find(name, f"{name} {words[-1]}", f"{name} {' '.join(words[-2:])}")) is not None:
             values = table.numbers(index, allow_blank=allow_blank)
             for row, value in zip(table.rows, values, strict=True):
                 if value <= 0 or not (math.isnan(value) or 1e-15 < value < 1e15):
