@@ -1,4 +1,4 @@
-"""Specimens of known Vs for the picker: the finite-element set, spoiled copies of it, and an analytic model."""
+"""Specimens of known Vs: the finite-element set, spoiled copies of it, and an analytic model."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace

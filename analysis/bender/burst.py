@@ -57,7 +57,7 @@ def _readings(x: FloatArray) -> list[Burst]:
     lobes = _first_train(x, _LOBE_LEVEL * height)
     (first, first_end), last_end = lobes[0], lobes[-1][1]
     sign = 1 if x[first] > 0 else -1
-    x = x * sign
+    x = sign * _until_repeat(x, height, last_end, last_end - first)
     cycles = len(lobes) / 2
     edge = _crossing(x, first, _LOBE_LEVEL * height)
     # A sine stays below the lobe level for this share of a cycle after each zero.
@@ -90,6 +90,16 @@ def _first_train(x: FloatArray, level: float) -> list[tuple[int, int]]:
         if breaks.size:
             break
     return lobes
+
+
+def _until_repeat(x: FloatArray, height: float, end: int, length: int) -> FloatArray:
+    """A long record may hold the next burst, as tall as the first and after a silence."""
+    quiet_from = end + length // 2
+    loud = np.flatnonzero(np.abs(x[quiet_from:]) > 0.2 * height)
+    if not loud.size or loud[0] < 2 * length or np.abs(x[:end]).max() < 0.9 * height:
+        return x
+    repeat = quiet_from + int(loud[0])
+    return x[: repeat - length] if np.abs(x[repeat : repeat + 2 * length]).max() > 0.9 * height else x
 
 
 def _crossing(x: FloatArray, index: int, level: float) -> float:

@@ -19,7 +19,7 @@ CLASSIC_METHODS = (
     "cross_spectrum",
     "aic",
 )
-_MAJOR_PEAK = 0.25
+_MAJOR_PEAK = 0.4
 _VISIBLE = 0.03
 
 
@@ -42,7 +42,7 @@ def classic_picks(trace: Trace, *, sign: int, period_s: float, after_s: float) -
         gated = np.where(time >= after_s, raw, 0.0)
         picks["cross_correlation"] = _cross_correlation(trace, gated)
         picks["cross_spectrum"] = _cross_spectrum(trace, gated, trace.frequency_hz)
-    return {name: pick if pick is not None and pick > 0 else None for name, pick in picks.items()}
+    return {name: float(pick) if pick is not None and pick > 0 else None for name, pick in picks.items()}
 
 
 def vertex(x: FloatArray, index: int) -> float:

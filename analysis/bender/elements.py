@@ -1,27 +1,44 @@
 """How the two elements and the soil's damping reshape a sharp arrival."""
 
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from benderlab.analysis.types import FloatArray
 
 Spectra = NDArray[np.complex128]
+Form = Literal["displacement", "velocity", "single"]
+"""Two resonators whose receiver follows the soil's displacement or its velocity; or one resonance alone."""
 # No two elements are alike, or embedded alike: their resonances lie this factor above and below the mean.
 SPLIT = 1.15
-SOIL_DAMPING = 0.01
+# A blade radiates along its length, not only from its tip, which adds a lag of this share of a period.
+_BLADE_LAG = 0.015
 
 
-def element_pair(s: Spectra, damping: FloatArray | float, order: FloatArray | float) -> Spectra:
-    """Two resonators in series, with `s` in units of their mean resonance.
+class Elements(NamedTuple):
+    resonance: float
+    """Over the wave's frequency."""
+    damping: float
+    form: Form
+    log_prior: float
+    soil_damping: float = 0.01
 
-    A receiver of `order` 0 follows the soil's displacement, and one of order 1 its velocity.
-    """
+
+def element_response(s: Spectra, damping: float, form: Form) -> Spectra:
+    """The elements' transfer function, with `s` in units of their mean resonance."""
+    if form == "single":
+        return np.asarray(1 / (1 + 2 * damping * s + s**2))
     high, low = s / SPLIT, s * SPLIT
-    return np.asarray(s**order / ((1 + 2 * damping * high + high**2) * (1 + 2 * damping * low + low**2)))
+    pair = 1 / ((1 + 2 * damping * high + high**2) * (1 + 2 * damping * low + low**2))
+    return np.asarray(s * pair if form == "velocity" else pair)
 
 
-def wavelets(family: FloatArray, *, count: int, period: float, travel: float, lead: int) -> FloatArray:
-    """What arrives for a spike, for each row of `family`: resonance over wave frequency, damping, order.
+def wavelets(
+    family: Sequence[Elements], *, count: int, period: float, travel: float, lead: int
+) -> FloatArray:
+    """What arrives for a spike, for each kind of elements.
 
     Times are in samples. The spike is at `lead`, and travels at the phase velocity for `period`: under
     Kjartansson's (1979) constant-Q law its higher frequencies come a little before it.
@@ -30,7 +47,13 @@ def wavelets(family: FloatArray, *, count: int, period: float, travel: float, le
     decay = 16 / size
     s = decay + 2j * np.pi * np.fft.rfftfreq(size, 0.5)
     relative = s * period / (2 * np.pi)
-    soil = np.exp(-s * (lead + travel * (relative ** (-2 * SOIL_DAMPING / np.pi) - 1)))
-    resonance, damping, order = family.T[:, :, None]
-    spectra = soil * element_pair(relative / resonance, damping, order)
+    soils = {
+        damping: np.exp(-s * (lead + travel * (relative ** (-2 * damping / np.pi) - 1)))
+        / (1 + s * period * _BLADE_LAG)
+        for damping in {path.soil_damping for path in family}
+    }
+    spectra = [
+        soils[path.soil_damping] * element_response(relative / path.resonance, path.damping, path.form)
+        for path in family
+    ]
     return np.asarray(np.fft.irfft(spectra)[:, : 2 * count : 2] * np.exp(decay * np.arange(count)))

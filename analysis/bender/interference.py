@@ -6,7 +6,7 @@ from benderlab.analysis.bender.traces import Trace, smoothed
 from benderlab.analysis.types import FloatArray
 
 _HUM_HZ = 180.0
-_TAILS = (0.02, 0.06, 0.18, 0.5)
+_TAILS = (0.02, 0.06, 0.2, 0.7, 3.0)
 
 
 def drift_basis(time_s: FloatArray, frequency_hz: float) -> FloatArray:

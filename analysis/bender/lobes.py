@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benderlab.analysis.bender.classic import vertex
 from benderlab.analysis.bender.onset import onsets
 from benderlab.analysis.bender.survey import Packet, Survey
 from benderlab.analysis.bender.traces import Trace
@@ -12,15 +13,16 @@ from benderlab.analysis.bender.types import Polarity
 from benderlab.analysis.types import FloatArray, Interval
 
 # Sound crosses pore water at 1450 m/s or more; few soils carry a shear wave at even this speed.
-FASTEST_SHEAR_M_S = 1100.0
+FASTEST_SHEAR_M_S = 950.0
 # Prior weight of a positive and of a negative first motion.
-_SIGNS = {"normal": (1.0, 0.0), "reversed": (0.0, 1.0), "unknown": (0.8, 0.2)}
+_SIGNS = {"normal": (1.0, 0.0), "reversed": (0.0, 1.0), "unknown": (0.75, 0.25)}
 # An earlier packet of this height, against the later ones, is as likely to be the shear wave as a P wave.
 _EVEN_HEIGHT, _HEIGHT_POWER = 0.5, 7
+# The same, for a packet early enough to have come through the water.
+_EVEN_HEIGHT_IF_FAST = 2.2
 # What the fit cannot see: the soil's true damping, and the elements' true form.
-_TIME_ERROR, _PERIOD_ERROR = 0.014, 0.075
-_SHARPEN = 1.0
-_NEGLIGIBLE = 0.01
+_TIME_ERROR, _PERIOD_ERROR = 0.014, 0.065
+_NEGLIGIBLE_PACKET = 0.03
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +31,8 @@ class Lobe:
     sd_s: float
     weight: float
     sign: int
+    sign_support: float
+    """The share of the packet's evidence that favours this sign, whatever was declared."""
     period_s: float
     packet_begin_s: float
     misfit: float
@@ -38,8 +42,8 @@ def find_lobes(traces: Sequence[Trace], survey: Survey, length_m: float, polarit
     """The plausible arrivals, likeliest first, with weights that sum to about one."""
     weights = _packet_weights(survey.packets, length_m)
     lobes = []
-    for index in np.argsort(-weights)[:3]:
-        if weights[index] > 3 * _NEGLIGIBLE:
+    for index in np.argsort(-weights)[:2]:
+        if weights[index] > _NEGLIGIBLE_PACKET:
             lobes += _lobes_in(traces, survey, survey.packets[index], float(weights[index]), polarity)
     return sorted(lobes, key=lambda lobe: -lobe.weight)
 
@@ -56,13 +60,13 @@ def time_interval(lobes: Sequence[Lobe]) -> Interval:
 
 
 def _packet_weights(packets: Sequence[Packet], length_m: float) -> FloatArray:
-    """The shear wave is the first packet that is not much weaker than those after it, nor as fast as sound."""
+    """The shear wave is the first packet that is neither much weaker than later ones nor as fast as sound."""
     weights, unclaimed = [], 1.0
     for index, packet in enumerate(packets):
         later = max((other.height for other in packets[index + 1 :]), default=0.0)
-        odds_against = (_EVEN_HEIGHT * later / packet.height) ** _HEIGHT_POWER
-        if later and (packet.peak_s - packet.period_s) * FASTEST_SHEAR_M_S < length_m:
-            odds_against = 1e3 * odds_against + 50
+        fast = (packet.peak_s - packet.period_s) * FASTEST_SHEAR_M_S < length_m
+        even = _EVEN_HEIGHT_IF_FAST if fast else _EVEN_HEIGHT
+        odds_against = (even * later / packet.height) ** _HEIGHT_POWER
         weights.append(unclaimed / (1 + odds_against))
         unclaimed -= weights[-1]
     return np.array(weights)
@@ -72,9 +76,10 @@ def _lobes_in(
     traces: Sequence[Trace], survey: Survey, packet: Packet, weight: float, polarity: Polarity
 ) -> list[Lobe]:
     found = onsets(traces, survey.gains, packet)
+    support = np.exp(found.log_evidence - found.log_evidence.max()).sum(axis=1)
     prior = np.array(_SIGNS[polarity])
     evidence = np.where(prior[:, None] > 0, found.log_evidence, -np.inf)
-    mass = prior[:, None] * np.exp(_SHARPEN * (evidence - evidence.max()))
+    mass = prior[:, None] * np.exp(evidence - evidence.max())
     mass *= weight / mass.sum()
     time = found.time_s
     near = np.abs(time[:, None] - time) <= 0.27 * packet.period_s
@@ -84,7 +89,7 @@ def _lobes_in(
         share = mass[row] * near[centre]
         if not share.sum() > 1e-150:
             break
-        mean = float(np.average(time, weights=share))
+        mean = _centre(time, share)
         spread = float(np.average((time - mean) ** 2, weights=share)) ** 0.5
         lobes.append(
             Lobe(
@@ -92,6 +97,7 @@ def _lobes_in(
                 sd_s=float(np.linalg.norm([spread, _TIME_ERROR * mean, _PERIOD_ERROR * packet.period_s])),
                 weight=float(share.sum()),
                 sign=-1 if row else 1,
+                sign_support=float(support[row] / support.sum()),
                 period_s=packet.period_s,
                 packet_begin_s=max(packet.begin_s, 0.4 * packet.peak_s),
                 misfit=found.misfit,
@@ -99,3 +105,11 @@ def _lobes_in(
         )
         mass[row, near[centre]] = 0
     return lobes
+
+
+def _centre(time: FloatArray, mass: FloatArray) -> float:
+    """The mean; but a peak sharper than the grid would snap to it, so that is placed by its neighbours."""
+    top = int(np.argmax(mass))
+    if mass[top] > 0.5 * mass.sum() and 0 < top < mass.size - 1:
+        return float(time[0] + vertex(np.log(mass + 1e-300), top) * (time[1] - time[0]))
+    return float(np.average(time, weights=mass))

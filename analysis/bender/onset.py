@@ -1,37 +1,64 @@
 """The evidence for each onset time and sign within a packet.
 
-The impulse response is taken as the elements' wavelet, convolved with the soil's own response: weak random
-precursors, then the direct shear wave as one spike with its near field, then stronger random echoes. All but the
-spike's time and sign is integrated out, so no lobe wins by being the largest or merely the first.
+The impulse response is taken as the elements' wavelet, convolved with the soil's own response: weak
+random precursors, then the direct shear wave as one spike with its near field, then stronger random echoes.
+All but the spike's time and sign is integrated out, so no lobe wins by being the largest or the first.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from benderlab.analysis.bender.elements import wavelets
+from benderlab.analysis.bender.elements import Elements, wavelets
 from benderlab.analysis.bender.pooling import Pooled, convolution_matrix, pool
 from benderlab.analysis.bender.survey import Packet
 from benderlab.analysis.bender.traces import Trace
 from benderlab.analysis.types import FloatArray
 
-# Resonance over the packet's frequency, the elements' damping, and their order.
-_FAMILY = np.array(list(product((0.84, 1.0, 1.2, 1.45, 1.8), (0.12, 0.3), (0, 1))))
-# Heights below are shares of the strongest arrival in the packet.
-# Each scene gives the precursors, the echoes, and the extra echo that a slender specimen's wall focuses.
-_SCENES = np.array([(0.04, 0.1, 0.0), (0.1, 0.15, 0.0), (0.04, 0.3, 0.5), (0.1, 0.3, 0.5)])
-_DIRECT_HEIGHTS = np.array([0.35, 0.6, 1.0])
-_DIRECT_SPREAD = 0.25
+
+class _Scene(NamedTuple):
+    """What surrounds the direct wave. Heights are shares of the strongest arrival in the packet."""
+
+    precursors: float
+    near_precursors: float
+    """Precursors one wavelength from the source; they fall with the square of the distance."""
+    echoes: float
+    wall_echo: float
+    """A slender specimen's wall focuses an echo on the receiver, 10 to 30 % after the direct wave."""
+    direct: tuple[float, ...]
+
+
+_CLEAN = _Scene(0.04, 0.0, 0.1, 0.0, (0.6, 0.8, 1.0))
+_P_WAVES = _Scene(0.1, 1.5, 0.15, 0.0, (0.6, 0.8, 1.0))
+_SLENDER = _Scene(0.04, 0.0, 0.3, 0.5, (0.35, 0.6, 1.0))
+_SLENDER_P_WAVES = _Scene(0.1, 0.0, 0.3, 0.5, (0.35, 0.6, 1.0))
+# Without this, a wave too sharp for every wavelet would be put down to a wall echo, and picked early.
+_ROUGH = _Scene(0.05, 0.0, 0.8, 0.0, (0.6, 0.9, 1.3))
+
+_RESONANT = (
+    *(Elements(resonance, 0.2, "displacement", 0.0) for resonance in (1.0, 1.2, 1.45, 1.8)),
+    *(Elements(resonance, 0.2, "velocity", -2.0) for resonance in (1.0, 1.2, 1.45, 1.8)),
+    *(Elements(resonance, 0.08, "displacement", -2.0) for resonance in (1.0, 1.15)),
+    *(Elements(resonance, 0.08, "velocity", -4.0) for resonance in (1.0, 1.15)),
+)
+# One resonance alone, or elements so stiff that the receiver nearly copies the drive.
+_SHARP = (
+    *(Elements(resonance, 0.2, "single", -4.0) for resonance in (1.1, 1.5)),
+    Elements(2.6, 0.3, "displacement", -4.0, soil_damping=0.0),
+    Elements(4.0, 0.7, "single", -4.0, soil_damping=0.0),
+    Elements(20.0, 0.7, "single", -4.0, soil_damping=0.0),
+)
+_MODELS = ((_RESONANT, (_CLEAN, _P_WAVES, _SLENDER, _SLENDER_P_WAVES)), (_SHARP, (_CLEAN, _ROUGH)))
+_DIRECT_SPREAD, _WEAKEST_DIRECT = 0.25, 0.15
+# Whatever came before the first trial onset may still ring this strongly.
 _EARLIER_WAVES = 0.3
 # Waves that the wall turns from P to S come as slow swells at these shares of the travel time.
 _SWELL_TIMES, _SWELL_WIDTH, _SWELL_HEIGHT = np.array([0.8, 0.87, 0.94]), 0.035, 0.1
+# In multiples of Stokes' near field, since a blade is no point force.
 _NEAR_FIELDS = np.array([1.0, 3.0])
 _P_OVER_S = 1.7
-_ORDER_COST = 0.5
-_AFTER = 1.0
-_BEGIN = 1.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,13 +89,13 @@ class _Grid:
         step_s = max(min(packet.period_s / 10, packet.peak_s / 50), packet.peak_s / 400)
         period, peak = packet.period_s / step_s, packet.peak_s / step_s
         earliest = max(
-            min(max(packet.begin_s / step_s, peak / 2), peak - _BEGIN * period),
-            min(peak - 4 * period, 0.78 * peak),
+            min(max(packet.begin_s / step_s, peak / 2), peak - 1.5 * period),
+            min(peak - 3.5 * period, 0.78 * peak),
             0.25 * peak,
         )
         lead = int(min(period, earliest) / 3)
-        count = int(min(peak + _AFTER * period, 1.6 * peak, end_s / step_s))
-        trials = np.arange(int(earliest), min(int(peak), count - 3), dtype=float)
+        count = int(min(peak + period, 1.6 * peak, end_s / step_s))
+        trials = np.arange(int(earliest), min(int(peak + period / 4), count - 3), dtype=float)
         first = max(0, int(earliest - lead - period))
         return cls(step_s=step_s, period=period, lead=lead, first=first, count=count, trials=trials)
 
@@ -78,13 +105,17 @@ def onsets(traces: Sequence[Trace], gains: FloatArray, packet: Packet) -> Onsets
     pooled = pool(
         traces, gains, step_s=grid.step_s, first=grid.first, count=grid.count, period_s=packet.period_s
     )
-    family = wavelets(
-        _FAMILY, count=grid.time.size, period=grid.period, travel=float(grid.trials.mean()), lead=grid.lead
-    )
-    shapes, priors = _shapes(grid), _priors(grid)
-    evidence = np.array([_evidence(*_normal_equations(pooled, w, grid), shapes, priors) for w in family])
-    evidence -= _ORDER_COST * _FAMILY[:, 2, None, None]
-    return Onsets(time_s=grid.trials * grid.step_s, log_evidence=_log_sum(evidence, 0), misfit=pooled.misfit)
+    shapes, travel, terms = _shapes(grid), float(grid.trials.mean()), []
+    for family, scenes in _MODELS:
+        priors = dict(zip(scenes, _precisions(grid, scenes), strict=True))
+        shaped = wavelets(family, count=grid.time.size, period=grid.period, travel=travel, lead=grid.lead)
+        for elements, wavelet in zip(family, shaped, strict=True):
+            precision, pull = _normal_equations(pooled, wavelet, grid)
+            terms.append(elements.log_prior + _evidence(precision, pull, shapes, priors))
+    evidence = _log_sum(np.array(terms), 0)
+    # Tests are set up for two wavelengths in the path, so an earlier lobe is more likely near field.
+    evidence += 4 * np.log(np.minimum(grid.trials / (2 * grid.period), 1))
+    return Onsets(time_s=grid.trials * grid.step_s, log_evidence=evidence, misfit=pooled.misfit)
 
 
 def _shapes(grid: _Grid) -> FloatArray:
@@ -98,11 +129,12 @@ def _shapes(grid: _Grid) -> FloatArray:
     return np.concatenate([swells, (share == 1) - _NEAR_FIELDS * ramp], axis=-1)
 
 
-def _priors(grid: _Grid) -> FloatArray:
+def _precisions(grid: _Grid, scenes: Sequence[_Scene]) -> FloatArray:
     """Prior precision of each sample of the soil's response and of each swell, by scene and trial onset."""
     share = grid.time / grid.trials[:, None]
-    before, after, wall = _SCENES.T[:, :, None, None]
+    before, near, after, wall = np.array([scene[:4] for scene in scenes]).T[:, :, None, None]
     focus = np.clip((share - 1.03) / 0.06, 0, 1) * np.clip((1.6 - share) / 0.3, 0.3, 1)
+    before = np.maximum(before, near * (grid.period / grid.trials[:, None]) ** 2 * (share > 0.5))
     height = np.where(share > 1, np.hypot(after, wall * focus), before)
     height[..., grid.time < grid.trials[0]] = _EARLIER_WAVES
     # About a third of a period's samples add up to one lobe.
@@ -120,13 +152,15 @@ def _normal_equations(pooled: Pooled, wavelet: FloatArray, grid: _Grid) -> tuple
     return precision * unit**2, pull * unit
 
 
-def _evidence(precision: FloatArray, pull: FloatArray, shapes: FloatArray, priors: FloatArray) -> FloatArray:
+def _evidence(
+    precision: FloatArray, pull: FloatArray, shapes: FloatArray, priors: dict[_Scene, FloatArray]
+) -> FloatArray:
     """Log evidence by sign and trial onset, for one wavelet.
 
     One Cholesky factor of the bordered normal equations holds the Gaussian integral over the random
     part, and what is left of the direct wave's precision and pull once that part has had its share.
     """
-    samples, random = pull.size, priors.shape[-1]
+    samples, random = pull.size, pull.size + _SWELL_TIMES.size
     size = samples + shapes.shape[-1] + 1
     bordered = np.zeros((len(shapes), size, size))
     links = shapes.transpose(0, 2, 1) @ precision
@@ -141,7 +175,7 @@ def _evidence(precision: FloatArray, pull: FloatArray, shapes: FloatArray, prior
     diagonal[:, random:-1] += 1
     diagonal[:, -1] = 1e30
     terms = []
-    for prior in priors:
+    for scene, prior in priors.items():
         diagonal[:, :random] = own[:, :random] + prior
         factor = np.linalg.cholesky(bordered)
         direct, data = factor[:, random:-1, :random], factor[:, -1, :random]
@@ -149,16 +183,20 @@ def _evidence(precision: FloatArray, pull: FloatArray, shapes: FloatArray, prior
         rest = 0.5 * (data**2 + np.log(prior / pivots**2)).sum(axis=1)
         left = np.maximum(own[:, random:-1] - (direct**2).sum(axis=2), 0)
         drawn = bordered[:, -1, random:-1] - (direct * data[:, None]).sum(axis=2)
-        terms.append(rest + _direct_evidence(left.T, drawn.T))
+        terms.append(rest + _direct_evidence(left.T, drawn.T, scene.direct))
     return _log_sum(np.array(terms), 0)
 
 
-def _direct_evidence(precision: FloatArray, pull: FloatArray) -> FloatArray:
+def _direct_evidence(precision: FloatArray, pull: FloatArray, heights: Sequence[float]) -> FloatArray:
     """Integrates over the direct wave's height and near field; the result is by sign and trial onset."""
-    mean = np.outer(_DIRECT_HEIGHTS, (1, -1))[:, None, :, None]
+    mean = np.outer(heights, (1, -1))[:, None, :, None]
     variance = (_DIRECT_SPREAD * mean) ** 2
     precision, pull = precision[:, None], pull[:, None]
-    gain = (pull + mean / variance) ** 2 / (precision + 1 / variance) - mean**2 / variance
+    sharpness = precision + 1 / variance
+    height = (pull + mean / variance) / sharpness
+    # Without this floor, a clean record could put a wave of no height where nothing has yet arrived.
+    shortfall = np.minimum(height * np.sign(mean) - _WEAKEST_DIRECT, 0)
+    gain = sharpness * (height**2 - shortfall**2) - mean**2 / variance
     return _log_sum(0.5 * (gain - np.log1p(precision * variance)), (0, 1))
 
 

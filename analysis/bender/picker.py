@@ -11,7 +11,7 @@ from benderlab.analysis.bender.classic import CLASSIC_METHODS, classic_picks
 from benderlab.analysis.bender.interference import separate
 from benderlab.analysis.bender.intervals import vs_interval
 from benderlab.analysis.bender.lobes import Lobe, find_lobes
-from benderlab.analysis.bender.receiver_only import dominant_frequency, merged, separate_blind
+from benderlab.analysis.bender.receiver_only import dominant_frequency, leak_end_s, merged, separate_blind
 from benderlab.analysis.bender.survey import survey
 from benderlab.analysis.bender.traces import Trace, prepare
 from benderlab.analysis.bender.types import Arrival, BenderRecord, Candidate, Polarity, RecordPicks
@@ -100,11 +100,13 @@ def _study(traces: list[Trace], length_m: float, polarity: Polarity) -> _Finding
     parts = [_separated(trace) for trace in traces]
     waves, leaks = [wave for wave, _ in parts], [leak for _, leak in parts]
     used = [(trace, *part) for trace, part in zip(traces, parts, strict=True) if trace.burst]
+    earliest_s = length_m / _FASTEST_WAVE_M_S
     if not used:
+        earliest_s = max(earliest_s, *map(leak_end_s, traces, waves, leaks))
         mean = merged(traces, waves)
         used = [(mean, mean.values, np.zeros_like(mean.values))]
     fitted, fitted_waves, fitted_leaks = zip(*used, strict=True)
-    overview = survey(fitted, fitted_waves, fitted_leaks, length_m / _FASTEST_WAVE_M_S)
+    overview = survey(fitted, fitted_waves, fitted_leaks, earliest_s)
     lobes = find_lobes(fitted, overview, length_m, polarity)
     return _Findings(waves=waves, leaks=leaks, lobes=lobes, signal_to_noise=overview.signal_to_noise)
 

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from benderlab.analysis.bender.burst import drive_shape
-from benderlab.analysis.bender.interference import drift_basis, separate
+from benderlab.analysis.bender.interference import separate
 from benderlab.analysis.bender.traces import Trace, band_noise, resampled, smoothed
 from benderlab.analysis.bender.types import Burst
 from benderlab.analysis.types import FloatArray
 
 _CELLS = 600
-_RATIO = 0.8
+# Elements ring a little above the frequency that they are usually driven at.
+_DRIVE_OVER_WAVE = 0.8
 
 
 def separate_blind(trace: Trace) -> tuple[FloatArray, FloatArray]:
@@ -28,12 +29,22 @@ def merged(traces: Sequence[Trace], waves: Sequence[FloatArray]) -> Trace:
     base = max(traces, key=lambda trace: trace.end_s)
     total, cut_off = np.zeros_like(base.values), np.zeros_like(base.cut_off)
     for trace, wave in zip(traces, waves, strict=True):
-        weight = 1 / np.hypot(trace.noise * np.sqrt(trace.dt_s / base.dt_s), 0.02 * np.abs(wave).max() + 1e-9)
-        total += weight**2 * wave.std() * np.interp(base.time_s, trace.time_s, wave, left=0, right=0)
+        # The clearest records count most: they are those driven near the elements' resonance.
+        height = np.abs(wave).max() + 1e-12
+        clarity = height / np.hypot(trace.noise * np.sqrt(trace.dt_s / base.dt_s), 0.002)
+        total += clarity**4 / height * np.interp(base.time_s, trace.time_s, wave, left=0, right=0)
         cut_off |= np.interp(base.time_s, trace.time_s, trace.cut_off, left=0, right=0) > 0
     total /= np.abs(total).max() or 1.0
-    burst = _sine(_RATIO * dominant_frequency(total, base))
+    burst = _sine(_DRIVE_OVER_WAVE * dominant_frequency(total, base))
     return replace(base, values=total, noise=band_noise(total), burst=burst, cut_off=cut_off)
+
+
+def leak_end_s(trace: Trace, wave: FloatArray, leak: FloatArray) -> float:
+    """A guessed drive leaves some of strong cross-talk behind, which must not pass for a wave."""
+    height = np.abs(leak)
+    if height.max() <= np.abs(smoothed(wave, 2)).max():
+        return 0.0
+    return 1.2 * float(trace.time_s[height > 0.2 * height.max()][-1])
 
 
 def dominant_frequency(wave: FloatArray, trace: Trace) -> float:
@@ -59,7 +70,6 @@ def _leak_frequency(trace: Trace) -> float | None:
     if count < 40:
         return None
     values = resampled(trace, trace.values, 0, count, step)
-    values -= values[0] if trace.start_s > -4 * step else 0
     noise = band_noise(values)
     periods = np.geomspace(8, count / 2, 50)
     for _ in range(2):
@@ -75,8 +85,7 @@ def _explained(values: FloatArray, period: float, noise: float) -> float:
     drive = drive_shape(_sine(1 / period), time)
     tail = np.convolve(drive, np.exp(-4 * time / period))[: part.size]
     basis = np.column_stack([drive, tail, np.gradient(drive)])
-    trend = drift_basis(time, 0.0)[:, :1]
-    part, basis = part - trend @ trend.T @ part / part.size, basis - basis.mean(axis=0)
+    part, basis = part - part.mean(), basis - basis.mean(axis=0)
     fit = basis @ np.linalg.solve(basis.T @ basis, basis.T @ part)
     energy = float(part @ part)
     return (float(fit @ fit) - 25 * noise**2) / max(energy - 0.7 * part.size * noise**2, 0.3 * energy, 1e-30)

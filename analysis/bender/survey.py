@@ -10,11 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from benderlab.analysis.bender.elements import Spectra
 from benderlab.analysis.bender.traces import Trace, band_noise, resampled, sampled_drive
 from benderlab.analysis.types import FloatArray
 
-Spectra = NDArray[np.complex128]
-P = dict(level=0.02, snr=5.0, dip=0.45, apart=1.25, mid=0.55, soft=0.15)
+# In deviations of the noise. Gaussian noise would need only 5, but real noise has spikes.
+_DETECTED = 6.5
+_WATER_LEVEL = 0.02
+# The share of the cross-talk that its removal may leave behind.
+_LEAK_LEFT, _CLIPPED_LEAK_LEFT = 0.02, 0.1
+_WEAKEST_PACKET = 0.12
+# Crests belong to different packets if the envelope dips this far between them and they lie this far
+# apart in time; without a dip, only at the second ratio.
+_DIP, _APART, _FAR_APART = 0.45, 1.25, 1.7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,39 +47,54 @@ class Survey:
 def survey(
     traces: Sequence[Trace], waves: Sequence[FloatArray], leaks: Sequence[FloatArray], earliest_s: float
 ) -> Survey:
-    """`waves` are the traces without their cross-talk, `leaks`."""
+    """`waves` are the traces without their cross-talk, which is `leaks`."""
+    first, count, step = _grid(traces)
+    size = 2 << count.bit_length()
+    time = (first + np.arange(count, dtype=float)) * step
+    inside = np.array([(time >= trace.start_s) & (time <= trace.end_s) for trace in traces])
+    rows, spill = (
+        np.array([resampled(t, x, first, count, step) for t, x in zip(traces, part, strict=True)])
+        for part in (waves, leaks)
+    )
+    noise = np.hypot([band_noise(row[mask]) for row, mask in zip(rows, inside, strict=True)], 0.003)
+    fade = np.array([np.clip((trace.end_s - time) / (0.04 * trace.end_s), 0, 1) for trace in traces])
+    weight = np.sin(np.pi / 2 * fade) ** 2 / noise[:, None]
+    drives = np.fft.rfft([_let_down(sampled_drive(trace, 0, size, step)) for trace in traces])
+    gains = _gains(rows * weight, drives, inside)
+    inverse, _ = _inverse(drives, gains)
+    response, leak = (
+        np.fft.ifft(2 * (inverse * np.fft.rfft(part * weight, size)).sum(axis=0), size)[:count]
+        for part in (rows, spill)
+    )
+    floor = _noise_floor(np.abs(response), time, float(np.sqrt(2 * (np.abs(inverse) ** 2).sum() / size)))
+    slowest = min(trace.frequency_hz or 20 / trace.end_s for trace in traces)
+    share = _CLIPPED_LEAK_LEFT if any(trace.cut_off.any() for trace in traces) else _LEAK_LEFT
+    leak_left = share * np.abs(leak).max() / (1 + (time * slowest) ** 4)
+    visible = (np.abs(response) > _DETECTED * np.hypot(floor, leak_left)) & (time > earliest_s)
+    packets = _packets(response, time, visible)
+    best = max((packet.height for packet in packets), default=0.0)
+    return Survey(gains=gains * noise, packets=packets, signal_to_noise=best / floor)
+
+
+def _grid(traces: Sequence[Trace]) -> tuple[int, int, float]:
+    """First cell, number of cells and their width."""
     end = max(trace.end_s for trace in traces)
     fastest = max(trace.frequency_hz or 60 / end for trace in traces)
     step = max(min(1 / (16 * fastest), end / 500), end / 3000, min(trace.dt_s for trace in traces))
-    first = max(int(min(trace.start_s for trace in traces) / step), -int(end / step) // 3)
-    first = min(first, 0)
-    count = int(end / step) - first
-    size = 2 << count.bit_length()
-    time = (first + np.arange(count, dtype=float)) * step
-    rows = np.array([resampled(t, w, first, count, step) for t, w in zip(traces, waves, strict=True)])
-    inside = np.array([(time >= trace.start_s) & (time <= trace.end_s) for trace in traces])
-    noise = np.array([band_noise(row[mask]) for row, mask in zip(rows, inside, strict=True)])
-    noise = np.hypot(noise, 0.003)
-    fade = np.array([np.clip((trace.end_s - time) / (0.04 * trace.end_s), 0, 1) for trace in traces])
-    rows *= np.sin(np.pi / 2 * fade) ** 2 / noise[:, None]
-    drives = np.fft.rfft([_faded(sampled_drive(trace, 0, size, step)) for trace in traces])
-    gains = _gains(rows, drives, inside)
-    inverse, _ = _inverse(drives, gains)
-    spectrum = (inverse * np.fft.rfft(rows, size)).sum(axis=0)
-    response = np.fft.ifft(2 * spectrum, size)[:count]
-    envelope = np.abs(response)
-    # A Rayleigh envelope of noise stays under 0.67 of its deviation for a fifth of the time.
-    floor = max(float(np.sqrt(2 * (np.abs(inverse) ** 2).sum() / size)), np.quantile(envelope, 0.2) / 0.67)
-    spill = [resampled(t, x, first, count, step) / n for t, x, n in zip(traces, leaks, noise, strict=True)]
-    leak = np.abs(np.fft.ifft(2 * (inverse * np.fft.rfft(spill, size)).sum(axis=0), size)[:count])
-    lag = int(max(t.drive_s for t in traces) / step)
-    floors = np.hypot(floor, 0.02 * leak.max() * (time < 1.2 * lag * step))
-    packets = _packets(response, time, P["snr"] * floors, earliest_s)
-    best = max((packet.height for packet in packets), default=0.0)
-    return Survey(gains=gains * noise, packets=packets, signal_to_noise=float(best / floor))
+    start = np.clip(min(trace.start_s for trace in traces), -end / 3, 0)
+    return int(start / step), int(end / step) - int(start / step), step
 
 
-def _faded(drive: FloatArray) -> FloatArray:
+def _noise_floor(envelope: FloatArray, time: FloatArray, white: float) -> float:
+    """Filtered noise exceeds what its white part predicts, so the quiet parts of the envelope count too."""
+    # The envelope of noise stays under 0.67 of its deviation for a fifth of the time.
+    quiet = float(np.quantile(envelope, 0.2)) / 0.67
+    opening = envelope[time <= max(0.3 * time[np.argmax(envelope)], time[8])]
+    # Where the specimen rings to the record's end, only the opening is truly quiet.
+    return max(white, float(np.clip(np.sqrt(np.mean(opening**2) / 2), quiet / 2, quiet)), 1e-300)
+
+
+def _let_down(drive: FloatArray) -> FloatArray:
     """A step is let down slowly, well past the record's end, so that it has no second edge."""
     return np.asarray(drive * np.sin(np.pi / 2 * np.clip(np.linspace(2, 0, drive.size), 0, 1)) ** 2)
 
@@ -82,7 +105,7 @@ def _inverse(drives: Spectra, gains: FloatArray) -> tuple[Spectra, FloatArray]:
     power = (np.abs(scaled) ** 2).sum(axis=0)
     # A step's spectrum has no peak, so the level is set where power per octave is greatest.
     crest = int(np.argmax(power * np.arange(power.size) ** 2))
-    level = P["level"] * max(power[crest], 1e-300)
+    level = _WATER_LEVEL * max(power[crest], 1e-300)
     return np.conj(scaled) / (power + level), power / (power + level)
 
 
@@ -102,43 +125,41 @@ def _gains(rows: FloatArray, drives: Spectra, inside: NDArray[np.bool_]) -> Floa
     return gains
 
 
-def _packets(
-    response: Spectra, time: FloatArray, threshold: FloatArray, earliest_s: float
-) -> tuple[Packet, ...]:
+def _packets(response: Spectra, time: FloatArray, visible: NDArray[np.bool_]) -> tuple[Packet, ...]:
     envelope = np.abs(response)
-    step = time[1] - time[0]
     rising = np.r_[False, envelope[1:] > envelope[:-1]]
-    crests = np.flatnonzero(rising & ~np.r_[rising[1:], False] & (envelope > threshold) & (time > earliest_s))
-    crests = np.array(
-        [
-            i
-            for i in crests
-            if time[i] > 0.7 * _period(response, i) * step
-            and envelope[(time > 0.2 * time[i]) & (time <= time[i])].min() < 0.5 * envelope[i]
-        ],
-        dtype=int,
-    )
-    if not crests.size:
+    summits = np.flatnonzero(rising & ~np.r_[rising[1:], False] & visible).tolist()
+    crests = [index for index in summits if _has_travelled(response, time, index)]
+    if not crests:
         return ()
-    crests = crests[envelope[crests] > 0.12 * envelope[crests].max()]
-    groups = [[int(np.searchsorted(time, 0.0)), int(crests[0])]]
+    weakest = _WEAKEST_PACKET * envelope[crests].max()
+    crests = [index for index in crests if envelope[index] > weakest]
+    groups = [[int(np.searchsorted(time, 0.0)), crests[0]]]
     for crest in crests[1:]:
         top = groups[-1][1]
         dip = top + int(np.argmin(envelope[top:crest]))
-        parted = envelope[dip] < P["dip"] * min(envelope[top], envelope[crest])
-        if time[crest] > (P["apart"] if parted else 1.7) * time[top]:
-            groups.append([dip, int(crest)])
+        parted = envelope[dip] < _DIP * min(envelope[top], envelope[crest])
+        if time[crest] > (_APART if parted else _FAR_APART) * time[top]:
+            groups.append([dip, crest])
         elif envelope[crest] > 1.3 * envelope[top]:
-            groups[-1][1] = int(crest)
+            groups[-1][1] = crest
     return tuple(
         Packet(
             begin_s=float(time[begin]),
             peak_s=float(time[top]),
             height=float(envelope[top]),
-            period_s=_period(response, top) * step,
+            period_s=_period(response, top) * float(time[1] - time[0]),
         )
         for begin, top in groups
     )
+
+
+def _has_travelled(response: Spectra, time: FloatArray, crest: int) -> bool:
+    """A wave comes after a quiet stretch. What is there from the burst's start is electrical."""
+    before = np.abs(response[(time > 0.2 * time[crest]) & (time <= time[crest])])
+    if before.size < 8 or before.min() > 0.5 * before[-1]:
+        return False
+    return bool(time[crest] > 0.7 * _period(response, crest) * (time[1] - time[0]))
 
 
 def _period(response: Spectra, crest: int) -> float:

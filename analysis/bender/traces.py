@@ -26,11 +26,12 @@ class Trace:
     start_s: float
     """Time of the first sample, from the burst's start and less the system delay."""
     dt_s: float
-    scale_v: float
     noise: float
     """Root-mean-square white noise in one sample."""
     burst: Burst | None
     burst_start_s: float
+    start_known: bool
+    """False where a transmitter trace shows no burst, and nothing else says when it began."""
     clipped: bool
     cut_off: NDArray[np.bool_]
     """The samples that rest on the end of the range."""
@@ -66,6 +67,10 @@ def prepare(record: BenderRecord, delay_s: float) -> Trace:
         raise InputError(
             f"{_label(record)} ends before the burst's start plus the delay: check both, and their units."
         )
+    if first > 3 * dt * volts.size:
+        raise InputError(
+            f"{_label(record)} begins long after the burst: give the burst's start on its time axis."
+        )
     low, high = _useful_span(volts, first, dt, burst)
     volts, first = volts[low:high], first + low * dt
     cut_off = _cut_off(volts) if record.clipped is not False else np.zeros(volts.size, dtype=bool)
@@ -83,10 +88,10 @@ def prepare(record: BenderRecord, delay_s: float) -> Trace:
         values=values,
         start_s=first,
         dt_s=dt,
-        scale_v=scale,
         noise=_white_noise(values),
         burst=burst,
         burst_start_s=burst_start,
+        start_known=bool(burst) or record.transmitter_v is None or record.burst_start_s is not None,
         clipped=clipped,
         cut_off=cut_off,
     )

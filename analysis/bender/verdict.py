@@ -15,11 +15,13 @@ from benderlab.analysis.types import FloatArray, Grade, Interval
 _SURE = 0.9
 _LISTED = 0.025
 _SAME_LOBE = 0.03
+_POINT_C_WEIGHT = 0.15
 _WIDEST_GOOD_SD = 0.035
 _CLEAR_SIGNAL = 10.0
 _FAR_FIELD_WAVELENGTHS = 2.5
-# A P wave is at least this much faster, so a shorter record may hold nothing else.
-_RECORD_OVER_TRAVEL = 1.45
+# A P wave is at least this much faster, so a shorter record may hold nothing else. The second
+# figure is for a wave that seems reversed, as the P wave's near field does.
+_RECORD_OVER_TRAVEL = (1.45, 2.1)
 _MISFIT = 0.1
 _JUMP = math.log(1.3)
 _CLASSIC_TOLERANCE = 0.03
@@ -59,9 +61,12 @@ def judge(
     sure &= not (seems_reversed and near_field)
     doubts = {
         "ambiguous_lobe": not sure,
+        "clipping": any(trace.cut_off.any() for trace in traces),
+        "no_burst": not any(trace.start_known for trace in traces),
         "low_signal": signal_to_noise < _CLEAR_SIGNAL,
         "near_record_end": max(t.end_s for t in traces)
-        < max(_RECORD_OVER_TRAVEL * best.time_s, best.time_s + 1.5 * best.period_s),
+        < max(_RECORD_OVER_TRAVEL[seems_reversed] * best.time_s, best.time_s + 1.5 * best.period_s),
+        "polarity_conflict": polarity != "unknown" and best.sign_support < 1 - _SURE,
         "records_disagree": best.misfit > _MISFIT,
         "too_fast": length_m / best.time_s > FASTEST_SHEAR_M_S,
         "wide_interval": best.sd_s > _WIDEST_GOOD_SD * best.time_s,
@@ -95,6 +100,8 @@ def judge_classic(
     errors = [abs(time - best.time_s) for name in _ONSET_METHODS for time in _times(records, name)]
     if errors and np.median(errors) > max(0.05 * best.time_s, 0.6 * best.period_s):
         verdict = _flagged(verdict, "methods_disagree")
+    if best.time_s < _FAR_FIELD_WAVELENGTHS * best.period_s and "ambiguous_lobe" in verdict.flags:
+        verdict = _with_point_c(verdict, _times(records, "zero_after_bump"))
     if method != "combined":
         verdict = _reporting(verdict, _times(records, method))
     if guide_s and verdict.lobes and abs(math.log(verdict.lobes[0].time_s / guide_s)) > _JUMP:
@@ -119,8 +126,19 @@ def record_flags(
     return _named(name for name, seen in raised.items() if seen)
 
 
+def _with_point_c(verdict: Verdict, times: list[float]) -> Verdict:
+    """A real near field can far exceed the model's, so near the source the customary reading stands too."""
+    time = float(np.median(times)) if times else verdict.lobes[0].time_s
+    if any(abs(time / lobe.time_s - 1) < _SAME_LOBE for lobe in verdict.lobes):
+        return verdict
+    customary = replace(verdict.lobes[0], time_s=time, sd_s=0.03 * time, weight=_POINT_C_WEIGHT)
+    best, *rivals = (replace(lobe, weight=lobe.weight * (1 - _POINT_C_WEIGHT)) for lobe in verdict.lobes)
+    lobes = (best, *sorted([*rivals, customary], key=lambda lobe: -lobe.weight))
+    return replace(verdict, lobes=lobes, interval_s=_hull(verdict.interval_s, time_interval([customary])))
+
+
 def _reporting(verdict: Verdict, times: list[float]) -> Verdict:
-    """A classic answer is the median over the records, and is good only where the combined one bears it out."""
+    """A classic answer is the median over the records. It is good only if the combined one bears it out."""
     if not times:
         return _flagged(replace(verdict, grade="none", lobes=()), "method_failed")
     time, best = float(np.median(times)), verdict.lobes[0]
@@ -153,7 +171,7 @@ def _rivals(lobes: Sequence[Lobe], sure: bool) -> list[Lobe]:
     """A doubtful answer always has a rival, and one that seems reversed has the best normal reading."""
     best, others = lobes[0], lobes[1:]
     needed = [] if sure else [*others[:1], *[lobe for lobe in others if lobe.sign > best.sign][:1]]
-    return [lobe for lobe in others if lobe.weight >= _LISTED or lobe in needed]
+    return [lobe for lobe in others if lobe in needed or (lobe.weight >= _LISTED and lobe in others[:3])]
 
 
 def _lifted(lobes: Sequence[Lobe]) -> list[Lobe]:

@@ -1,0 +1,76 @@
+"""The accuracy targets, on computed records of known Vs and on measured ones."""
+
+import numpy as np
+import pytest
+
+from benchmarks.picking import pick, pick_by_command, score
+from benchmarks.picking_data import DEVELOPMENT, analytic, fullwave, spoiled
+from benderlab.analysis.bender import BenderRecord, pick_arrival
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+def test_the_targets_through_the_pick_command():
+    specimens = fullwave()
+    found = score(specimens, [pick_by_command(specimen) for specimen in specimens])
+    assert found.median_error <= 0.02
+    assert found.within_3 >= 0.75
+    assert found.good >= 0.6 * found.live
+    assert found.good_but_wrong <= 0.03 * found.good
+    assert found.covered >= 0.9
+    assert found.half_width <= 0.05
+    assert found.dead_refused == found.dead == 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    [
+        "receiver wires swapped",
+        "mixed time bases and gains",
+        "extra element mode",
+        "strong cross-talk",
+        "spiky noise",
+        "middle record alone",
+        "receiver only",
+    ],
+)
+def test_spoiled_records_stay_accurate_and_honest(name):
+    specimens = spoiled(fullwave(DEVELOPMENT), name)
+    found = score(specimens, [pick(specimen) for specimen in specimens])
+    assert found.median_error <= 0.02
+    assert found.good_but_wrong <= 3
+    assert found.covered >= 0.85
+    assert found.dead_refused == found.dead
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"near_field": 2, "wavelengths": (2, 4), "noise": 0.1}])
+def test_other_elements_and_a_strong_near_field_in_spiky_noise(options):
+    specimens = [analytic(seed, **options) for seed in range(40)]
+    found = score(specimens, [pick(specimen) for specimen in specimens])
+    assert found.median_error <= 0.035
+    assert found.good_but_wrong <= 3
+    assert found.covered >= 0.85
+
+
+def test_dead_receivers_of_both_sets():
+    dead = [*fullwave(range(9, 100, 10)), *(analytic(seed, alive=False) for seed in range(200, 220))]
+    assert {pick(specimen).grade for specimen in dead} == {"none"}
+
+
+def test_london_clay(shared_data):
+    """Expected values are the readings of the records' author (github.com/mtc44/BES)."""
+    tables = [
+        np.loadtxt(shared_data / f"london-clay/{k}-khz.csv", delimiter=",", skiprows=1) for k in range(3, 8)
+    ]
+    records = [BenderRecord(receiver_v=t[:, 2], transmitter_v=t[:, 1], dt_s=1e-6) for t in tables]
+    found = pick_arrival(records, length_m=0.09336)
+    assert found.grade == "doubtful"
+    assert {"near_field", "ambiguous_lobe"} <= set(found.flags)
+    assert any(170 <= candidate.vs_m_s <= 199 for candidate in found.candidates)
+    picks_us = {
+        m: [r.picks_s[m] * 1e6 for r in found.records] for m in ("cross_correlation", "start_to_start")
+    }
+    assert picks_us["cross_correlation"] == pytest.approx([533, 525, 518, 518, 516], abs=5)
+    assert picks_us["start_to_start"] == pytest.approx([550, 530, 500, 480, 470], abs=12)
