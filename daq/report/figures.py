@@ -10,7 +10,6 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from benderlab.daq.column.plot import column_test_figure, result_figure
-from benderlab.daq.derived.plot import draw_predicted
 from benderlab.daq.export.selection import TEST_NAMES, Entry, Series
 from benderlab.daq.report import wording as w
 from benderlab.daq.report.blocks import Block, Paragraph, Picture
@@ -160,13 +159,8 @@ async def _curves(store: Store, dossier: Dossier, series: Series) -> tuple[Figur
         "modulus and damping, with the fitted models" if series.test.curves.fits else "modulus and damping"
     )
     derived = (d for e in series.levels for d in dossier.derivations.get(e.result.result_id, ()))
-    if predicted := next((each for each in derived if each.curve), None):
-        modulus, damping = figure.axes[:2]
-        strains = modulus.get_xlim()
-        draw_predicted(modulus, damping, predicted, colour="#8e44ad", label="predicted")
-        for axes in (modulus, damping):
-            axes.set_xlim(strains)
-            axes.legend(frameon=False, fontsize=9)
+    predicted = next((each for each in derived if each.curve), None)
+    if predicted and any(str(line.get_label()).startswith("predicted") for line in figure.axes[0].lines):
         citation = dossier.equations[predicted.equation, predicted.version]["citation"]
         about += f" and the curves predicted by {citation}"
     below = ". Below are the records of one strain." if len(figure.axes) > 2 else "."
@@ -177,9 +171,10 @@ def _for_print(figure: Figure) -> Figure:
     """A screen figure at the page's width. Its heading gives way to the caption."""
     for text in list(figure.texts):
         text.remove()
-    figure.set_size_inches(WIDTH_IN, 5.8 if len(figure.axes) > 3 else 3.0)
+    figure.set_size_inches(WIDTH_IN, 5.5 if len(figure.axes) > 3 else 3.0)
     for axes in figure.axes:
         axes.title.set_fontsize(10)
+        axes.yaxis.label.set_fontsize(9)
     return figure
 
 

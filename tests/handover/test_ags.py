@@ -61,6 +61,7 @@ def test_every_kind_of_test_passes_the_checker_and_reads_back(cli, all_tests):
     assert [groups["RESG"][0][f"RESG_{key}"] for key in ("DDEN", "BDEN", "IVR")] == ["1.66", "2.03", "0.598"]
 
 
+@pytest.mark.slow
 def test_doubts_gaps_and_awkward_text(cli):
     sample = {"project_id": 'P "1",', "location_id": "시추공,|1", "sample_top_m": 2, "sample_type": "B+X9"}
     notes = 'two\r\nlines, ""doubled"" and ends with ",'

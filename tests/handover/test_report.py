@@ -77,6 +77,7 @@ def test_a_troubled_run_says_so_first(cli):
     ]
 
 
+@pytest.mark.slow
 def test_a_dead_receiver_in_a_run_that_never_ended(cli):
     add_run([None], status="running", simulated=False)
     page = report(cli)
@@ -94,7 +95,9 @@ def test_imported_files(cli, project):
     columns = [traces["receiver"].times_s, traces["transmitter"].volts, traces["receiver"].volts]
     np.savetxt("scope.csv", np.column_stack(columns), delimiter=",", header="Time (s),CH1,CH2", comments="")
     assert cli("import", "scope.csv").status == 0
-    Path("curve.csv").write_text("strain_pct,shear_modulus_mpa\n0.0001,80\n0.01,64\n0.1,23\n")
+    Path("curve.csv").write_text(
+        "strain_pct,shear_modulus_mpa,damping_pct\n1e-4,80,1\n0.01,64,5\n0.1,23,16\n"
+    )
     assert cli("column", "fit-curve", "curve.csv", "--store", "--specimen", "specimen.toml").status == 0
 
     assert "torsional-shear test " in report(cli).summary
