@@ -109,7 +109,7 @@ def measure_delay(records: Sequence[BenderRecord]) -> SystemDelay:
 
 def _copy(contact: _Contact) -> _Fit:
     """Elements so stiff that the receiver is a late copy of the drive."""
-    flat = np.ones_like(contact.s)
+    flat = np.ones(contact.s.size, dtype=np.complex128)
     start = contact.likeliest_delay_s(flat) / contact.step_s
     return _polished(lambda x: contact.fit(flat, x[0] * contact.step_s), [start], [1.0])
 

@@ -45,7 +45,7 @@ def wavelets(
     """
     size = 8 << count.bit_length()
     decay = 16 / size
-    s = decay + 2j * np.pi * np.fft.rfftfreq(size, 0.5)
+    s = np.asarray(decay + 2j * np.pi * np.fft.rfftfreq(size, 0.5), dtype=np.complex128)
     relative = s * period / (2 * np.pi)
     soils = {
         damping: np.exp(-s * (lead + travel * (relative ** (-2 * damping / np.pi) - 1)))

@@ -1,7 +1,8 @@
 """Weighs every onset in every packet, and gathers them into the lobes that could be the shear wave."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,8 +21,9 @@ _SIGNS = {"normal": (1.0, 0.0), "reversed": (0.0, 1.0), "unknown": (0.75, 0.25)}
 _EVEN_HEIGHT, _HEIGHT_POWER = 0.5, 7
 # The same, for a packet early enough to have come through the water.
 _EVEN_HEIGHT_IF_FAST = 2.2
-# What the fit cannot see: the soil's true damping, and the elements' true form.
-_TIME_ERROR, _PERIOD_ERROR = 0.014, 0.065
+# What the fit cannot see: the soil's true damping, the elements' true form, and where on a blade the
+# wave begins.
+_TIME_ERROR, _PERIOD_ERROR, _BLADE_ERROR_M = 0.012, 0.065, 0.001
 _NEGLIGIBLE_PACKET = 0.03
 
 
@@ -45,6 +47,7 @@ def find_lobes(traces: Sequence[Trace], survey: Survey, length_m: float, polarit
     for index in np.argsort(-weights)[:2]:
         if weights[index] > _NEGLIGIBLE_PACKET:
             lobes += _lobes_in(traces, survey, survey.packets[index], float(weights[index]), polarity)
+    lobes = [_with_model_error(lobe, length_m) for lobe in lobes]
     return sorted(lobes, key=lambda lobe: -lobe.weight)
 
 
@@ -57,6 +60,11 @@ def time_interval(lobes: Sequence[Lobe]) -> Interval:
     order = np.argsort(times)
     low, high = np.interp([0.025, 0.975], np.cumsum(masses[order]) / masses.sum(), times[order])
     return float(low), float(high)
+
+
+def _with_model_error(lobe: Lobe, length_m: float) -> Lobe:
+    share = math.hypot(_TIME_ERROR, _BLADE_ERROR_M / length_m)
+    return replace(lobe, sd_s=math.hypot(lobe.sd_s, share * lobe.time_s, _PERIOD_ERROR * lobe.period_s))
 
 
 def _packet_weights(packets: Sequence[Packet], length_m: float) -> FloatArray:
@@ -94,7 +102,7 @@ def _lobes_in(
         lobes.append(
             Lobe(
                 time_s=mean,
-                sd_s=float(np.linalg.norm([spread, _TIME_ERROR * mean, _PERIOD_ERROR * packet.period_s])),
+                sd_s=spread,
                 weight=float(share.sum()),
                 sign=-1 if row else 1,
                 sign_support=float(support[row] / support.sum()),

@@ -48,7 +48,7 @@ _SHARP = (
     *(Elements(resonance, 0.2, "single", -4.0) for resonance in (1.1, 1.5)),
     Elements(2.6, 0.3, "displacement", -4.0, soil_damping=0.0),
     Elements(4.0, 0.7, "single", -4.0, soil_damping=0.0),
-    Elements(20.0, 0.7, "single", -4.0, soil_damping=0.0),
+    Elements(7.0, 0.5, "single", -4.0, soil_damping=0.0),
 )
 _MODELS = ((_RESONANT, (_CLEAN, _P_WAVES, _SLENDER, _SLENDER_P_WAVES)), (_SHARP, (_CLEAN, _ROUGH)))
 _DIRECT_SPREAD, _WEAKEST_DIRECT = 0.25, 0.15

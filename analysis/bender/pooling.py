@@ -10,7 +10,7 @@ from benderlab.analysis.bender.traces import Trace, band_noise, resampled, sampl
 from benderlab.analysis.types import FloatArray
 
 # No model of elements and soil is truer than this share of the wave's height, however clean the record.
-_MODEL_ERROR = 0.01
+_MODEL_ERROR = 0.02
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,8 +21,9 @@ _WATER_LEVEL = 0.02
 _LEAK_LEFT, _CLIPPED_LEAK_LEFT = 0.02, 0.1
 _WEAKEST_PACKET = 0.12
 # Crests belong to different packets if the envelope dips this far between them and they lie this far
-# apart in time; without a dip, only at the second ratio.
-_DIP, _APART, _FAR_APART = 0.45, 1.25, 1.7
+# apart in time.
+_DIP, _APART = 0.45, 1.25
+_SHALLOW_DIP, _FAR_APART = 0.75, 1.7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,7 +140,8 @@ def _packets(response: Spectra, time: FloatArray, visible: NDArray[np.bool_]) ->
         top = groups[-1][1]
         dip = top + int(np.argmin(envelope[top:crest]))
         parted = envelope[dip] < _DIP * min(envelope[top], envelope[crest])
-        if time[crest] > (_APART if parted else _FAR_APART) * time[top]:
+        rises_again = envelope[dip] < _SHALLOW_DIP * envelope[crest]
+        if rises_again and time[crest] > (_APART if parted else _FAR_APART) * time[top]:
             groups.append([dip, crest])
         elif envelope[crest] > 1.3 * envelope[top]:
             groups[-1][1] = crest

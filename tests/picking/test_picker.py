@@ -216,7 +216,7 @@ def test_clipping_is_found_and_doubted(records):
 
 
 def test_a_weak_signal_is_flagged():
-    found = pick_arrival(plain_records(frequencies_hz=(9e3,), noise=1.3), length_m=LENGTH_M)
+    found = pick_arrival(plain_records(frequencies_hz=(9e3,), noise=0.8), length_m=LENGTH_M)
     assert found.grade == "doubtful"
     assert "low_signal" in found.flags
 
