@@ -21,7 +21,7 @@ from benderlab.analysis.types import FloatArray
 _HEADER_SEARCH_ROWS = 100
 _TOTAL_LABELS = ("total", "totals", "sum", "summe", "합계")
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
-_UNIT_CELL = re.compile(r"[\[(].*[\])]|[-%]|[kMG]?(Pa|Hz)|[mcuµμ]?[msVg]|m/s[2²]?|k[gN]/m[3³]|deg|rad")
+_UNIT_CELL = re.compile(r"[\[(].*[\])]|[-%]|(?i:[kmg]?(pa|hz))|[mcuµμ]?[msVg]|m/s[2²]?|k[gN]/m[3³]|deg|rad")
 
 
 class Row(NamedTuple):
@@ -117,6 +117,8 @@ def read_table(path: AnyPath, *, encoding: str | None = None, sheet: str | None 
         raise InputError(f"{path} holds no rows of data. Give a row of column names, then the values.")
     if delimiter == "," and header:
         _check_row_lengths(str(path), header, body)
+    if delimiter == cells.WHITESPACE and header:
+        _check_alignment(str(path), header, body)
     used = sorted({i for row in (header, *(row.cells for row in body)) for i, cell in enumerate(row) if cell})
     proven = cells.proven_marks(cell for row in body for cell in row.cells)
     return Table(
@@ -136,7 +138,7 @@ def _text_rows(text: str, name: str) -> tuple[str, list[Row]]:
     else:
         delimiter = cells.find_delimiter(lines[: 2 * _HEADER_SEARCH_ROWS])
     if delimiter == cells.WHITESPACE:
-        return delimiter, [Row(i, tuple(cells.split(line, delimiter))) for i, line in enumerate(lines, 1)]
+        return delimiter, _aligned_rows(lines)
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     rows: list[Row] = []
     start = 1
@@ -151,6 +153,37 @@ def _text_rows(text: str, name: str) -> tuple[str, list[Row]]:
             f"{name}, line {start}: a quotation mark is never closed. Close or remove it."
         ) from error
     return delimiter, rows
+
+
+def _aligned_rows(lines: list[str]) -> list[Row]:
+    """NumPy writes the header as the last comment before the numbers. Its `#` is no column."""
+    rows: list[Row] = []
+    for number, line in enumerate(lines, 1):
+        if line.lstrip().startswith("#"):
+            below = "".join(lines[number : number + 1]).split()
+            names = _words(re.sub(r"[#,;]", " ", line))
+            over_numbers = any(map(cells.is_number, below)) and not below[0].startswith("#")
+            if (
+                not rows
+                and over_numbers
+                and len(names) == len(below)
+                and not any(map(cells.is_number, names))
+            ):
+                rows.append(Row(number, names))
+        elif line.strip():
+            rows.append(Row(number, _words(line)))
+    return rows
+
+
+def _words(line: str) -> tuple[str, ...]:
+    """A unit in brackets stays with its name."""
+    words: list[str] = []
+    for word in cells.split(line, cells.WHITESPACE):
+        if words and word.startswith(("(", "[")) and words[-1][-1:].isalnum():
+            words[-1] += f" {word}"
+        else:
+            words.append(word)
+    return tuple(words)
 
 
 def _is_comment(row: Row) -> bool:
@@ -192,6 +225,16 @@ def _check_row_lengths(name: str, header: tuple[str, ...], body: list[Row]) -> N
             raise InputError(
                 f"{name}, line {row.line}: there are more values than the {len(header)} column names. "
                 "If a comma is a decimal mark there, write a point."
+            )
+
+
+def _check_alignment(name: str, header: tuple[str, ...], body: list[Row]) -> None:
+    """Between blanks, an empty cell or a name with a space would move every later value a column."""
+    for row in body:
+        if len(row.cells) != len(header):
+            raise InputError(
+                f"{name}, line {row.line}: there are {len(row.cells)} values under {len(header)} column names. "
+                "Separate the columns with commas or tabs."
             )
 
 

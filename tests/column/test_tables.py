@@ -113,4 +113,4 @@ def test_bad_curves_are_refused(cli, text, options, message):
 def test_a_row_of_units_changes_nothing(cli):
     columns = (RIM * 80, column_modulus("hyperbolic") / 1e6)
     plain = cli("column", "fit-curve", table("strain_pct,g_mpa", *columns), "--json").json
-    assert cli("column", "fit-curve", table("strain_pct,g_mpa\n%,MPa", *columns), "--json").json == plain
+    assert cli("column", "fit-curve", table("strain_pct,g_mpa\n%,mpa", *columns), "--json").json == plain
