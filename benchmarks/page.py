@@ -9,11 +9,15 @@ thin its waterfall would have to.
 import asyncio
 import os
 import re
-import statistics
 import sys
 import tempfile
 import time
+from contextlib import suppress
+from itertools import product
 from pathlib import Path
+from statistics import median
+
+import psutil
 
 from benderlab.db.captures import load_captures
 from benderlab.db.results import list_results
@@ -59,33 +63,43 @@ async def read_every_trace_s(store, specimen_id):
     return time.perf_counter() - started
 
 
+def processor_s():
+    """So far, by process id: the server, Chromium and its driver."""
+    used = {}
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            used[child.pid] = sum(child.cpu_times()[:2])
+    return used
+
+
 async def load_s(browser, address, view):
+    """Elapsed time, and processor time, which says more on a busy machine."""
     page = await new_page(browser)
     await page.add_init_script(_STOPWATCH % VIEWS[view])
+    before = processor_s()
     await page.goto(f"{address}/{view}", wait_until="commit")
-    seconds = await asyncio.wait_for(page.evaluate("window.opened"), 120) / 1e3
+    elapsed_s = await asyncio.wait_for(page.evaluate("window.opened"), 120) / 1e3
+    used_s = sum(used - before.get(pid, 0) for pid, used in processor_s().items())
     await page.context.close()
     if page.complaints:
         raise SystemExit(f"The page complained: {page.complaints}")
-    return seconds
+    return elapsed_s, used_s
 
 
 async def report(folder, specimens):
     with command(folder, "view", "--no-open", "--port", 0) as process:
         url = (await until(lambda: re.search(r"http://\S+", process.said())))[0]
         async with chromium() as browser:
-            print(f"Chromium {browser.version}, {os.cpu_count()} cores, {LOADS} loads of each")
-            print(f"{'view':<12}{'measurements':>13}{'first s':>10}{'median s':>10}{'slowest s':>11}")
-            for view in VIEWS:
-                for count, specimen_id in specimens.items():
-                    times_s = [
-                        await load_s(browser, f"{url}#/specimen/{specimen_id}", view) for _ in range(LOADS)
-                    ]
-                    median_s = statistics.median(times_s)
-                    missed = "" if median_s < TARGET_S else f"  over the target of {TARGET_S:g} s"
-                    print(
-                        f"{view:<12}{count:>13}{times_s[0]:>10.2f}{median_s:>10.2f}{max(times_s):>11.2f}{missed}"
-                    )
+            print(f"Chromium {browser.version}, {os.cpu_count()} cores, load {psutil.getloadavg()[0]:.1f}")
+            print(f"Seconds, over {LOADS} loads of each. The target is {TARGET_S:g} s.")
+            print("view        measurements   first  median slowest  processor")
+            for view, (count, specimen_id) in product(VIEWS, specimens.items()):
+                loads = [await load_s(browser, f"{url}#/specimen/{specimen_id}", view) for _ in range(LOADS)]
+                elapsed_s, used_s = zip(*loads, strict=True)
+                figures = (elapsed_s[0], median(elapsed_s), max(elapsed_s))
+                verdict = "" if median(elapsed_s) < TARGET_S else "  over the target"
+                columns = "".join(f"{seconds:>8.2f}" for seconds in figures)
+                print(f"{view:<12}{count:>12}{columns}{median(used_s):>11.2f}{verdict}", flush=True)
 
 
 async def main(count):
