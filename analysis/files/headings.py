@@ -30,6 +30,8 @@ _SPELLINGS = {
 }
 _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]](.*)")
 _SUFFIXED = re.compile(r"(.*?)(?:\s+in\s+|[\s_/,.:-]+)([^\s_/,.:-]+)", re.IGNORECASE)
+_LABEL = re.compile(r"(^|[\s_(\[])\d[\d.,]*[\s_](k?hz|[km]pa|mm|°c|min|hours?|days?)[)\]]?$")
+"""`rx 5 kHz` and `rx 100 kPa` name the test, not the column's unit."""
 _JOINED = re.compile(r"(time|t)([mun]s)|(.*[^m])(mV)", re.IGNORECASE)
 _FACTOR = re.compile(r"10\s*(\^|\*\*|[-−])|\de[-+]?\d|[x×*]\s*10|^10+\s*\w?s$")
 _TIME = re.compile(r"(^|[^a-z])(time|zeit|temps|tiempo|tempo)|시간|시각|^(t|x|x-axis)$")
@@ -74,6 +76,8 @@ def parse_heading(text: str) -> Heading:
         # A lone S is more often a shear wave or a source than seconds.
         return Heading(text) if text == "S" else Heading("", unit)
     if (found := _SUFFIXED.fullmatch(text)) and (unit := parse_unit(found[2])):
+        if _LABEL.search(text.casefold()):
+            return Heading(text)
         if unit not in SECONDS or _TIME.search(found[1].casefold()) or found[2] != "S":
             return Heading(found[1], unit)
     elif found := _JOINED.fullmatch(text):

@@ -31,7 +31,8 @@ def text_blocks(path: AnyPath, encoding: str | None) -> Iterator[str]:
     """Whole lines of the file. Only the last block can lack a final line feed."""
     try:
         with Path(path).open("rb") as raw:
-            codec = detect_encoding(raw.read(BLOCK_CHARACTERS), encoding)
+            # A wrong guess garbles only the channels' names, so a trace is not refused for it.
+            codec = detect_encoding(raw.read(BLOCK_CHARACTERS), encoding) or "cp1252"
             raw.seek(0)
             with io.TextIOWrapper(raw, encoding=codec, errors="replace") as file:
                 while block := file.read(BLOCK_CHARACTERS):

@@ -233,7 +233,7 @@ def _check_alignment(name: str, header: tuple[str, ...], body: list[Row]) -> Non
     for row in body:
         if len(row.cells) != len(header):
             raise InputError(
-                f"{name}, line {row.line}: there are {len(row.cells)} values under {len(header)} column names. "
+                f"{name}, line {row.line}: there are {len(row.cells)} values under {len(header)} names. "
                 "Separate the columns with commas or tabs."
             )
 

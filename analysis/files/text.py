@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 from benderlab.analysis.errors import InputError
+from benderlab.analysis.files.code_pages import decoded, guess_encoding
 
 AnyPath = str | PathLike[str]
 
@@ -21,12 +22,34 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NON_ASCII_RUN = re.compile(r"[^\x00-\x7f]+")
+_UNDECODED = re.compile("[\udc80-\udcff]")
 
 
-def read_text(path: AnyPath, *, encoding: str | None = None, limit_bytes: int = TEXT_LIMIT_BYTES) -> str:
-    """The file's text, with line feeds only. A byte-order mark outranks `encoding`."""
-    return decode(read_bytes(path, limit_bytes=limit_bytes), str(path), encoding=encoding)
+def read_text(
+    path: AnyPath, *, encoding: str | None = None, limit_bytes: int = TEXT_LIMIT_BYTES, lenient: bool = False
+) -> str:
+    """The file's text, with line feeds only. A byte-order mark outranks `encoding`.
+
+    Bytes of unknown encoding are refused. `lenient` leaves them as lone surrogates, for a reader that
+    can pass over them in comments and titles.
+    """
+    text = _decode(read_bytes(path, limit_bytes=limit_bytes), str(path), encoding)
+    if not lenient and is_undecoded(text):
+        raise unknown_encoding(str(path), text)
+    return text
+
+
+def is_undecoded(text: str) -> bool:
+    return bool(_UNDECODED.search(text))
+
+
+def unknown_encoding(name: str, text: str) -> InputError:
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if is_undecoded(line)]
+    number, _ = min(lines, key=lambda each: not is_undecoded(each[1].partition("#")[0]))
+    return InputError(
+        f"{name}, line {number}: the text is not UTF-8, and a guess at its code page could garble it. "
+        'Check that line, and save the file as UTF-8 (in Excel, "CSV UTF-8").'
+    )
 
 
 def read_bytes(path: AnyPath, *, limit_bytes: int = TEXT_LIMIT_BYTES) -> bytes:
@@ -62,10 +85,11 @@ def unreadable(path: AnyPath, error: OSError) -> InputError:
     )
 
 
-def decode(data: bytes, name: str, *, encoding: str | None = None) -> str:
-    encoding = detect_encoding(data, encoding)
+def _decode(data: bytes, name: str, declared: str | None) -> str:
+    encoding = detect_encoding(data, declared) or "ascii"
+    guessed = declared is None and encoding in ("ascii", "utf-8", "utf-8-sig")
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, "surrogateescape" if guessed else "strict")
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
@@ -80,8 +104,8 @@ def decode(data: bytes, name: str, *, encoding: str | None = None) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def detect_encoding(data: bytes, declared: str | None = None) -> str:
-    """The codec for `data`, which may be only the start of a file."""
+def detect_encoding(data: bytes, declared: str | None = None) -> str | None:
+    """The codec for `data`, which may be only the start of a file. None where a guess is unsafe."""
     if declared is not None:
         _check_codec(declared)
     for mark, codec in _MARKS:
@@ -91,11 +115,7 @@ def detect_encoding(data: bytes, declared: str | None = None) -> str:
         return declared
     if wide := _unmarked_utf16(data[:4096]):
         return wide
-    if _decoded(data, "utf-8") is not None:
-        return "utf-8"
-    if _reads_as_korean(data):
-        return "cp949"
-    return "cp1252" if _decoded(data, "cp1252") is not None else "latin-1"
+    return "utf-8" if decoded(data, "utf-8") is not None else guess_encoding(data)
 
 
 def _check_codec(name: str) -> None:
@@ -112,29 +132,3 @@ def _unmarked_utf16(start: bytes) -> str | None:
     if max(even, odd) <= len(start) / 8 or min(even, odd) > max(even, odd) / 4:
         return None
     return "utf-16-le" if odd > even else "utf-16-be"
-
-
-def _decoded(data: bytes, codec: str) -> str | None:
-    """None if the bytes break the codec. A last character cut in half is allowed after whole ones."""
-    decoder = codecs.getincrementaldecoder(codec)()
-    try:
-        text = decoder.decode(data)
-    except UnicodeError:
-        return None
-    return None if decoder.getstate()[0] and text.isascii() else text
-
-
-def _reads_as_korean(data: bytes) -> bool:
-    """Western text often decodes as cp949 too, but then gives rare syllables or ones inside Latin words."""
-    text = _decoded(data, "cp949")
-    if text is None:
-        return False
-    votes = 0
-    for run in _NON_ASCII_RUN.finditer(text):
-        before = text[max(run.start() - 2, 0) : run.start()]
-        in_latin_word = len(run[0]) == 1 and before.isascii() and before.isalpha() and "가" <= run[0] <= "힣"
-        for character in run[0]:
-            lead, trail = character.encode("cp949")
-            everyday = trail >= 0xA1 and 0xA1 <= lead <= 0xC8  # the symbols and Hangul of KS X 1001
-            votes += 1 if everyday and not in_latin_word else -1
-    return votes > 0

@@ -1,11 +1,12 @@
 """TOML as people type it and Windows editors save it."""
 
+import json
 import re
 import tomllib
 from typing import Any
 
 from benderlab.analysis.errors import InputError
-from benderlab.analysis.files.text import AnyPath, read_text
+from benderlab.analysis.files.text import AnyPath, is_undecoded, read_text, unknown_encoding
 
 TOML_LIMIT_BYTES = 2_000_000
 
@@ -32,7 +33,17 @@ _HINTS = (
 
 
 def read_toml(path: AnyPath) -> dict[str, Any]:
-    return parse_toml(read_text(path, limit_bytes=TOML_LIMIT_BYTES), str(path))
+    """Bytes of unknown encoding may stand in comments, but in no key or value."""
+    text = read_text(path, limit_bytes=TOML_LIMIT_BYTES, lenient=True)
+    try:
+        document = parse_toml(text, str(path))
+    except InputError as error:
+        if is_undecoded(str(error)):
+            raise unknown_encoding(str(path), text) from error
+        raise
+    if is_undecoded(json.dumps(document, ensure_ascii=False, default=str)):
+        raise unknown_encoding(str(path), text)
+    return document
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:

@@ -60,7 +60,7 @@ class Scenario:
 
 def read_motion(path: Path, *, unit: Unit | None = None, dt_s: float | None = None) -> Record:
     """The format is told from the content. ``unit`` and ``dt_s`` are for a table that does not state them."""
-    lines = [] if path.suffix.lower() == ".xlsx" else read_text(path).strip("\n").split("\n")
+    lines = [] if path.suffix.lower() == ".xlsx" else read_text(path, lenient=True).strip("\n").split("\n")
     header = next((i for i, line in enumerate(lines[:20]) if _at2_size(line)), None)
     if header is not None:
         stated_unit, stated_dt_s, values = _read_at2(str(path), lines, header)

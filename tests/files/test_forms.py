@@ -57,6 +57,8 @@ FORMS = {
     "time last": ["a,b,time_s", *(f"{v},{t:.6f}" for v, t in zip(VALUES, TIME, strict=True))],
     "time twice": ["{0},{1},{0},{2}".format(*row.split(",")) for row in lines("")],
     "frequency column": ["time_s,a,b,drive_hz", *(row + ",10000" for row in lines(""))],
+    "labelled with the test": lines("time_s,tx (5 kHz),rx_5_khz"),
+    "labelled with the stress": lines("time_s,tx,rx 100 kPa"),
     "keysight": ["x-axis,1,2", "second,Volt,Volt", "-2.02E-04,,", *lines("", spec="+.5E")],
     "rigol": ["X,CH1,CH2,", "Second,Volt,Volt,", *(row + "," for row in lines(""))],
     "rigol index": ["X,CH1,CH2,Start,Increment,", f"Sequence,Volt,Volt,{T0_S},{DT_S}", *indexed(VALUES)],

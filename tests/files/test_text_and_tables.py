@@ -27,6 +27,48 @@ def test_toml_as_editors_save_it(tmp_path, encoding, name):
     assert read_toml(path) == {"name": name, "b": {"height_mm": 1.5}}
 
 
+UNSAFE = {
+    "cp1251": "Песок".encode("cp1251"),
+    "cp1251 in a code": "BH1-Ж2".encode("cp1251"),
+    "gbk": "标准砂".encode("gbk"),
+    "shift-jis": "豊浦砂".encode("cp932"),
+    "greek": "Άμμος".encode("cp1253"),
+    "polish": "Piasek żółty".encode("cp1250"),
+    "turkish": "Ağrı".encode("cp1254"),
+    "stray byte": "Größe".encode() + b" \xb5",
+}
+
+
+@pytest.mark.parametrize("kind", UNSAFE)
+def test_a_name_is_refused_rather_than_garbled(tmp_path, kind):
+    path = tmp_path / "a"
+    path.write_bytes(b"# " + UNSAFE[kind] + b'\nname = "' + UNSAFE[kind] + b'"\n')
+    with pytest.raises(InputError, match=r"line 2: .*save the file as UTF-8"):
+        read_toml(path)
+    path.write_bytes(b"name,e\n" + UNSAFE[kind] + b",0.6\n")
+    with pytest.raises(InputError, match=r"line 2: .*save the file as UTF-8"):
+        read_table(path)
+
+
+@pytest.mark.parametrize("kind", UNSAFE)
+def test_a_comment_may_be_in_any_code_page(tmp_path, kind):
+    (tmp_path / "a").write_bytes(b"height_mm = 140  # " + UNSAFE[kind] + b"\n")
+    assert read_toml(tmp_path / "a") == {"height_mm": 140}
+
+
+@pytest.mark.parametrize("name", ["Café", "주문진"])
+def test_a_stray_byte_in_a_comment_leaves_utf8_names_alone(tmp_path, name):
+    (tmp_path / "a").write_bytes(f'name = "{name}"\n'.encode() + b"# 20 \xb0C\n")
+    assert read_toml(tmp_path / "a") == {"name": name}
+
+
+def test_no_guess_on_a_pc_with_another_code_page(tmp_path, monkeypatch):
+    path = save(tmp_path / "a.toml", ['name = "南京"'], "gbk")  # valid Hangul too
+    monkeypatch.setattr("locale.getencoding", lambda: "cp936")
+    with pytest.raises(InputError, match="UTF-8"):
+        read_toml(path)
+
+
 @pytest.mark.parametrize(
     ("line", "fix"),
     [
@@ -102,6 +144,17 @@ def test_table_in_a_workbook(tmp_path):
     assert [row.line for row in table.rows] == [4, 5]
 
 
+@pytest.mark.parametrize(
+    "header",
+    ["stress_kpa vs_m_s depth_m", "Site A\nstress_kpa,vs_m_s,depth_m", "Stress (kPa) Vs (m/s) z (m)"],
+)
+def test_a_table_as_numpy_saves_it(tmp_path, header):
+    np.savetxt(tmp_path / "a.txt", [[50, 170, 3], [100, 200, 6]], header=header, footer="2 rows")
+    table = read_table(tmp_path / "a.txt")
+    assert table.numbers("stress_kpa").tolist() == [50, 100]
+    assert table.numbers("vs_m_s").tolist() == [170, 200]
+
+
 def test_table_without_header(tmp_path):
     table = read_table(save(tmp_path / "a.csv", ["Sweep", "1,2", "3,4"]))
     assert not table.has_header
@@ -126,6 +179,7 @@ def test_a_row_of_text_among_the_data_is_kept(tmp_path):
         (["a,b", "1,2", "", "1,n/a"], "line 4, b: 'n/a' is not a number"),
         (["a,b", "1,2", "1,2,5"], "line 3: there are more values"),
         (["a,b", '1,"2', "3,4"], "line 2: a quotation mark"),
+        (["a b c", "1 2 3", "1   3"], "line 3: there are 2 values under 3"),
         (["a,c", "1,2"], "no column b"),
         (["b,B", "1,2"], "2 columns named b"),
         (["a,b"], "no rows"),
