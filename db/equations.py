@@ -133,19 +133,19 @@ def _coefficients(row: RowMapping) -> Coefficients:
     )
 
 
-async def material_in_force(transaction: Transaction, result: Result) -> dict[str, Any]:
+async def material_in_force(source: Store | Transaction, result: Result) -> dict[str, Any]:
     """The material that the measurement was last derived with; at first, that of its run's specimen file."""
-    latest = await _latest(transaction, result)
+    latest = await _latest(source, result)
     if latest:
         return dict(latest["material"])
-    specimen_file = await transaction.scalar(select(runs.c.specimen_file).where(runs.c.id == result.run_id))
+    specimen_file = await source.scalar(select(runs.c.specimen_file).where(runs.c.id == result.run_id))
     return dict(specimen_file.get("material") or {})
 
 
-async def _latest(transaction: Transaction, result: Result) -> RowMapping | None:
+async def _latest(source: Store | Transaction, result: Result) -> RowMapping | None:
     query = select(derivations.c.revision, derivations.c.material).select_from(derivations.join(results))
     query = query.where(results.c.measurement_id == result.id).order_by(derivations.c.revision.desc())
-    return next(iter(await transaction.rows(query.limit(1))), None)
+    return next(iter(await source.rows(query.limit(1))), None)
 
 
 async def add_derivations(

@@ -18,9 +18,10 @@ from benderlab.analysis.files.table import Table
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.analysis.types import FloatArray
 from benderlab.daq.derived.evidence import ELASTIC_STRAIN
+from benderlab.daq.derived.sands import specimens_of
 from benderlab.db.measurements import load_measurement
 from benderlab.db.results import Result, list_results
-from benderlab.db.runs import find_specimen, list_specimens
+from benderlab.db.runs import find_specimen
 from benderlab.db.store import Store
 
 LawName = Literal["vs", "power", "strength"]
@@ -175,15 +176,7 @@ async def from_store(
     """With no specimens named, those whose ``[material]`` names this sand."""
     if law == "strength":
         raise InputError("A strength fit needs your triaxial failures. Give them with --csv.")
-    ids = [(await find_specimen(store, each)).id for each in specimens] or [
-        each.id
-        for each in await list_specimens(store)
-        if each.description.get("material", {}).get("sand") == name
-    ]
-    if not ids:
-        raise InputError(
-            f"No stored specimen has sand = {name!r}. Choose some with --specimen, or give --csv."
-        )
+    ids = [(await find_specimen(store, each)).id for each in specimens] or await specimens_of(store, name)
     points, remarks = await _stored_points(store, ids)
     points, data = _on_one_basis(points, basis)
     columns = {

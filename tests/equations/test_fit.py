@@ -129,10 +129,22 @@ def test_a_fit_from_stored_measurements_leaves_out_what_it_should(cli, tmp_path)
     assert power["values"]["vs_m_s"] == approx(true_vs(0.7, 50))
 
 
+def test_cemented_specimens_do_not_slip_into_the_clean_sands_fit(cli, tmp_path):
+    cemented = {"name": "c1", "material": {"sand": "mine", "ucs_kpa": 545, "friction_angle_deg": 35}}
+    clean = [(true_vs(0.598, stress), {"effective_stress_kpa": stress}, {}) for stress in (50, 100, 200)]
+    store_all(tmp_path, *clean, (260, cemented, {}))
+    outcome = cli("fit", "power", "mine")
+    assert outcome.status == 2
+    assert "differ in cement or vinyl" in outcome.err
+    assert cli("fit", "power", "mine", "--specimen", "s1", "--json").json["constants"]["beta"] == approx(0.24)
+
+
 @pytest.mark.slow
 def test_a_fit_to_simulated_data_never_serves_a_real_specimen(cli, tmp_path):
     store_all(tmp_path, *series(simulated=True))
     assert "SIMULATED" in cli("fit", "vs", "mine").out
+    answer = cli("calc", "sand-vs", "sand=mine", "void_ratio=0.7", "stress_kpa=100", "--json").json
+    assert answer["warnings"] == ["in the fit of mine, the measurements were simulated"]
     store_all(tmp_path, (215, {"void_ratio": 0.7}, {}))
     assert "fitted to simulated measurements" in cli("derived").out
     assert "Real and simulated" in cli("fit", "vs", "mine").err
@@ -160,7 +172,9 @@ def test_a_mistyped_point_is_named_and_its_warning_goes_with_the_answers(cli, tm
     vs = true_vs(VOID_RATIO, STRESS_KPA) * np.where(np.arange(12) == 5, 1.2, 1)
     table = write(tmp_path, void_ratio=VOID_RATIO, stress_kpa=STRESS_KPA, vs_m_s=vs)
     assert "point 6, at 100 kPa" in cli("fit", "vs", "mine", *table, "--basis", "dry").err
-    assert "point 6" in cli("calc", "sand-vs", "sand=mine", "void_ratio=0.7", "stress_kpa=100").err
+    remarks = cli("calc", "sand-vs", "sand=mine", "void_ratio=0.7", "stress_kpa=100").err
+    assert "point 6" in remarks
+    assert "dry basis" in remarks
 
 
 @pytest.mark.parametrize(

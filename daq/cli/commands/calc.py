@@ -73,6 +73,14 @@ def usable_sands(names: Iterable[object] | None, db: str | None) -> Sequence["Co
     return run_async(known_sands(location)) if db or Path(location).exists() else BUILT_IN_SANDS
 
 
+def _remark_on_basis(equation: "Equation", names: Iterable[object], sands: Sequence["Coefficients"]) -> None:
+    """The help describes the built-in sands, which are all of a saturated bender test."""
+    used = {str(name).lower() for name in names}
+    for entry in sands:
+        if entry.sand in used and type(entry.law) is equation.law and entry.basis != "saturated-bender":
+            remark(f"Note: {entry.sand} was fitted on the {entry.basis} basis. Vs and Gmax are of that test.")
+
+
 def _list(json: bool) -> None:
     from benderlab.analysis.equations.catalogue import EQUATIONS
     from benderlab.analysis.equations.reference import describe
@@ -97,7 +105,9 @@ def _answer(equation: "Equation", inputs: dict[str, float | str], db: str | None
     from benderlab.analysis.equations.evaluation import evaluate
     from benderlab.analysis.equations.reference import shown
 
-    answer = evaluate(equation, inputs, usable_sands([inputs.get("sand", "")], db))
+    sands = usable_sands([inputs.get("sand", "")], db)
+    answer = evaluate(equation, inputs, sands)
+    _remark_on_basis(equation, [inputs.get("sand", "")], sands)
     if json:
         print_json(answer.as_dict())
         return
@@ -125,7 +135,9 @@ def _answer_table(
     if out and out.exists() and out.samefile(csv):
         raise InputError(f"--out would overwrite {csv}. Choose another name.")
     names = table.texts("sand") if equation.law and table.find("sand") is not None else []
-    sheet = evaluate_table(equation, table, common, usable_sands([*names, common.get("sand", "")], db))
+    sands = usable_sands([*names, common.get("sand", "")], db)
+    sheet = evaluate_table(equation, table, common, sands)
+    _remark_on_basis(equation, [*names, common.get("sand", "")], sands)
     for text in sheet.remarks:
         remark(f"Warning: {text}")
     if out:
