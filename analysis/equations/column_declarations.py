@@ -1,6 +1,6 @@
 """The resonant-column equations, declared over the functions that analyse column tests."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import astuple
 from typing import Any, NamedTuple
 
@@ -40,6 +40,13 @@ def _resonant_column(**inputs: ArrayLike) -> _Stiffness:
         return rod.resonant_column(frequency_hz, rod.Rod(**specimen), drive_inertia_kg_m2)
 
     return _Stiffness(*_for_each(one, inputs))
+
+
+def _density_caution(known: Mapping[str, Any]) -> str | None:
+    volume_m3 = np.pi / 4 * known["diameter_m"] ** 2 * known["height_m"]
+    if np.any((known["mass_kg"] < 200 * volume_m3) | (known["mass_kg"] > 9000 * volume_m3)):
+        return "the mass and size give a density outside 200 to 9000 kg/m3: check their units"
+    return None
 
 
 EQUATIONS = (
@@ -91,5 +98,6 @@ EQUATIONS = (
             "mass_g": 400,
             "drive_inertia_kg_m2": 0.003,
         },
+        caution=_density_caution,
     ),
 )

@@ -66,6 +66,12 @@ def _packing_caution(known: Mapping[str, Any]) -> str | None:
     return None
 
 
+def _angle_caution(known: Mapping[str, Any]) -> str | None:
+    if np.any(known["friction_angle_deg"] > 70):
+        return "friction_angle_deg is above 70, which only a strongly bonded soil gives: check the units"
+    return None
+
+
 FORMS = {
     "vs": "Vs = (m1 - m2 e) (stress/pa)^n",
     "power": "Vs = alpha (stress/1 kPa)^beta",
@@ -167,6 +173,7 @@ EQUATIONS = (
         sand.sharma_strength,
         {"gmax_mpa": 95, "stress_kpa": 100},
         constants={"ratio": sand.SHARMA_RATIO},
+        caution=_angle_caution,
         notes=("The default ratio is for cemented silty sand. A constant ratio predicts clean sand poorly.",),
     ),
     Equation(

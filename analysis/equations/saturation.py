@@ -52,7 +52,9 @@ def _soil(specific_gravity: ArrayLike, void_ratio: ArrayLike) -> tuple[FloatArra
     specific_gravity = positive("specific_gravity", specific_gravity)
     require(specific_gravity > 1, "specific_gravity must be above 1, not {}", specific_gravity)
     require(specific_gravity < 25, "specific_gravity is a ratio such as 2.65, not {}", specific_gravity)
-    return specific_gravity, positive("void_ratio", void_ratio)
+    void_ratio = positive("void_ratio", void_ratio)
+    require(void_ratio < 25, "void_ratio is a ratio such as 0.69, not {}", void_ratio)
+    return specific_gravity, void_ratio
 
 
 def wave_density(basis: Basis, specific_gravity: ArrayLike, void_ratio: ArrayLike) -> FloatArray:

@@ -8,9 +8,10 @@ _OTHER_WINDOWS_PAGES = re.compile(r"cp(874|93[26]|950|125[013-8])")
 _NON_ASCII_RUN = re.compile(r"[^\x00-\x7f]+")
 _MOST_RARE_SYLLABLES = 0.1
 # Icelandic letters and y-diaeresis are left out: those bytes are far more often Turkish, or damage.
-_LETTER = "[À-ÏÑ-ÖØ-Üß-ïñ-öø-üŒœ]"
+_LETTER = "[À-ÏÑ-ÖØ-Üß-ïñ-öø-üŒœŠšŽž]"
 _WESTERN = re.compile(
     rf"(?<=[A-Za-z]){_LETTER}{{1,3}}|{_LETTER}{{1,2}}(?=[A-Za-z])|\b[àéèåøØ](?![^\W\d])"
+    r"|[äöüßéÄÖÜÉ]"
     r"|[²³¹¼½¾ºª£](?![^\W\d])|[\xa0°µ±×÷·§€©®™‰´•…–—‘’‚“”„«»]|(?<!\w)[¿¡]"
 )
 

@@ -79,6 +79,8 @@ class Table:
     def number(self, row: Row, column: str | int) -> float:
         index = self.index(column)
         cell = row.cells[index]
+        if column_key(self.header[index]).endswith(("percent", "pct")):
+            cell = cell.removesuffix("%")
         where = f"{self.name}, line {row.line}, {self.header[index]}"
         point, comma = cells.parse_number(cell, "."), cells.parse_number(cell, ",")
         if point is not None and comma is not None and point != comma:
@@ -101,8 +103,13 @@ def column_key(title: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", plain))
 
 
-def read_table(path: AnyPath, *, encoding: str | None = None, sheet: str | None = None) -> Table:
-    """A CSV, TSV or xlsx table, without its title rows, blank rows, `#` comments and row of totals."""
+def read_table(
+    path: AnyPath, *, encoding: str | None = None, sheet: str | None = None, expected: Iterable[str] = ()
+) -> Table:
+    """A CSV, TSV or xlsx table, without its title rows, blank rows, `#` comments and row of totals.
+
+    `expected` column names find a header that the layout alone does not show.
+    """
     check_size(path, TEXT_LIMIT_BYTES)
     if is_workbook(path):
         delimiter = "\t"
@@ -110,7 +117,7 @@ def read_table(path: AnyPath, *, encoding: str | None = None, sheet: str | None 
     else:
         delimiter, rows = _text_rows(read_text(path, encoding=encoding), str(path))
     rows = [row for row in rows if any(row.cells) and not _is_comment(row)]
-    header, body = _split_header(rows)
+    header, body = _named_header(rows, set(map(column_key, expected)), *_split_header(rows))
     if body and column_key(next(filter(None, body[-1].cells))) in _TOTAL_LABELS:
         body.pop()
     if not body:
@@ -215,8 +222,23 @@ def _split_header(rows: list[Row]) -> tuple[tuple[str, ...], list[Row]]:
     if at and not numeric[at - 1] and all(_UNIT_CELL.fullmatch(cell) for cell in header if cell):
         names = top[at - 1].cells
         units = _take(header, range(len(names)))
-        header = tuple(f"{name} {unit}".strip() for name, unit in zip(names, units, strict=True))
+        header = tuple(f"{name} {unit}".strip(" -") for name, unit in zip(names, units, strict=True))
     return header, [row for row in rows[at + 1 :] if row.cells != header]
+
+
+def _named_header(
+    rows: list[Row], expected: set[str], header: tuple[str, ...], body: list[Row]
+) -> tuple[tuple[str, ...], list[Row]]:
+    """A first row of data with no number in it, such as a lost test, would otherwise pass for the header."""
+
+    def known(titles: tuple[str, ...]) -> int:
+        return len(expected.intersection(map(column_key, titles)))
+
+    counts = [known(row.cells) for row in rows[:_HEADER_SEARCH_ROWS]]
+    if known(header) or not any(counts):
+        return header, body
+    at = counts.index(max(counts))
+    return rows[at].cells, rows[at + 1 :]
 
 
 def _check_row_lengths(name: str, header: tuple[str, ...], body: list[Row]) -> None:

@@ -168,6 +168,8 @@ def _read_columns(table: Table) -> tuple[Unit | None, float | None, FloatArray]:
     column = named[0] if named else len(keys) - 1
     if keys[column].startswith(("vel", "dis")):
         raise InputError(f"{table.name} holds velocity or displacement. Give the acceleration.")
+    if keys[column].endswith("percent_g"):
+        raise InputError(f"{table.name} is in percent of g. Divide it by 100, and name it acceleration_g.")
     unit = next((unit for ending, unit in _UNIT_ENDINGS.items() if keys[column].endswith(ending)), None)
     time = next((i for i, key in enumerate(keys) if key.startswith("time") or key in ("t", "t_s")), None)
     if time is None and len(keys) == 2:

@@ -139,3 +139,43 @@ def test_table_mistakes(cli, tmp_path):
     assert "both on the command line" in cli(*start, "friction_angle_deg=35", "ucs_kpa=1").err
     assert "overwrite" in cli(*start, "friction_angle_deg=35", "--out", "in.csv").err
     assert "Did you mean bond_break_kpa?" in cli(*start, "friction_angle_deg=35").err
+
+
+@pytest.mark.parametrize(
+    ("text", "errors"),
+    [
+        ("sand,void_ratio,stress_kpa\nottawa,n/a,n/a\nottawa,0.598,100\n", [True, False]),
+        ("sand,void_ratio,stress_kpa\nLoose series,,\nottawa,0.598,100\n", [True, False]),
+        ("sand,void_ratio,stress_kpa,2024\nottawa,0.598,100,a\n", [False]),
+        ("sand,void_ratio,stress\n-,-,kPa\nottawa,0.598,100\n", [False]),
+    ],
+)
+def test_the_header_is_found_by_its_names(cli, tmp_path, text, errors):
+    (tmp_path / "t.csv").write_text(text)
+    answers = json.loads(cli("calc", "sand-vs", "--csv", "t.csv", "--json").out)
+    assert [bool(answer["error"]) for answer in answers] == errors
+    assert answers[-1]["vs_m_s"] == pytest.approx(202.26)
+
+
+def test_a_percent_sign_is_allowed_in_a_percent_column_only(cli, tmp_path):
+    rows = "Cement (%);vinyl_pct;stress_kpa;Strain (%)\n1%;0,3 %;30;0,05%\n1;0,3;30%;0,05\n"
+    (tmp_path / "t.csv").write_text(rows)
+    good, bad = json.loads(cli("calc", "vinyl-cement", "--csv", "t.csv", "--json").out)
+    assert good["modulus_ratio"] == pytest.approx(0.5963, abs=1e-4)
+    assert "'30%' is not a number" in bad["error"]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "sharma-strength gmax_mpa=95000 stress_kpa=100",
+        "resonant-column frequency_hz=70 height_mm=100 diameter_mm=50 mass_g=0.4 drive_inertia_kg_m2=0.003",
+    ],
+)
+def test_a_wrong_unit_is_warned_of(cli, words):
+    assert "units" in cli("calc", *words.split(), "--json").json["warnings"][0]
+
+
+def test_a_void_ratio_in_percent_is_refused(cli):
+    outcome = cli("calc", "saturation-scenarios", "specific_gravity=2.65", "void_ratio=69")
+    assert (outcome.status, "such as 0.69" in outcome.err) == (2, True)

@@ -84,6 +84,7 @@ def test_pystratas_own_readers_agree(tmp_path):
         ("a.smc", "\n".join(smc().split("\n")[:20]), {}, "damaged SMC header"),
         ("a.csv", table("time,acceleration"), {}, "does not state its unit"),
         ("a.csv", table("time_s,acceleration_g", 981), {}, "Check its unit"),
+        ("a.csv", table("time_s,Acc (%g)", 10), {}, "percent of g"),
         ("a.csv", table("time_s,acceleration_g", 0), {}, "no shaking"),
         ("a.csv", table("time_s,velocity_m_s"), {"unit": "g"}, "velocity"),
         ("a.csv", table("time_s,acceleration_g").replace("\n1.00,", "\n1.50,"), {}, "line 102"),

@@ -19,7 +19,7 @@ from tests.files.forms import save, workbook
             for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp949")
         ),
         *(("cp949", name) for name in ("점토", "A층", "5㎛ 시료")),
-        *(("cp1252", name) for name in ("Größe", "5 µm", "DESCRIÇÃO", "Café", "20 °C – l’été")),
+        *(("cp1252", name) for name in ("Größe", "5 µm", "DESCRIÇÃO", "Café", "äöü", "20 °C – l’été")),
     ],
 )
 def test_toml_as_editors_save_it(tmp_path, encoding, name):

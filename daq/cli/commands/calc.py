@@ -131,7 +131,7 @@ def _answer_table(
     from benderlab.analysis.errors import InputError
     from benderlab.analysis.files.table import read_table, write_csv
 
-    table = read_table(csv)
+    table = read_table(csv, expected=[each.key for each in equation.inputs])
     if out and out.exists() and out.samefile(csv):
         raise InputError(f"--out would overwrite {csv}. Choose another name.")
     names = table.texts("sand") if equation.law and table.find("sand") is not None else []

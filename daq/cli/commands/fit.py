@@ -99,7 +99,7 @@ async def _gather(
     from benderlab.daq.derived import fit_data
     from benderlab.db.store import open_store
 
-    table = read_table(csv) if csv else None
+    table = read_table(csv, expected=["stress_kpa"]) if csv else None
     if table and not fit_data.wants_stored_moduli(law, table):
         return fit_data.from_table(law, table, basis, biot_corrected)
     async with open_store(database_location(db), create=False) as store:
