@@ -72,11 +72,23 @@ def processor_s():
     return used
 
 
+async def settled():
+    """A new window spends a second on its own toolbar, which a user's open browser has long done."""
+    after = processor_s()
+    for _ in range(30):
+        before = after
+        await asyncio.sleep(0.4)
+        after = processor_s()
+        if sum(after.values()) - sum(before.values()) < 0.015:
+            break
+    return after
+
+
 async def load_s(browser, address, view):
     """Elapsed time, and processor time, which says more on a busy machine."""
     page = await new_page(browser)
     await page.add_init_script(_STOPWATCH % VIEWS[view])
-    before = processor_s()
+    before = await settled()
     await page.goto(f"{address}/{view}", wait_until="commit")
     elapsed_s = await asyncio.wait_for(page.evaluate("window.opened"), 120) / 1e3
     used_s = sum(used - before.get(pid, 0) for pid, used in processor_s().items())

@@ -1,5 +1,7 @@
 // Paints a laid-out plot. Colours are names of the theme's variables.
 
+export const CROWD = 150;
+
 const SHAPES = {
   circle: (pen, x, y, r) => pen.arc(x, y, r, 0, 2 * Math.PI),
   square: (pen, x, y, r) => pen.rect(x - 0.9 * r, y - 0.9 * r, 1.8 * r, 1.8 * r),
@@ -23,7 +25,7 @@ export function penFor(canvas, width, height) {
   const known = {};
   pen.scale(devicePixelRatio, devicePixelRatio);
   pen.font = `12px ${style.fontFamily}`;
-  pen.lineJoin = "round";
+  pen.lineJoin = "bevel"; // round joins are slow on a long trace
   pen.colour = (name) => (known[name] ??= style.getPropertyValue(`--${name}`));
   return pen;
 }
@@ -103,6 +105,19 @@ function drawLetter(pen, letter, x, y) {
   pen.restore();
 }
 
+/** Many points, as plain rectangles: these are far quicker to paint than paths. */
+function drawCrowd(pen, series, x, height) {
+  series.x.forEach((value, index) => {
+    if (value == null || series.y[index] == null) return;
+    const at = x.toPixel(value);
+    const ends = series.intervals?.[index]?.map((bound) => height(bound, index));
+    pen.globalAlpha = 0.15;
+    if (ends) pen.fillRect(at - 0.5, ends[0], 1, ends[1] - ends[0]);
+    pen.globalAlpha = 1;
+    pen.fillRect(at - 1.25, height(series.y[index], index) - 1.25, 2.5, 2.5);
+  });
+}
+
 const PAINTERS = {
   line(pen, series, { x, toPixel }) {
     const height = toPixel.get(series);
@@ -110,8 +125,9 @@ const PAINTERS = {
     pen.beginPath();
     let drawing = false;
     series.x.forEach((value, index) => {
-      const near = [series.x[index - 1] ?? value, value, series.x[index + 1] ?? value];
-      const hidden = Math.max(...near) < low || Math.min(...near) > high;
+      const before = series.x[index - 1] ?? value;
+      const after = series.x[index + 1] ?? value;
+      const hidden = Math.max(before, value, after) < low || Math.min(before, value, after) > high;
       const gap = hidden || value == null || series.y[index] == null;
       if (!gap) pen[drawing ? "lineTo" : "moveTo"](x.toPixel(value), height(series.y[index], index));
       drawing = !gap;
@@ -121,19 +137,19 @@ const PAINTERS = {
 
   points(pen, series, { x, toPixel }) {
     const height = toPixel.get(series);
-    const crowded = series.x.length > 150;
-    pen.globalAlpha = crowded ? 0.15 : 0.7;
+    if (series.x.length > CROWD) return drawCrowd(pen, series, x, height);
+    pen.globalAlpha = 0.7;
     series.intervals?.forEach((bounds, index) => {
       if (!bounds) return;
       const [at, ends] = [x.toPixel(series.x[index]), bounds.map((bound) => height(bound, index))];
       stroke(pen, at, ends[0], at, ends[1]);
-      if (!crowded) for (const end of ends) stroke(pen, at - 3, end, at + 3, end);
+      for (const end of ends) stroke(pen, at - 3, end, at + 3, end);
     });
     pen.globalAlpha = 1;
     series.x.forEach((value, index) => {
       if (value == null || series.y[index] == null) return;
       const at = [x.toPixel(value), height(series.y[index], index)];
-      drawMarker(pen, series, ...at, series.radius ?? (crowded ? 1.3 : 3.4));
+      drawMarker(pen, series, ...at, series.radius ?? 3.4);
       if (series.letters) drawLetter(pen, series.letters[index], ...at);
     });
   },

@@ -79,7 +79,7 @@ function decayPlot(decay) {
     y: { label: "Accelerometer (mV)" },
     series: [
       { type: "line", x, y: times(decay.fitted_v, 1e3), colour: "series-2", width: 1, name: "Fitted decay" },
-      { type: "points", x, y, colour: "trace", radius: 0.8, name: "Measured", describe },
+      { type: "points", x, y, colour: "trace", name: "Measured", describe },
     ],
   });
 }

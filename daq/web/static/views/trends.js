@@ -1,6 +1,7 @@
 // Small-strain Vs and Gmax against stress and time.
 
 import * as format from "../format.js";
+import { CROWD } from "../plot/draw.js";
 import { measurementLink } from "./marks.js";
 
 export const QUANTITIES = {
@@ -35,7 +36,7 @@ export function gradedPoints(items, along, read, text) {
   const placed = (x) => x != null && (x > 0 || !along.axis.log);
   const points = items.map(read).filter(({ result, value }) => value != null && placed(along.of(result)));
   // A few doubtful points must not cover hundreds of good ones.
-  const grades = points.length > 150 ? ["doubtful", "good"] : ["good", "doubtful"];
+  const grades = points.length > CROWD ? ["doubtful", "good"] : ["good", "doubtful"];
   return Object.entries(STYLES).flatMap(([kind, style]) =>
     grades.map((grade) => {
       const own = points.filter((point) => point.result.kind === kind && point.grade === grade);
