@@ -4,8 +4,11 @@ import asyncio
 from dataclasses import replace
 from functools import partial
 
-from benderlab.analysis.bender import measure_delay
+import numpy as np
+
+from benderlab.analysis.bender import BenderRecord, measure_delay
 from benderlab.analysis.errors import InputError
+from benderlab.analysis.filters import FilterModel
 from benderlab.daq.bender.analysis import bender_record
 from benderlab.daq.bender.glance import glance
 from benderlab.daq.bender.plan import Plan, filter_for, frequency_limit_hz, tidy
@@ -20,6 +23,8 @@ from benderlab.db.captures import Capture
 _FREQUENCIES_HZ = (5e3, 10e3, 20e3)
 _RECORD_PERIODS = 4.0
 _LONG_LOOK_S = 5e-3
+_HIGHPASS_HZ = 10.0  # The signal is strong, and a higher one would shift its phase by microseconds.
+_LEAST_RESPONSE = 0.01
 _LONGEST_DELAY_S = 50e-6  # More is a travel time: the stiffest specimens take about 80 us.
 _REQUEST = "Take the specimen out, and press the tips of the two bender elements together, in line."
 
@@ -51,11 +56,11 @@ async def calibrate_bender(
             "Take the specimen out, and press them together."
         )
     try:
-        found = await asyncio.to_thread(measure_delay, [bender_record(capture) for capture in captures])
+        found = await asyncio.to_thread(measure_delay, [_unfiltered(capture) for capture in captures])
     except InputError as error:
         raise RigError(f"No calibration was stored. {error}") from None
     filter_delay_s = captures[0].detail["filter_delay_s"]
-    delay_s = found.delay_s - filter_delay_s
+    delay_s = float(found.delay_s)
     if abs(delay_s) > _LONGEST_DELAY_S:
         raise RigError(
             f"No calibration was stored: a delay of {delay_s * 1e6:.0f} us is not the electronics'. "
@@ -63,6 +68,20 @@ async def calibrate_bender(
         )
     constants = {"delay_s": delay_s, "delay_sd_s": found.delay_sd_s, "polarity": found.polarity}
     return await run.add_calibration("bender", constants | {"filter_delay_s": filter_delay_s})
+
+
+def _unfiltered(capture: Capture) -> BenderRecord:
+    """The record with the filter's known response undone, as far as the noise allows.
+
+    Left in, a low-pass stage is mistaken for the elements' own lag, and a high-pass for cross-talk.
+    """
+    record = bender_record(capture)
+    volts = record.receiver_v - record.receiver_v[: round(-0.8 * record.t0_s / record.dt_s)].mean()
+    points = 32 * volts.size  # room for the high-pass's slow tail
+    frequencies_hz = np.maximum(np.fft.rfftfreq(points, record.dt_s), 1e-3)
+    response = replace(FilterModel(**capture.settings["filter"]), gain_db=0.0).response(frequencies_hz)
+    inverse = response.conj() / (np.abs(response) ** 2 + _LEAST_RESPONSE**2)
+    return replace(record, receiver_v=np.fft.irfft(np.fft.rfft(volts, points) * inverse)[: volts.size])
 
 
 async def _record(run: Run, settings: BenderSettings) -> tuple[list[Capture], Capture]:
@@ -74,7 +93,7 @@ async def _record(run: Run, settings: BenderSettings) -> tuple[list[Capture], Ca
         travel_time_s=0.0,
         frequencies_hz=frequencies_hz,
         duration_s=_RECORD_PERIODS / frequencies_hz[0],
-        filter=filter_for(settings, frequencies_hz[0], frequencies_hz[-1]),
+        filter=replace(filter_for(settings, frequencies_hz[0], frequencies_hz[-1]), highpass_hz=_HIGHPASS_HZ),
         spacing_s=settings.ring_down_ms / 1e3,
     )
     ranger = Ranger(Recorder(rig, keep=partial(run.add_capture, None), warn=partial(run.log, "warning")))
