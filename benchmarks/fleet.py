@@ -46,7 +46,7 @@ async def serve_one(folder: Path, port: int) -> None:
         print("ready", flush=True)
         await asyncio.to_thread(sys.stdin.readline)
         await order(service, "start", sequence="test")
-        while service.queued() and service.status()["state"] != "failed":
+        while service.status()["state"] == "running":
             await asyncio.sleep(1)
         await until(lambda: all(send.done() for send in sends))
         print(service.status()["state"], flush=True)

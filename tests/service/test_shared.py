@@ -1,6 +1,7 @@
 """The copy to PostgreSQL, and the store itself on PostgreSQL."""
 
 import asyncio
+import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -190,8 +191,10 @@ async def test_one_process_can_create_several_stores_at_once(tmp_path):
 
 async def test_twenty_rigs_open_a_new_database_at_once_and_fill_it(tmp_path, postgres):
     paths = [tmp_path / f"{number}.db" for number in range(20)]
+    async with open_store(tmp_path / "empty.db"):
+        pass
     for path in paths:
-        async with open_store(path) as store:
+        async with open_store(shutil.copyfile(tmp_path / "empty.db", path)) as store:
             await quick_result(store, await stored_run(store))
     waiting = "SELECT count(*) = 20 FROM pg_locks WHERE locktype = 'advisory' AND NOT granted"
     with ExitStack() as stack:
@@ -203,7 +206,7 @@ async def test_twenty_rigs_open_a_new_database_at_once_and_fill_it(tmp_path, pos
             for path in paths
         ]
         stack.callback(holder.terminate)
-        await until(lambda: holder.fetchval(waiting), 240)
+        await until(lambda: any(p.poll() for p in processes) or holder.fetchval(waiting), 240)
         await holder.close()
         assert [process.wait(120) for process in processes] == [0] * 20
     assert await contents(postgres.url) == await contents(*paths)
