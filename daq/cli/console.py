@@ -39,6 +39,7 @@ def attend(rig: Rig) -> Iterator[None]:
     async def ask(request: str) -> str:
         bar.live.stop()
         try:
+            _drop_typed_ahead()
             console.print(f"{request}\nThen press Enter: ", end="")
             return await _read_line(request)
         finally:
@@ -53,6 +54,22 @@ def attend(rig: Rig) -> Iterator[None]:
         bar.live.stop()
         rig.listeners.remove(show)
         rig.operator = None
+
+
+def _drop_typed_ahead() -> None:
+    """An Enter pressed hours ago must not confirm that cables were moved. Piped answers stay."""
+    if sys.stdin is None or sys.stdin.closed or not sys.stdin.isatty():
+        return
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        with suppress(termios.error):
+            termios.tcflush(sys.stdin, termios.TCIFLUSH)
 
 
 async def _read_line(request: str) -> str:

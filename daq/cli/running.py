@@ -15,6 +15,7 @@ from benderlab.daq.tasks import new_loop
 
 T = TypeVar("T")
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
+_WAKE_S = 0.25
 
 
 def run_async(
@@ -24,6 +25,7 @@ def run_async(
     received: list[int] = []
     with asyncio.Runner(loop_factory=new_loop) as runner:
         task = runner.get_loop().create_task(work)
+        _keep_waking(runner.get_loop())
         with _cancelled_by_signals(task, received):
             try:
                 return runner.get_loop().run_until_complete(task)
@@ -33,6 +35,11 @@ def run_async(
     if farewell:
         remark(farewell)
     raise typer.Exit(128 + received[0])
+
+
+def _keep_waking(loop: asyncio.AbstractEventLoop) -> None:
+    """On Windows a signal does not end the loop's sleep, and its handler runs only afterwards."""
+    loop.call_later(_WAKE_S, _keep_waking, loop)
 
 
 @contextmanager
