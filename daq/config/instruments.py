@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from benderlab.daq.config.base import Name, Positive, Section
 
@@ -12,9 +12,13 @@ SIMULATED = "simulated"
 Channel = Annotated[int, Field(ge=1, le=4)]
 
 
+def _tidy_resource(text: str) -> str:
+    return SIMULATED if text.strip().lower() == SIMULATED else text.strip()
+
+
 class InstrumentConfig(Section):
     model: Name
-    resource: str = ""
+    resource: Annotated[str, AfterValidator(_tidy_resource)] = ""
     options: dict[str, Any] = Field(default_factory=dict)
     """Handed to the driver."""
 
