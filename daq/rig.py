@@ -166,7 +166,9 @@ def _state_path(config: RigConfig, specimen: SpecimenConfig | None) -> Path | No
     """A real cell keeps its pressure between commands, so a simulated one does, until the files change."""
     if specimen is None:
         return None
-    mounted = f"{config.name} {config.simulation.seed} {specimen.model_dump_json()}"
+    mounted = (
+        f"{config.name} {config.simulation.seed} {specimen.model_dump_json(exclude={'notes', 'sample'})}"
+    )
     digest = hashlib.sha256(mounted.encode()).hexdigest()[:8]
     return config.database.path.with_name(f"{config.database.path.name}-simulated-{digest}.json")
 

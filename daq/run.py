@@ -66,6 +66,8 @@ class Run:
         part: int = 0,
     ) -> measurements.Measurement:
         await self.read_stress()
+        if kind != "bender":
+            self._require_confinement()
         return await measurements.add_measurement(
             self.store,
             self.stored,
@@ -75,6 +77,18 @@ class Run:
             sequence_step=sequence_step,
             part=part,
         )
+
+    def _require_confinement(self) -> None:
+        """Asked before each strain level, since a leak may begin in the middle of a curve."""
+        config, stress_kpa = self.rig.config, (self.state.effective_stress_pa or 0.0) / 1e3
+        if self.rig.pressure is None or config.pressure is None:
+            return
+        floor_kpa = config.limits.min_effective_stress_kpa
+        if stress_kpa < floor_kpa - config.pressure.leak_kpa:
+            raise RigError(
+                f"The effective stress is {stress_kpa:.1f} kPa, below limits.min_effective_stress_kpa "
+                f"({floor_kpa:g}), so the specimen is not shaken. Raise the cell pressure."
+            )
 
     async def add_capture(
         self, measurement: measurements.Measurement | None, capture: captures.Capture

@@ -76,15 +76,20 @@ def describe_specimen(model: Specimen, name: str) -> SpecimenConfig:
 
 def simulated_rig(config: RigConfig, model: Specimen, state_path: Path | None = None) -> SimulatedRig:
     """Simulators for the instruments of this rig file, not yet started."""
-    return SimulatedRig(
-        model,
-        seed=config.simulation.seed,
-        speed=config.simulation.speed,
-        state_path=state_path,
-        filter=_filter(config.filter),
-        channels={"monitor": config.channels.drive_monitor}
-        | config.channels.model_dump(include={"transmitter", "receiver", "accelerometer", "displacement"}),
-    )
+    try:
+        return SimulatedRig(
+            model,
+            seed=config.simulation.seed,
+            speed=config.simulation.speed,
+            state_path=state_path,
+            filter=_filter(config.filter),
+            channels={"monitor": config.channels.drive_monitor}
+            | config.channels.model_dump(
+                include={"transmitter", "receiver", "accelerometer", "displacement"}
+            ),
+        )
+    except ValueError as error:  # such as a state file that a power cut left empty
+        raise InputError(str(error)) from error
 
 
 def _filter(config: FilterConfig) -> str | FrontPanel | None:

@@ -79,12 +79,6 @@ async def list_measurements(
     return [_measurement(row) for row in await store.rows(query.order_by(measurements.c.measured_at))]
 
 
-async def latest_state(store: Store, specimen_id: str) -> SpecimenState | None:
-    query = select(measurements.c.state).where(measurements.c.specimen_id == specimen_id)
-    state = await store.scalar(query.order_by(measurements.c.measured_at.desc()).limit(1))
-    return None if state is None else SpecimenState(**state)
-
-
 def _measurement(row: RowMapping) -> Measurement:
     fields = {name: row[name] for name in Measurement.__dataclass_fields__}
     return Measurement(**{**fields, "state": SpecimenState(**row["state"])})

@@ -81,6 +81,17 @@ async def last_step(store: Store, run_id: str) -> StoredStep | None:
     return next(map(_step, await store.rows(query.limit(1))), None)
 
 
+async def latest_specimen_step(store: Store, specimen_id: str | None, kind: str) -> StoredStep | None:
+    """The last such step that was done on this specimen, in any run."""
+    query = (
+        select(steps)
+        .join(runs, runs.c.id == steps.c.run_id)
+        .where(runs.c.specimen_id == specimen_id, steps.c.kind == kind, steps.c.status == "done")
+        .order_by(steps.c.ended_at.desc(), steps.c.number.desc())
+    )
+    return next(map(_step, await store.rows(query.limit(1))), None)
+
+
 async def count_results(store: Store, run_id: str) -> int:
     query = select(func.count(measurements.c.result_id)).where(measurements.c.run_id == run_id)
     return int(await store.scalar(query))

@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import replace
 
+from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.config.pressure import OPERATOR, PressureConfig
 from benderlab.daq.errors import RigError
 from benderlab.daq.run import Run
@@ -40,8 +41,15 @@ class Cell(ABC):
     async def wait_until_in_place(self) -> None:  # noqa: B027
         """Holds a measurement back while the pressure is astray."""
 
-    async def watch_as_found(self) -> None:  # noqa: B027
+    async def wait_until_free_to_move(self) -> None:  # noqa: B027
+        """A ramp must not overrule a person at the controller, nor load a specimen that has lost its hold."""
+
+    async def watch_as_found(self, left_pa: float | None) -> None:  # noqa: B027
         """Raise alarms about a pressure that the sequence has not set."""
+
+    def last_reading_pa(self, state: SpecimenState) -> float | None:
+        """The cell pressure in a stored state, if it was read and not just stated."""
+        return None
 
     async def take_up(self, left_pa: float, heading_pa: float | None, *, restore: bool) -> bool:
         """Go on from a stop at `left_pa`, or on a ramp from there. Tells if the pressure was kept."""
@@ -50,10 +58,8 @@ class Cell(ABC):
         nearest_pa = min(max(found_pa, low_pa), high_pa)
         kept = may_restore(self._run, self._source, found_pa, nearest_pa)
         if abs(found_pa - nearest_pa) > 1e3 * self._source.leak_kpa:
-            left = (
-                f"at {low_pa / 1e3:g}" if low_pa == high_pa else f"at {low_pa / 1e3:g} to {high_pa / 1e3:g}"
-            )
-            message = f"The cell is at {found_pa / 1e3:.1f} kPa, but the run left it {left}."
+            left = " to ".join(dict.fromkeys(f"{round(pa / 1e3, 1):g}" for pa in (low_pa, high_pa)))
+            message = f"The cell is at {found_pa / 1e3:.1f} kPa, but the run left it at {left}."
             await self._run.log("warning" if kept else "alarm", "pressure_moved", message)
             if not (kept or restore):
                 raise RigError(
@@ -138,8 +144,23 @@ class ControlledCell(Cell):
     def check(self) -> None:
         self.watch.check()
 
-    async def watch_as_found(self) -> None:
-        await self.watch.expect(await self.read_pa(), is_ours=False)
+    async def watch_as_found(self, left_pa: float | None) -> None:
+        found_pa = await self.read_pa()
+        if left_pa is not None and abs(found_pa - left_pa) > 1e3 * self._source.leak_kpa:
+            text = f"The cell is at {found_pa / 1e3:.1f} kPa, but the run left it at {left_pa / 1e3:.1f}."
+            await self._run.log("alarm", "pressure_moved", text)
+        await self.watch.expect(found_pa, is_ours=False)
+
+    def last_reading_pa(self, state: SpecimenState) -> float | None:
+        # Any reading below the back pressure is stored as no stress, which does not tell how far below.
+        if state.back_pressure_pa and not state.effective_stress_pa:
+            return None
+        return state.cell_pressure_pa
+
+    async def wait_until_free_to_move(self) -> None:
+        await self.wait_until_in_place()
+        if self.watch.is_stopped_by_hand:
+            raise RigError("Pressure control was turned off at the controller. Find out why, then resume.")
 
     async def wait_until_in_place(self) -> None:
         while not await self._pacer.persist(self.watch.is_in_place):

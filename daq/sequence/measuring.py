@@ -18,13 +18,6 @@ _LEAST_STRESS_PA = 1e3
 _CLEAN_EXPONENT, _BONDED_EXPONENT = 0.25, 0.12
 
 
-async def doubt_cables(run: Run, tests: list[Test]) -> None:
-    """Have the operator confirm them at each test's first use: the coils' drive could ruin a bender."""
-    this_rig = (run.stored.rig, run.stored.simulated)
-    latest = [r.kind for r in await list_results(run.store, last=1) if (r.rig, r.simulated) == this_rig]
-    run.rig.rival_tests = [*tests, *latest]
-
-
 class Measurer:
     def __init__(self, run: Run, pacer: Pacer, cell: Cell) -> None:
         self._run, self._pacer, self._cell = run, pacer, cell
@@ -69,10 +62,12 @@ class Measurer:
         await self._run.read_stress()
 
     async def _guide_vs_m_s(self) -> float | None:
-        """The last good Vs, scaled to the present stress. It gives way after a few that were not good."""
+        """The last good Vs, scaled to the present stress. It gives way after a few jumps or poor picks."""
         run = self._run
         recent = await list_results(run.store, run_id=run.id, kind="bender", last=_GUIDES)
-        guides = [result for result in recent if result.grade == "good"] or [r for r in recent if r.vs_m_s]
+        picked = [result for result in recent if result.vs_m_s]
+        plausible = [result for result in picked if "jump_from_guide" not in result.flags]
+        guides = [result for result in plausible if result.grade == "good"] or plausible or picked
         if not guides or not (vs_m_s := guides[-1].vs_m_s):
             return None
         await run.read_stress()

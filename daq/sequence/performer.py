@@ -3,12 +3,13 @@
 from typing import Any
 
 from benderlab.analysis.errors import InputError
+from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.run import Run
 from benderlab.daq.sequence import steps
 from benderlab.daq.sequence.cell import Cell
 from benderlab.daq.sequence.events import StepEnded, StepStarted
 from benderlab.daq.sequence.limits import ramp_rate_pa_s
-from benderlab.daq.sequence.measuring import Measurer, doubt_cables
+from benderlab.daq.sequence.measuring import Measurer
 from benderlab.daq.sequence.pacing import Pacer
 from benderlab.daq.sequence.plan import Plan, PlannedStep
 from benderlab.daq.sequence.prompts import ask_number
@@ -31,23 +32,26 @@ class Performer:
         self._measurer = Measurer(run, pacer, cell)
         self._waiter = Waiter(run, pacer, cell, self._measurer)
 
-    async def perform(self, first: int, *, restore_pressure: bool) -> None:
-        await doubt_cables(self._run, self._plan.tests)
+    async def perform(self, first: int, left: SpecimenState | None, *, restore_pressure: bool) -> None:
+        """`left` is the last state stored, if the run has begun before."""
         if any(step.kind == steps.Update.do for step in self._plan.steps):
             self._resize_simulated()
         if first <= len(self._plan.steps):
-            await self._take_up(self._plan.steps[first - 1], restore_pressure)
+            await self._take_up(self._plan.steps[first - 1], left, restore_pressure)
         for step in self._plan.steps[first - 1 :]:
             await self._pacer.checkpoint()
             await self._commit(step)
 
-    async def _take_up(self, step: PlannedStep, restore: bool) -> None:
+    async def _take_up(self, step: PlannedStep, left: SpecimenState | None, restore: bool) -> None:
         left_pa = self._plan.steps[step.number - 2].cell_pressure_pa if step.number > 1 else None
         is_ramp = isinstance(step.step, steps.Pressure | steps.Vent)
         if left_pa is None:
+            # With no set point to go by, the last reading stands in.
+            left_pa = self._cell.last_reading_pa(left) if left else None
             if not is_ramp:
-                await self._cell.watch_as_found()
-            return
+                await self._cell.watch_as_found(left_pa)
+            if not is_ramp or left_pa is None:
+                return
         heading_pa = (step.cell_pressure_pa or 0.0) if is_ramp else None
         if not await self._cell.take_up(left_pa, heading_pa, restore=restore):
             self._waiter.count_from_now(step.number)  # Time at another pressure does not count.
@@ -69,6 +73,7 @@ class Performer:
         config = self._run.rig.config
         match step := planned.step:
             case steps.Pressure():
+                await self._cell.wait_until_free_to_move()
                 await self._cell.go_to(planned.cell_pressure_pa or 0.0, ramp_rate_pa_s(config, step))
                 return {"cell_pressure_pa": planned.cell_pressure_pa}
             case steps.Vent():

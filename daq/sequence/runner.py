@@ -6,13 +6,13 @@ from functools import partial
 from typing import Any
 
 from benderlab.analysis.errors import InputError
-from benderlab.daq.bench import Bench, warn_of_another_size
+from benderlab.daq.bench import Bench, doubt_cables, warn_of_another_size, warn_of_another_stress
+from benderlab.daq.external import external_pressure
 from benderlab.daq.run import Run, begin_run
 from benderlab.daq.sequence.cell import open_cell
 from benderlab.daq.sequence.check import check_sequence
 from benderlab.daq.sequence.control import Control
 from benderlab.daq.sequence.events import RunStarted
-from benderlab.daq.sequence.external import external_pressure
 from benderlab.daq.sequence.history import refuse_replay, run_to_resume
 from benderlab.daq.sequence.limits import check_column
 from benderlab.daq.sequence.pacing import Pacer
@@ -142,7 +142,11 @@ async def _perform(run: Run, plan: Plan, pacer: Pacer, *, resumed: bool, restore
         # The run's own record is of its start, and the rig may have changed since.
         now = {"instruments": run.rig.identities, "rig_file": run.rig.config.snapshot()}
         await run.log("info", "resumed", f"Resumed with {first - 1} of {total} steps done.", **now)
-    else:
+    if last is None:
         await warn_of_another_size(run)
+        if next((step.cell_pressure_pa is None for step in plan.steps if step.test), False):
+            await warn_of_another_stress(run)
+    await doubt_cables(run, plan.tests)
     async with open_cell(run, pacer) as cell:
-        await Performer(run, plan, pacer, cell).perform(first, restore_pressure=restore)
+        performer = Performer(run, plan, pacer, cell)
+        await performer.perform(first, last.state if last else None, restore_pressure=restore)

@@ -39,7 +39,7 @@ class Watch:
         # Another program keeps real time, even beside fast simulators.
         self.clock = Clock() if source.model == EXTERNAL else run.rig.clock
         self._expected_pa: float | None = None
-        self._is_ours = False
+        self._is_ours = self.is_stopped_by_hand = False
         self._astray_since_s: float | None = None
         self._uncontrolled: tuple[float, float] | None = None  # since when, and at what pressure
         self._failure: Exception | None = None
@@ -52,6 +52,7 @@ class Watch:
         async with self._looking:
             self._expected_pa, self._is_ours = cell_pa, is_ours and cell_pa is not None
             self._astray_since_s = self._uncontrolled = self._failure = None
+            self.is_stopped_by_hand = False
 
     def check(self) -> None:
         """Raises once the pressure has been astray for too long, or the watch itself has failed."""
@@ -117,6 +118,7 @@ class Watch:
 
     async def _mind_control(self, reading: PressureReading, target_pa: float) -> None:
         run, now_s, cell_pa = self._run, self.clock.now_s(), reading.pressure_pa
+        self.is_stopped_by_hand = not (reading.controlling or self.has_restarted(reading, target_pa))
         if reading.controlling:
             self._uncontrolled = None
         elif self._uncontrolled is None:

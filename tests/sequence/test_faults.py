@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from benderlab.daq.errors import RigError
-from benderlab.daq.sequence import Ask, Control, Pressure, StepStarted, Wait, pacing, run_sequence
+from benderlab.daq.sequence import Ask, Control, Pressure, Resonant, StepStarted, Wait, pacing, run_sequence
 from benderlab.db.events import LogEntry, list_log
 from tests.sequence.support import BENDER, sequence, until
 
@@ -152,3 +152,26 @@ async def test_a_step_that_always_fails_is_not_tried_for_hours(lab):
     with pytest.raises(RigError, match="Gave up after 8 attempts"):
         await lab.run(sequence(BENDER))
     assert not lab.sim.output_on
+
+
+@pytest.mark.parametrize(("left_kpa", "complaint"), [(100, "turned off at the controller"), (40, "astray")])
+async def test_the_next_ramp_does_not_overrule_a_person(lab, left_kpa, complaint):
+    async with lab.bench() as bench:
+
+        async def stop_control(request):
+            async with bench.rig.pressure._operation():
+                await bench.rig.pressure._set(":OUTP:STAT", 0)
+            lab.sim.set_cell_pressure(left_kpa * 1e3)
+            return ""
+
+        bench.rig.operator = stop_control
+        with pytest.raises(RigError, match=complaint):
+            await run_sequence(bench, sequence(TO_100, Ask(message="x"), TO_200))
+    assert lab.sim.pressure_set_points == pytest.approx([100e3])
+
+
+async def test_a_specimen_below_the_floor_is_not_shaken(lab):
+    lab.sim.set_cell_pressure(3e3)
+    with pytest.raises(RigError, match=r"3\.0 kPa, below limits\.min_effective_stress_kpa"):
+        await lab.run(sequence(Resonant(strains_pct=[0.01])))
+    assert lab.sim.bursts == 0

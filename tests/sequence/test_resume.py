@@ -188,3 +188,36 @@ async def test_time_at_a_lost_pressure_does_not_count(lab):
     lab.when(Progress, running.cancel, total=pytest.approx(5000 * 3600, rel=0.02))
     with pytest.raises(asyncio.CancelledError):
         await running
+
+
+async def test_the_first_ramp_does_not_unload_a_cell_that_has_moved_since(lab):
+    await lab.abort_at(STAGES, StepStarted, number=1)
+    lab.sim.inject("power_cycle", "pressure")
+    lab.sim.set_cell_pressure(200e3)
+    with pytest.raises(RigError, match=r"at 200\.0 kPa, but the run left it at 25 to 50"):
+        await lab.run(STAGES, resume=True)
+    assert lab.sim.cell_pressure_pa == 200e3
+
+
+@pytest.mark.parametrize(("found_kpa", "alarms"), [(25, []), (5, ["pressure_moved"])])
+async def test_a_pressure_that_the_run_did_not_set_is_checked_too(lab, found_kpa, alarms):
+    steps = sequence(Wait(seconds=1), Wait(seconds=1))
+    await lab.abort_at(steps, StepStarted, number=2)
+    lab.sim.set_cell_pressure(found_kpa * 1e3)
+    await lab.run(steps, resume=True)
+    assert lab.logged("alarm") == alarms
+    assert not lab.sim.pressure_set_points
+
+
+def test_new_notes_leave_the_simulated_cell_as_it_was(cli, project):
+    (project / "sequence.toml").write_text(
+        'steps = [{do = "pressure", effective_stress_kpa = 100}, {do = "ask", message = "x"}]'
+    )
+    assert "needs an operator" in cli("run", "sequence.toml").err
+    specimen = project / "specimen.toml"
+    specimen.write_text(specimen.read_text().replace("medium dense", "rather dense"))
+    assert "needs an operator" in cli("run", "sequence.toml", "--resume").err
+    (state,) = project.glob("*-simulated-*.json")
+    state.write_text("")
+    damaged = cli("run", "sequence.toml", "--resume")
+    assert (damaged.status, "delete it" in damaged.err) == (2, True)

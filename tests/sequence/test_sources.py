@@ -8,10 +8,11 @@ from contextlib import asynccontextmanager, suppress
 import pytest
 
 from benderlab.daq.errors import RigError
-from benderlab.daq.sequence import Pressure, StepStarted, Vent, Wait
-from benderlab.daq.sequence.external import ExternalPressure
+from benderlab.daq.external import ExternalPressure
+from benderlab.daq.sequence import Pressure, StepStarted, Update, Vent, Wait
 from benderlab.drivers import TransientError
 from tests.sequence.support import BENDER, sequence
+from tests.support import specimen_config
 
 TO_100 = Pressure(effective_stress_kpa=100)
 
@@ -29,6 +30,21 @@ async def test_an_operator_sets_the_pressure_and_reads_the_gauge_on_resuming(lab
     await lab.run(steps, attached=False, resume=True)
     assert len(lab.requests) == 4
     assert lab.results[0].effective_stress_pa == 100e3
+
+
+async def test_a_later_test_is_warned_until_the_specimen_file_is_brought_up_to_date(lab):
+    async def warnings(**options):
+        lab.events.clear()
+        async with lab.bench() as bench, bench.single_test("bender", **options) as run:
+            await run.begin_measurement("bender", {})
+        return lab.logged("warning")
+
+    lab.tables = {"pressure": {"model": "operator", "resource": ""}}
+    await lab.run(sequence(TO_100, Update(settlement_mm=2, drained_cm3=0)))
+    assert await warnings() == ["stress_changed", "size_changed"]
+    assert await warnings(stress_kpa=100) == ["size_changed"]
+    lab.specimen = specimen_config(height_mm=137.9, effective_stress_kpa=120)
+    assert await warnings() == []
 
 
 @asynccontextmanager
@@ -79,7 +95,7 @@ async def test_another_program_sets_the_pressure(lab):
     [None, "", "100", '{"kpa": 1}', '{"cell_pressure_kpa": NaN}', '{"cell_pressure_kpa": true}', "stale"],
 )
 async def test_a_missing_bad_or_stale_reading_is_no_reading(tmp_path, text, monkeypatch):
-    monkeypatch.setattr("benderlab.daq.sequence.external._BETWEEN_TRIES_S", 0)
+    monkeypatch.setattr("benderlab.daq.external._BETWEEN_TRIES_S", 0)
     path = tmp_path / "reading.json"
     if text is not None:
         path.write_text('{"cell_pressure_kpa": 100}' if text == "stale" else text)
@@ -93,3 +109,15 @@ async def test_a_missing_bad_or_stale_reading_is_no_reading(tmp_path, text, monk
 async def test_a_reading_may_be_saved_as_windows_does(tmp_path, encoding):
     (tmp_path / "reading.json").write_text('{"cell_pressure_kpa": 100}\r\n', encoding=encoding)
     assert (await ExternalPressure(tmp_path).read()).pressure_pa == 100e3
+
+
+async def test_a_single_test_reads_the_other_programs_pressure(lab):
+    lab.tables = {"pressure": {"model": "external", "resource": ""}}
+    lab.sim.set_cell_pressure(300e3)
+    async with (
+        lab_program(lab.folder / "pressure", lab.sim),
+        lab.bench() as bench,
+        bench.single_test("bender") as run,
+    ):
+        measurement = await run.begin_measurement("bender", {})
+    assert measurement.state.effective_stress_pa == pytest.approx(300.2e3)

@@ -138,7 +138,7 @@ async def test_a_dead_receiver_is_never_steady(lab):
 
 
 async def test_waiting_for_pressure_outlasts_a_drift(lab):
-    lab.sim.inject("leak")  # The sealed cell drains with a time constant of 10 minutes.
+    lab.when(StepStarted, lambda: lab.sim.inject("leak"))  # The sealed cell's time constant is 10 minutes.
     await lab.run(sequence(WaitForPressure(change_kpa=1, minutes=5)))
     assert lab.sim.cell_pressure_pa < 2e3
     assert lab.logged("alarm") == ["leak"]
@@ -199,5 +199,6 @@ async def test_an_abort_before_the_start_moves_nothing(lab):
 async def test_an_implausible_jump_is_flagged(lab):
     # The specimen keeps its height, so these wrong settlements make Vs seem to fall by nearly two fifths.
     wrong = Update(settlement_mm=25, drained_cm3=0)
-    await lab.run(sequence(BENDER, TO_100, BENDER, wrong, wrong, BENDER), attached=False)
-    assert ["jump_from_guide" in result.flags for result in lab.results] == [False, False, True]
+    await lab.run(sequence(BENDER, TO_100, BENDER, wrong, wrong, BENDER, BENDER), attached=False)
+    # The last shows that a jump does not become the guide.
+    assert ["jump_from_guide" in result.flags for result in lab.results] == [False, False, True, True]

@@ -4,15 +4,16 @@ import os
 import pytest
 
 from benderlab.analysis.errors import InputError
+from benderlab.daq.bench import open_bench
 from benderlab.daq.cabling import cable_change
 from benderlab.daq.errors import RigError
-from benderlab.daq.rig import open_rig
+from benderlab.daq.rig import Rig, open_rig
 from benderlab.daq.tasks import finish
 from benderlab.db.events import list_log
 from benderlab.db.runs import list_runs, start_run
 from benderlab.drivers import Burst
 from benderlab.simulators import SimulatedRig, Specimen
-from tests.support import rig_config, simulated_bench
+from tests.support import rig_config, simulated_bench, specimen_config, stored_bender
 
 
 @pytest.fixture
@@ -139,6 +140,23 @@ def test_a_bad_rig_file_is_refused_by_name(tmp_path, tables, cause):
     assert "s3cret" not in str(refusal.value)
 
 
-def test_the_stored_copy_of_the_rig_file_holds_no_password(tmp_path):
-    config = rig_config(tmp_path, database={"shared_url": "postgresql://lab:s3cret@db/soil"})
-    assert "s3cret" not in str(config.snapshot())
+def test_the_stored_copy_of_the_rig_file_holds_no_account(tmp_path):
+    config = rig_config(tmp_path, database={"shared_url": "postgresql://kim@db/soil"})
+    assert "kim@" not in str(config.snapshot())
+
+
+def test_simulated_may_be_typed_in_any_case(tmp_path):
+    assert rig_config(tmp_path, generator={"resource": "Simulated "}).starts_simulators
+
+
+async def test_a_single_test_asks_for_the_cables_after_another_kind(tmp_path, simulation, monkeypatch):
+    monkeypatch.setattr(Rig, "simulated", False)
+    specimen = specimen_config()
+    async with open_bench(addressed(tmp_path, simulation), specimen) as bench:
+        async with bench.single_test("bender") as run:
+            await stored_bender(bench.store, run.stored)
+        async with bench.single_test("resonant"):
+            with pytest.raises(RigError, match=r"needs an operator.*to the power amplifier"):
+                await bench.rig.connect_for("resonant")
+        async with bench.single_test("bender"):
+            await bench.rig.connect_for("bender")
