@@ -34,8 +34,8 @@ from benderlab.db.runs import load_run
 from benderlab.db.store import Store
 
 LONGEST_REASON = 2000
-READING_PERIODS = 0.1
-"""Half-width of a reading by eye, as a share of the received period."""
+READING_PERIODS = 0.25
+"""Half-width of a reading by eye, as a share of the received period: from a lobe's foot to its peak."""
 _REVIEW_FLAGS = ("overridden", "accepted")
 _Z_95 = 1.96
 
