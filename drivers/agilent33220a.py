@@ -206,4 +206,5 @@ def _burst_settings(burst: Burst, is_arb: bool) -> list[Setting]:
         Setting("TRIG:SOUR", "BUS" if burst.period_s is None else "IMM"),
         Setting("BURS:STAT", True),
         Setting("OUTP:SYNC", True),
+        Setting("OUTP:POL", "NORM"),
     ]

@@ -14,7 +14,8 @@ from benderlab.drivers.links.port import Port
 from benderlab.drivers.links.serial_port import SerialPort
 from benderlab.drivers.links.visa_port import VisaPort
 
-_SETUP = b"++mode 1\n++auto 0\n++read_tmo_ms 3000\n++eos 3\n++eoi 1\n++eot_enable 0\n"
+# Unless told not to, an adapter writes each change of address to its EEPROM, which wears out.
+_SETUP = b"++savecfg 0\n++mode 1\n++auto 0\n++read_tmo_ms 3000\n++eos 3\n++eoi 1\n++eot_enable 0\n"
 _NEEDS_ESCAPE = re.compile(rb"[\x1b\r\n+]")
 
 

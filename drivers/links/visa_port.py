@@ -55,7 +55,8 @@ class VisaPort:
 
         interface = self._backend_interface()
         if hasattr(interface, "usb_dev"):
-            _clear_usbtmc(interface)
+            with suppress(OSError):  # If it is dead as well, the query that follows will say so.
+                _clear_usbtmc(interface)
         else:
             with suppress(VisaIOError, NotImplementedError):
                 self._resource.clear()

@@ -76,6 +76,7 @@ def generator_table(**options):
             "OUTP": "1",
             "OUTP:LOAD": "+5.0000000000000E+01",
             "OUTP:SYNC": "1",
+            "OUTP:POL": "NORM",
             "FUNC": "SIN",
             "FUNC:USER": "EXP_RISE",
             "FREQ": "+1.0000000000000E+03",

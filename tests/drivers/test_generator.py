@@ -104,3 +104,9 @@ async def test_closing_turns_the_output_off(table, generator):
     await generator.output_on()
     await generator.close()
     assert table.replies["OUTP"] == "0"
+
+
+async def test_an_output_left_inverted_is_put_right(table, generator):
+    table.replies["OUTP:POL"] = "INV"
+    await generator.set_burst(BURST)
+    assert "OUTP:POL NORM" in table.settings

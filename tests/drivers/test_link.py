@@ -14,6 +14,7 @@ from benderlab.drivers import (
     create_driver,
 )
 from benderlab.drivers.links.link import Link
+from benderlab.drivers.links.prologix import PrologixPort
 from benderlab.drivers.links.visa_port import VisaPort, _clear_usbtmc
 from tests.drivers.scripted import generator_table, serve, visa
 
@@ -128,3 +129,32 @@ def test_usb_clear_follows_the_usbtmc_sequence():
         )
     )
     assert calls == [(0xA1, 5, 0, 0, 1), (0xA1, 6, 0, 0, 2), "drain", (0xA1, 6, 0, 0, 2), "out"]
+
+
+def test_a_usb_instrument_that_refuses_the_clear_is_still_used(monkeypatch):
+    asked = []
+
+    def stall(*arguments, timeout):
+        asked.append(arguments[1])
+        raise OSError(32, "Pipe error")  # pyusb's USBError is one
+
+    usb = SimpleNamespace(usb_dev=SimpleNamespace(ctrl_transfer=stall), usb_intf=SimpleNamespace(index=0))
+    monkeypatch.setattr(VisaPort, "_backend_interface", lambda _: usb)
+    VisaPort("USB0::0x0699::0x03A4::C012345::INSTR").clear()
+    assert asked == [5]
+
+
+async def test_a_prologix_adapter_is_first_told_to_spare_its_eeprom():
+    received = []
+
+    def adapter(line):
+        received.append(line)
+        return b"1\n" if line == "++read eoi" else None
+
+    with serve(adapter) as port:
+        link = Link(PrologixPort("GPIB0::5::INSTR", f"PRLGX-TCPIP0::127.0.0.1::{port}::INTFC"), label="any")
+        await link.open(clear=False)
+        await link.query("Q?")
+        await link.close()
+    assert received[0] == "++savecfg 0"
+    assert received[-3:] == ["++addr 5", "Q?", "++read eoi"]
