@@ -123,7 +123,8 @@ def _draw_record(
     axes.spines[["top", "right"]].set_visible(False)
     frequency = f"{picks.frequency_hz / 1e3:.3g} kHz" if picks.frequency_hz else ""
     flags = ", ".join(flag.replace("_", " ") for flag in picks.flags)
-    label = "   ".join(filter(None, (frequency, shortened(PureWindowsPath(record.name).name, 30), flags)))
+    name = shortened(PureWindowsPath(record.name).name, 30)
+    label = "   ".join(filter(None, (frequency, "" if name == frequency else name, flags)))
     axes.text(
         0.006, 0.98, label, transform=axes.transAxes, va="top", size=9, parse_math=False, family=fonts()
     )

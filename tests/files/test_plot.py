@@ -54,3 +54,8 @@ def test_a_long_record_is_thinned_without_losing_its_peak():
     drawn = max((line.get_ydata() for line in figure.axes[0].lines), key=len)
     assert len(drawn) < 6000
     assert max(drawn) == 500
+
+
+def test_a_record_that_is_named_by_its_frequency_shows_it_once():
+    assert "10 kHz" in texts(bender_figure([replace(RECORD, name="10 kHz")], ARRIVAL))
+    assert "10 kHz   a.csv" in texts(bender_figure([replace(RECORD, name="a.csv")], ARRIVAL))
