@@ -9,6 +9,7 @@ from benderlab.analysis.column.rod import Drive, Rod
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.config.column import ColumnConfig, ResonantSettings, TorsionalSettings
+from benderlab.daq.config.instruments import SIGNALS
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.run import Run
 
@@ -39,6 +40,17 @@ def sensors_for(config: RigConfig, kind: ColumnKind) -> Sensors:
     return Sensors(torque_nm_per_v=column.torque_nm_per_v, motion_v_per_unit=per_unit)
 
 
+def check_trigger(config: RigConfig, kind: ColumnKind) -> None:
+    """A bender test can trigger on its own drive. The coils' may be a millivolt, so these tests cannot."""
+    wiring = config.channels
+    signals = SIGNALS[kind] if config.column_scope else (*SIGNALS[kind], "transmitter")
+    if wiring.trigger in (f"CH{getattr(wiring, signal)}" for signal in signals):
+        raise InputError(
+            f"A {kind} test cannot trigger on {wiring.trigger}, which carries a signal. "
+            'Connect the generator\'s Sync output to EXT, and set channels.trigger = "EXT".'
+        )
+
+
 def target_strains(config: RigConfig, strains_pct: Sequence[float] | None) -> list[float]:
     """As fractions. The default list ends at the rig's limit; one that was asked for is refused beyond it."""
     limit = config.limits.strain_pct
@@ -55,7 +67,9 @@ def check_column_test(
     config: RigConfig, settings: ResonantSettings | TorsionalSettings, *, calibrated: bool = True
 ) -> None:
     """Raise InputError unless the rig file allows this test. Needs no connection."""
-    sensors_for(config, "resonant" if isinstance(settings, ResonantSettings) else "torsional")
+    kind: ColumnKind = "resonant" if isinstance(settings, ResonantSettings) else "torsional"
+    sensors_for(config, kind)
+    check_trigger(config, kind)
     target_strains(config, settings.strains_pct)
     if not calibrated:
         _declared_drive(column_config(config))

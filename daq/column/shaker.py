@@ -8,7 +8,7 @@ import numpy as np
 from benderlab.analysis.column.records import BurstRecord, UnusableRecordError, driven_phasor
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.filters import FilterModel
-from benderlab.daq.column.setup import ColumnKind, column_config, sensors_for
+from benderlab.daq.column.setup import ColumnKind, check_trigger, column_config, sensors_for
 from benderlab.daq.config.instruments import SIGNALS
 from benderlab.daq.run import Run
 from benderlab.daq.tasks import finish
@@ -21,6 +21,7 @@ _MOST_RANGES = 4
 _LEAST_FILL = 0.06
 _MOST_FILTER_OUTPUT_V = 2.5
 _GAIN_TOLERANCE = 1.5
+_AMPLITUDE_STEP_VPP = 1e-4  # A generator may round by this much, which is 5 % of a 33500's least output.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +58,7 @@ class Shaker:
         self.kind = kind
         self.config = column_config(run.rig.config)
         self.sensors = sensors_for(run.rig.config, kind)
+        check_trigger(run.rig.config, kind)
         self.twist_limit_rad = twist_limit_rad
         turned_up = self.config.torsional_amplifier_gain if kind == "torsional" else None
         self._declared_gain = turned_up or self.config.amplifier_gain
@@ -144,7 +146,7 @@ class Shaker:
         burst = await self._generator.set_burst(
             Burst(frequency_hz=shot.frequency_hz, amplitude_vpp=vpp, cycles=shot.cycles)
         )
-        if burst.amplitude_vpp > 1.02 * vpp:
+        if burst.amplitude_vpp > 1.02 * vpp + _AMPLITUDE_STEP_VPP:
             raise InstrumentError(f"The generator took {vpp:.3g} Vpp as {burst.amplitude_vpp:.3g}. Check it.")
         setup = await self._scope.configure(self._scope_setup(shot, [ranges_v[0], ranges_v[1] * gain]))
         if not self.captures:
@@ -164,6 +166,7 @@ class Shaker:
             for signal, channel in zip(SIGNALS[self.kind], setup.channels, strict=True)
         }
         if self.kind == "resonant":
+            await self.run.rig.filter.verify("accelerometer")
             # The filter clips inside, and then rounds off the flat tops.
             motion = traces["accelerometer"]
             overloaded = np.abs(motion.volts).max() >= 0.95 * self.config.accelerometer_max_v

@@ -5,13 +5,15 @@ from contextlib import asynccontextmanager
 
 import pytest
 
+from benderlab.analysis.column.records import steady_state
 from benderlab.analysis.errors import InputError
 from benderlab.daq.column import calibrate_column, measure_resonant, measure_torsional
+from benderlab.daq.column.shaker import Shaker, Shot
 from benderlab.daq.config.column import ResonantSettings, TorsionalSettings
 from benderlab.db.captures import Capture, load_captures
 from benderlab.db.column import list_column_tests
 from benderlab.db.results import Result, list_results, load_detail
-from benderlab.drivers.errors import NoTriggerError
+from benderlab.drivers import FilterSettings, NoTriggerError, create_driver
 from benderlab.simulators import DRIVE, FrontPanel, SimulatedRig, Specimen
 from tests.support import simulated_bench
 
@@ -25,7 +27,7 @@ def simulated(rig=None, **traits):
 
 @asynccontextmanager
 async def running(folder, sim, **tables):
-    async with simulated_bench(folder, sim, **tables) as bench, bench.single_test("column") as run:
+    async with simulated_bench(folder, sim, **tables) as bench, bench.single_test("resonant") as run:
         yield run
 
 
@@ -104,6 +106,8 @@ async def test_an_interrupted_test_carries_on_and_doubles_nothing(tmp_path, kind
     [
         ("resonant", {"limits": {"strain_pct": 0.05}}, 0.1, "limits.strain_pct"),
         ("torsional", {"column": None}, 0.001, r"\[column\]"),
+        ("resonant", {"channels": {"trigger": "CH1"}}, 0.001, "Sync"),
+        ("torsional", {"channels": {"trigger": "CH3"}}, 0.001, "Sync"),
         ("resonant", {"column": {"drive_inertia_kg_m2": None}}, 0.001, "calibrate column"),
         (
             "torsional",
@@ -306,3 +310,44 @@ async def test_a_hand_set_filter_is_neither_overloaded_nor_trusted_blindly(tmp_p
             first, last = await measure(run, "resonant", 0.002, 0.05, 0.1)
     assert (first.grade, "phase_mismatch" in first.flags) == ("doubtful", True)
     assert "sensor_limited" in last.flags
+
+
+def faint_shot(torque_nm):
+    return Shot(
+        purpose="search",
+        frequency_hz=200,
+        torque_nm=torque_nm,
+        cycles=100,
+        start_s=0.25,
+        duration_s=0.25,
+        twist_rad=torque_nm / 5000,
+    )
+
+
+async def test_a_33500_may_keep_an_amplitude_within_its_last_digit(tmp_path):
+    with simulated({"generator": "33500B"}) as sim:
+        async with running(tmp_path, sim) as run:
+            await run.rig.connect_for("resonant")
+            shaker = Shaker(run, "resonant", twist_limit_rad=1e-3)
+            least_nm = shaker.torque_range_nm[0]
+            await shaker.fire(faint_shot(1.04 * least_nm))
+            assert not (await shaker.fire(faint_shot(0.5 * least_nm))).clipped
+
+
+async def test_a_filter_that_is_changed_during_a_burst_costs_that_burst(tmp_path, monkeypatch):
+    async def trigger_and_meddle():
+        monkeypatch.undo()
+        await generator.trigger()
+        async with create_driver("filter", "3944", sim.resources["filter"]) as hand:
+            await hand.configure("accelerometer", FilterSettings(lowpass_hz=400, gain_db=20))
+
+    with simulated() as sim:
+        async with running(tmp_path, sim) as run:
+            await run.rig.connect_for("resonant")
+            shaker, generator = Shaker(run, "resonant", twist_limit_rad=1e-3), run.rig.column_generator
+            clean = steady_state(await shaker.fire(faint_shot(0.01)), shaker.sensors)
+            monkeypatch.setattr(generator, "trigger", trigger_and_meddle)
+            before = sim.bursts
+            again = steady_state(await shaker.fire(faint_shot(0.01)), shaker.sensors)
+        assert sim.bursts == before + 2
+    assert again.stiffness == pytest.approx(clean.stiffness, rel=0.03)

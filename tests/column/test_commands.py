@@ -1,12 +1,19 @@
+import asyncio
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from benderlab.daq.bender import calibrate_bender, measure_bender
 from benderlab.daq.column import measure_resonant
 from benderlab.daq.column.compare import compare_gmax
+from benderlab.daq.column.plot import column_test_figure
 from benderlab.daq.config.column import ResonantSettings
-from benderlab.db.results import load_detail
+from benderlab.daq.config.material import Material
+from benderlab.daq.derived.derive import recompute
+from benderlab.db.column import list_column_tests
+from benderlab.db.results import list_results, load_detail
+from benderlab.db.store import open_store
 from benderlab.simulators import SimulatedRig, Specimen
 from tests.support import simulated_bench
 
@@ -81,7 +88,7 @@ async def test_bender_and_column_on_saturated_toyoura_sand(tmp_path, seed):
         async with simulated_bench(tmp_path, sim) as bench:
             async with bench.calibration("bender") as run:
                 await calibrate_bender(run, bench.rig.config.bender)
-            async with bench.single_test("both") as run:
+            async with bench.single_test("bender") as run:
                 bender = await measure_bender(run, bench.rig.config.bender)
                 await measure_resonant(run, ResonantSettings(strains_pct=(0.0001,)))
             (found,) = await compare_gmax(bench.store, bender.specimen_id)
@@ -90,3 +97,44 @@ async def test_bender_and_column_on_saturated_toyoura_sand(tmp_path, seed):
     assert found.vs_ratio == pytest.approx(1.06, abs=0.02)
     assert bender.gmax_interval_pa[0] < found.column_gmax_pa < bender.gmax_interval_pa[1]
     assert found.agree
+
+
+@pytest.mark.parametrize(
+    ("shape", "for_damping", "for_modulus"),
+    [  # Lee & Bae (2011), Tables 4 and 5, at twist ratios of 0.1 and 10. The modulus radius is derived.
+        ("modified-hyperbolic a=0.6307", (0.7862, 0.7515), 0.7703),
+        ("modified-hyperbolic a=1.1247", (0.7993, 0.7135), 0.7549),
+        ("modified-hyperbolic a=1.3202", (0.8039, 0.6982), 0.7475),
+        ("ramberg-osgood alpha=1.8386 b=2.9475", (0.8142, 0.7274), 0.7648),
+        ("ramberg-osgood alpha=1.4012 b=2.0539", (0.7916, 0.7480), 0.7702),
+    ],
+)
+def test_calc_gives_the_published_equivalent_radii(cli, shape, for_damping, for_modulus):
+    small, large = (
+        cli(*f"calc equivalent-radius model={shape} twist_ratio={ratio} --json".split()).json
+        for ratio in (0.1, 10)
+    )
+    assert (small["req_damping"], large["req_damping"]) == pytest.approx(for_damping, abs=0.003)
+    assert large["req_modulus"] == pytest.approx(for_modulus, abs=1e-4)
+
+
+def test_calc_solves_the_fixed_free_column(cli):
+    inputs = "frequency_hz=70 height_mm=100 diameter_mm=50 mass_g=400 drive_inertia_kg_m2=0.003"
+    answer = cli("calc", "resonant-column", *inputs.split(), "--json").json
+    assert (answer["vs_m_s"], answer["shear_modulus_mpa"]) == pytest.approx((216.96, 95.90), abs=0.005)
+
+
+@slow
+async def test_only_a_reinforced_sand_has_predicted_curves_on_its_figure(cli, tmp_path):
+    async def predicted():
+        figure = await column_test_figure(store, test)
+        return [line for axes in figure.axes for line in axes.lines if "predicted" in line.get_label()]
+
+    await asyncio.to_thread(cli, "demo", "--test", "torsional", "--json")
+    async with open_store(tmp_path / "benderlab.db") as store:
+        (test,) = await list_column_tests(store)
+        assert await predicted() == []
+        await recompute(store, await list_results(store), Material(cement_pct=1, vinyl_pct=0.3))
+        modulus, damping = await predicted()
+    assert np.interp(0.05, *modulus.get_data()) == pytest.approx(0.5963, abs=1e-3)
+    assert 5 < max(damping.get_ydata()) < damping.axes.get_ylim()[1]
