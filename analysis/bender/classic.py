@@ -19,11 +19,14 @@ CLASSIC_METHODS = (
     "cross_spectrum",
     "aic",
 )
-_MAJOR_PEAK = 0.4
+# The share of the largest lobe that makes a peak major. Forerunners are far larger near the source.
+_MAJOR_PEAK, _MAJOR_PEAK_NEAR_SOURCE = 0.2, 0.4
 _VISIBLE = 0.03
 
 
-def classic_picks(trace: Trace, *, sign: int, period_s: float, after_s: float) -> dict[str, float | None]:
+def classic_picks(
+    trace: Trace, *, sign: int, period_s: float, after_s: float, near_source: bool
+) -> dict[str, float | None]:
     """Every pick later than `after_s`, for a wave of about `period_s` whose first motion is `sign`."""
     picks: dict[str, float | None] = dict.fromkeys(CLASSIC_METHODS)
     time = trace.time_s
@@ -34,7 +37,8 @@ def classic_picks(trace: Trace, *, sign: int, period_s: float, after_s: float) -
     width = period_s / 30 / trace.dt_s
     wave = smoothed(raw, width)[first:]
     noise = trace.noise / np.sqrt(max(1.0, 3.5 * width))
-    for name, index in _landmarks(wave, raw[first:], noise).items():
+    major = _MAJOR_PEAK_NEAR_SOURCE if near_source else _MAJOR_PEAK
+    for name, index in _landmarks(wave, raw[first:], noise, major).items():
         picks[name] = float(time[first] + index * trace.dt_s)
     if trace.burst and trace.frequency_hz:
         if picks["first_peak"] is not None and trace.burst.shape == "sine":
@@ -54,9 +58,9 @@ def vertex(x: FloatArray, index: int) -> float:
     return index + (float(np.clip(0.5 * (left - right) / bend, -1, 1)) if bend else 0.0)
 
 
-def _landmarks(wave: FloatArray, raw: FloatArray, noise: float) -> dict[str, float]:
+def _landmarks(wave: FloatArray, raw: FloatArray, noise: float, major: float) -> dict[str, float]:
     """Points on the waveform, in samples."""
-    level = max(_MAJOR_PEAK * float(np.abs(wave).max()), 4 * noise)
+    level = max(major * float(np.abs(wave).max()), 4 * noise)
     rises = np.flatnonzero((wave[1:] > level) & (wave[:-1] <= level)) + 1
     if not rises.size:
         return {}

@@ -24,6 +24,7 @@ _EVEN_HEIGHT_IF_FAST = 2.2
 # What the fit cannot see: the soil's true damping, the elements' true form, and where on a blade the
 # wave begins.
 _TIME_ERROR, _PERIOD_ERROR, _BLADE_ERROR_M = 0.012, 0.065, 0.001
+_FAR_FIELD_WAVELENGTHS = 2.5
 _NEGLIGIBLE_PACKET = 0.03
 
 
@@ -38,6 +39,10 @@ class Lobe:
     period_s: float
     packet_begin_s: float
     misfit: float
+
+    @property
+    def near_source(self) -> bool:
+        return self.time_s < _FAR_FIELD_WAVELENGTHS * self.period_s
 
 
 def find_lobes(traces: Sequence[Trace], survey: Survey, length_m: float, polarity: Polarity) -> list[Lobe]:

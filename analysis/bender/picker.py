@@ -123,7 +123,11 @@ def _record_picks(trace: Trace, wave: FloatArray, leak: FloatArray, verdict: Ver
         best = verdict.lobes[0]
         sign = -1 if verdict.polarity == "reversed" else 1
         picks = classic_picks(
-            replace(trace, values=wave), sign=sign, period_s=best.period_s, after_s=best.packet_begin_s
+            replace(trace, values=wave),
+            sign=sign,
+            period_s=best.period_s,
+            after_s=best.packet_begin_s,
+            near_source=best.near_source,
         )
     return RecordPicks(
         name=trace.name,

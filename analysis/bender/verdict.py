@@ -18,7 +18,6 @@ _SAME_LOBE = 0.03
 _POINT_C_WEIGHT = 0.15
 _WIDEST_GOOD_SD = 0.035
 _CLEAR_SIGNAL = 10.0
-_FAR_FIELD_WAVELENGTHS = 2.5
 # A P wave is at least this much faster, so a shorter record may hold nothing else. The second
 # figure is for a wave that seems reversed, as the P wave's near field does.
 _RECORD_OVER_TRAVEL = (1.45, 2.1)
@@ -55,10 +54,9 @@ def judge(
     if guide_s and not sure:
         lobes.sort(key=lambda lobe: -lobe.weight * _guide_bonus(lobe.time_s / guide_s))
     best = lobes[0]
-    near_field = best.time_s < _FAR_FIELD_WAVELENGTHS * best.period_s
     seems_reversed = polarity == "unknown" and best.sign < 0
     # Close to the source, a reversed shear wave and a strong near field look alike.
-    sure &= not (seems_reversed and near_field)
+    sure &= not (seems_reversed and best.near_source)
     doubts = {
         "ambiguous_lobe": not sure,
         "clipping": any(trace.cut_off.any() for trace in traces),
@@ -72,7 +70,7 @@ def judge(
         "wide_interval": best.sd_s > _WIDEST_GOOD_SD * best.time_s,
     }
     notes = {
-        "near_field": near_field,
+        "near_field": best.near_source,
         "polarity_assumed": polarity == "unknown",
         "polarity_reversed": seems_reversed,
         "no_drive": not any(trace.burst for trace in traces),
@@ -100,7 +98,7 @@ def judge_classic(
     errors = [abs(time - best.time_s) for name in _ONSET_METHODS for time in _times(records, name)]
     if errors and np.median(errors) > max(0.05 * best.time_s, 0.6 * best.period_s):
         verdict = _flagged(verdict, "methods_disagree")
-    if best.time_s < _FAR_FIELD_WAVELENGTHS * best.period_s and "ambiguous_lobe" in verdict.flags:
+    if best.near_source and "ambiguous_lobe" in verdict.flags:
         verdict = _with_point_c(verdict, _times(records, "zero_after_bump"))
     if method != "combined":
         verdict = _reporting(verdict, _times(records, method))
