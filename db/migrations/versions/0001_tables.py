@@ -290,6 +290,13 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_results"),
         sa.UniqueConstraint("measurement_id", "revision", name="uq_results_measurement_id_revision"),
     )
+    op.create_index(
+        "ix_results_grade",
+        "results",
+        ["grade"],
+        sqlite_where=sa.text("grade = 'doubtful' OR grade = 'none'"),
+        postgresql_where=sa.text("grade = 'doubtful' OR grade = 'none'"),
+    )
     op.create_table(
         "derivations",
         sa.Column("id", sa.String(length=32), nullable=False),
