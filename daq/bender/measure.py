@@ -1,6 +1,7 @@
 """One bender measurement: find the wave, stack it at several frequencies, pick it and store it."""
 
-from dataclasses import dataclass, replace
+import time
+from dataclasses import dataclass, field, replace
 from functools import partial
 from weakref import WeakKeyDictionary
 
@@ -23,6 +24,7 @@ _TYPICAL_M_S = 200.0
 _STRESS_EXPONENT = 0.25
 _SAME_SPEED = 1.12  # Within this ratio of the last travel time, the last plan still serves.
 _SAME_ARRIVAL = 1.35  # What two glances at one wave may differ by.
+_CABLE_CHANGE_S = 30.0  # A person could have moved the drive's cable to the coils in this time.
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class _Memory:
     state: SpecimenState
     plan: Plan
     levels: Levels
+    ended_at: float = field(default_factory=time.monotonic)
 
     def expected_time_s(self, state: SpecimenState) -> float:
         stress_ratio = max(self.state.effective_stress_pa or 0, 1e3) / max(
@@ -141,7 +144,7 @@ class _Acquisition:
         ):
             return None
         self.ranger.levels = memory.levels
-        if cables_moved:
+        if cables_moved or time.monotonic() - memory.ended_at >= _CABLE_CHANGE_S:
             await self.ranger.listen(plan.filter)
         capture = await self._lead(plan)
         seen = glance(capture)

@@ -177,6 +177,19 @@ async def test_with_the_coils_cabled_only_one_faint_burst_is_fired(tmp_path):
         assert simulation.max_coil_v <= 0.2
 
 
+@slow
+async def test_a_repeat_after_a_pause_checks_the_cables_first(tmp_path, monkeypatch):
+    monkeypatch.setattr("benderlab.daq.bender.measure._CABLE_CHANGE_S", 0.0)
+    async with rig_and_bench(tmp_path) as (simulation, bench):
+        first, _ = await measure(bench, extra_captures=0)
+        assert first.grade != "none"
+        simulation.connect("resonant")
+        bench.rig.simulation = None
+        with pytest.raises(RigError, match="Connect the generator to the bender transmitter"):
+            await measure(bench, extra_captures=0)
+        assert 0 < simulation.max_coil_v <= 0.2
+
+
 @pytest.mark.parametrize("is_reversed", [pytest.param(False, marks=slow), True])
 async def test_calibration_finds_the_polarity_and_a_delay_free_of_the_filter(tmp_path, is_reversed):
     async with rig_and_bench(tmp_path, rig={"reversed_polarity": is_reversed}) as (simulation, bench):
