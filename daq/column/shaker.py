@@ -21,6 +21,7 @@ _MOST_RANGES = 4
 _LEAST_FILL = 0.06
 _MOST_FILTER_OUTPUT_V = 2.5
 _GAIN_TOLERANCE = 1.5
+_SYNC_RANGE_V = 4.0
 _AMPLITUDE_STEP_VPP = 1e-4  # A generator may round by this much, which is 5 % of a 33500's least output.
 
 
@@ -163,7 +164,7 @@ class Shaker:
             await finish(self._generator.output_off())
         traces = {
             signal: await self._read(channel)
-            for signal, channel in zip(SIGNALS[self.kind], setup.channels, strict=True)
+            for signal, channel in zip(SIGNALS[self.kind], setup.channels, strict=False)
         }
         if self.kind == "resonant":
             await self.run.rig.filter.verify("accelerometer")
@@ -192,11 +193,15 @@ class Shaker:
     def _scope_setup(self, shot: Shot, ranges_v: list[float]) -> ScopeSetup:
         wiring = self.run.rig.config.channels
         probes = {str(signal): probe for signal, probe in wiring.probes.items()}
+        channels = {
+            getattr(wiring, signal): ChannelSetup(range_v=range_v, probe=probes.get(signal, 1.0))
+            for signal, range_v in zip(SIGNALS[self.kind], ranges_v, strict=True)
+        }
+        if wiring.trigger.startswith("CH"):
+            # The trigger level follows the channel's probe factor, and is limited by its range.
+            channels[int(wiring.trigger[2])] = ChannelSetup(range_v=_SYNC_RANGE_V)
         return ScopeSetup(
-            channels={
-                getattr(wiring, signal): ChannelSetup(range_v=range_v, probe=probes.get(signal, 1.0))
-                for signal, range_v in zip(SIGNALS[self.kind], ranges_v, strict=True)
-            },
+            channels=channels,
             start_s=shot.start_s,
             duration_s=shot.duration_s,
             trigger_source=wiring.trigger,
@@ -216,7 +221,7 @@ class Shaker:
     def _better_ranges(self, capture: Capture, ranges_v: list[float]) -> list[float] | None:
         """Ranges at the sensors for another try, or None if this one will do."""
         better_v = list(ranges_v)
-        channels = capture.settings["scope"]["channels"].values()
+        channels = list(capture.settings["scope"]["channels"].values())[: len(capture.traces)]
         gains = (1.0, capture.detail["motion_gain"])
         for index, (trace, channel, gain) in enumerate(
             zip(capture.traces.values(), channels, gains, strict=True)

@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import asynccontextmanager
+from dataclasses import replace
 
 import pytest
 
@@ -351,3 +352,19 @@ async def test_a_filter_that_is_changed_during_a_burst_costs_that_burst(tmp_path
             again = steady_state(await shaker.fire(faint_shot(0.01)), shaker.sensors)
         assert sim.bursts == before + 2
     assert again.stiffness == pytest.approx(clean.stiffness, rel=0.03)
+
+
+async def test_sync_on_a_spare_channel_is_given_its_range(tmp_path, monkeypatch):
+    async def with_sync_on_ext(setup):  # where the simulator has it
+        asked.append(setup)
+        return await configure(replace(setup, trigger_source="EXT"))
+
+    with simulated() as sim:
+        async with running(tmp_path, sim, channels={"trigger": "CH2"}) as run:
+            await run.rig.connect_for("resonant")
+            asked, configure = [], run.rig.scope.configure
+            monkeypatch.setattr(run.rig.scope, "configure", with_sync_on_ext)
+            shaker = Shaker(run, "resonant", twist_limit_rad=1e-3)
+            point = steady_state(await shaker.fire(faint_shot(0.01)), shaker.sensors)
+    assert (asked[0].trigger_source, asked[0].channels[2].range_v) == ("CH2", 4)
+    assert point.torque_nm == pytest.approx(0.01, rel=0.05)

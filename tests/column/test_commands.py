@@ -137,4 +137,4 @@ async def test_only_a_reinforced_sand_has_predicted_curves_on_its_figure(cli, tm
         await recompute(store, await list_results(store), Material(cement_pct=1, vinyl_pct=0.3))
         modulus, damping = await predicted()
     assert np.interp(0.05, *modulus.get_data()) == pytest.approx(0.5963, abs=1e-3)
-    assert 5 < max(damping.get_ydata()) < damping.axes.get_ylim()[1]
+    assert np.interp(0.05, *damping.get_data()) == pytest.approx(4.40, abs=0.02)  # Kim's eq. 4 at 200 kPa
