@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
+from benderlab.analysis.errors import InputError
 from benderlab.daq.cabling import cable_change, contested_cables
 from benderlab.daq.clock import Clock
 from benderlab.daq.config.instruments import SIMULATED, InstrumentConfig, Test
@@ -179,15 +180,24 @@ def _build(config: RigConfig, simulation: "SimulatedRig | None") -> Rig:
         resource, options = table.resource, table.driver_options
         if simulation is not None and resource == SIMULATED:
             resource = str(simulation.resources[name] or "")
-        if table.model.lower() in _BUILT_IN_WITH_LINK and _is_loopback(resource):
+        if _may_run_fast(table, resource):
             options = {"time_scale": config.simulation.speed, **options}
         role: Any = name.removeprefix("column_")
         instruments[name] = create_driver(role, table.model, resource, **options)
     return Rig(config, instruments, simulation)
 
 
-def _is_loopback(resource: str) -> bool:
-    return "127.0.0.1" in resource or "localhost" in resource
+def _may_run_fast(table: InstrumentConfig, resource: str) -> bool:
+    """Drivers are made before anything has named itself, so a simulator is expected by its address."""
+    return table.model.lower() in _BUILT_IN_WITH_LINK and ("127.0.0.1" in resource or "localhost" in resource)
+
+
+def _refuse_hurrying_real_instruments(rig: Rig) -> None:
+    """A real one can have a loopback address too, at the end of a tunnel."""
+    for name, table in rig.config.instruments.items():
+        hurried = rig.config.simulation.speed != 1 and _may_run_fast(table, table.resource)
+        if hurried and not _SIMULATED_SERIAL.search(rig.instruments[name].identity):
+            raise InputError(f"The {name} is no simulator. Remove the [simulation] table from the rig file.")
 
 
 @asynccontextmanager
@@ -204,6 +214,7 @@ async def open_rig(
 async def connected(rig: Rig) -> AsyncIterator[None]:
     try:
         await _connect(rig)
+        _refuse_hurrying_real_instruments(rig)
         yield
     finally:
         await finish(_failures({name: instrument.close() for name, instrument in rig.instruments.items()}))

@@ -1,5 +1,6 @@
 import asyncio
 import os
+import re
 
 import pytest
 
@@ -160,3 +161,12 @@ async def test_a_single_test_asks_for_the_cables_after_another_kind(tmp_path, si
                 await bench.rig.connect_for("resonant")
         async with bench.single_test("bender"):
             await bench.rig.connect_for("bender")
+
+
+async def test_a_real_instrument_on_loopback_is_not_driven_at_a_simulators_speed(
+    tmp_path, simulation, monkeypatch
+):
+    monkeypatch.setattr("benderlab.daq.rig._SIMULATED_SERIAL", re.compile("no instrument says this"))
+    with pytest.raises(InputError, match="generator is no simulator"):
+        async with open_rig(addressed(tmp_path, simulation)):
+            pass
