@@ -4,11 +4,12 @@
 can be sent twice. Only one process may copy from a store at a time.
 """
 
+import json
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sqlalchemy import RowMapping, Table, func, literal, select
+from sqlalchemy import ARRAY, ColumnElement, RowMapping, Table, Text, any_, func, literal, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.exc import DBAPIError
 
@@ -72,7 +73,7 @@ class Mirror:
             )
         done = [change["position"] for change in owed if change["row_id"] not in refused]
         async with self.store.transaction() as transaction:
-            await transaction.connection.execute(changes.delete().where(changes.c.position.in_(done)))
+            await transaction.connection.execute(changes.delete().where(_among(changes.c.position, done)))
             await transaction.connection.execute(copies.update().values(batches=batches + 1, copied_at=now()))
         self._passed = owed[-1]["position"]
         self.copied += len(done)
@@ -108,7 +109,7 @@ class Mirror:
             if not wanted:
                 continue
             # One order on every rig, or two that send the same equations could deadlock.
-            query = select(table).where(table.c.id.in_(wanted)).order_by(table.c.id)
+            query = select(table).where(_among(table.c.id, wanted)).order_by(table.c.id)
             rows[table] = [_without_nul(row) for row in await self.store.rows(query)]
             for key in table.foreign_keys:
                 referred[key.column.table.name] |= {row[key.parent.name] for row in rows[table]} - {None}
@@ -118,9 +119,8 @@ class Mirror:
     async def _missing(self, table: Table, ids: set[str]) -> set[str]:
         if not ids:
             return ids
-        return ids - {
-            row["id"] for row in await self.shared.rows(select(table.c.id).where(table.c.id.in_(ids)))
-        }
+        there = select(table.c.id).where(table.c.id == any_(literal(list(ids), ARRAY(Text))))
+        return ids - {row["id"] for row in await self.shared.rows(there)}
 
     async def _keep_running(self, run_rows: Iterable[Row], batch_end: int) -> None:
         """A run must not read as complete there while some of its rows are still on their way."""
@@ -130,7 +130,7 @@ class Mirror:
         later = (
             changes.c.position > batch_end,
             changes.c.table_name == runs.name,
-            changes.c.row_id.in_(ended),
+            _among(changes.c.row_id, ended),
         )
         for change in await self.store.rows(select(changes.c.row_id).where(*later)):
             ended[change["row_id"]].update(status="running", ended_at=None, message=None)
@@ -148,6 +148,11 @@ class Mirror:
         if run_ids := [{"run_id": row["id"]} for row in rows.get(runs, [])]:
             await transaction.connection.execute(insert(copied_runs).on_conflict_do_nothing(), run_ids)
         return refused
+
+
+def _among(column: ColumnElement[Any], values: Iterable[str | int]) -> ColumnElement[bool]:
+    """With a parameter for each value, every connection would keep a statement for each length of list."""
+    return column.in_(select(func.json_each(json.dumps(list(values))).table_valued("value")))
 
 
 def _without_nul(row: RowMapping) -> Row:

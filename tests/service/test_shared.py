@@ -8,6 +8,7 @@ from contextlib import ExitStack
 
 import asyncpg
 import pytest
+from sqlalchemy import event
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.delivery import check_shared, deliver
@@ -51,6 +52,18 @@ async def copy(store, url):
         while await copier.copy_batch():
             pass
     return copier
+
+
+async def test_batches_of_any_size_use_the_same_statements(store, postgres):
+    """Each new statement stays in the cache of its connection, and the service's memory would grow."""
+    run, statements, counts = await stored_run(store), set(), []
+    event.listen(store.engine.sync_engine, "before_cursor_execute", lambda *given: statements.add(given[2]))
+    for size in (1, 1, 2, 3):
+        for _ in range(size):
+            await quick_result(store, run)
+        await copy(store, postgres.url)
+        counts.append(len(statements))
+    assert counts[1] == counts[-1]
 
 
 def test_every_table_but_the_bookkeeping_is_copied():
