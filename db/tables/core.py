@@ -12,6 +12,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    text,
 )
 
 from benderlab.db.tables.base import UtcTime, key, metadata, reference
@@ -123,6 +124,9 @@ traces = Table(
     Column("samples", LargeBinary, nullable=False),
 )
 
+# Good results are the many, and the newest of them are found sooner by time than by grade.
+_NOT_GOOD = text("grade = 'doubtful' OR grade = 'none'")
+
 results = Table(
     "results",
     metadata,
@@ -156,6 +160,7 @@ results = Table(
     Column("parameters", JSON, nullable=False),
     Column("detail", JSON, nullable=False),
     UniqueConstraint("measurement_id", "revision"),
+    Index(None, "grade", sqlite_where=_NOT_GOOD, postgresql_where=_NOT_GOOD),
 )
 
 picks = Table(

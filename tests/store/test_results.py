@@ -4,7 +4,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from sqlalchemy import func, select
+from sqlalchemy import event, func, select
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.recording import store_result
@@ -103,3 +103,23 @@ async def test_simulated_specimens_and_calibrations_never_mix_with_real_ones(sto
     assert real.specimen_id != simulated.specimen_id
     await calibrations.add_calibration(store, simulated, "bender", {"delay_s": 1e-6})
     assert await calibrations.latest_calibration(store, rig="rig-1", kind="bender", simulated=False) is None
+
+
+@pytest.mark.parametrize(
+    ("filters", "index"),
+    [
+        ({}, "ix_measurements_measured_at"),
+        ({"grade": "good"}, "ix_measurements_measured_at"),
+        ({"grade": "doubtful"}, "ix_results_grade"),
+        ({"grade": "none", "kind": "bender"}, "ix_results_grade"),
+        ({"run_id": "a", "sequence_step": 3}, "ix_measurements_run_id_sequence_step"),
+    ],
+)
+async def test_a_listing_starts_from_the_index_that_suits_it(store, filters, index):
+    asked = []
+    event.listen(store.engine.sync_engine, "before_cursor_execute", lambda *given: asked.append(given[2:4]))
+    await list_results(store, last=50, **filters)
+    statement, values = asked[-1]
+    with closing(sqlite3.connect(store.name)) as connection:
+        plan = [row[3] for row in connection.execute(f"EXPLAIN QUERY PLAN {statement}", values)]
+    assert index in next(line for line in plan if "runs" not in line)
