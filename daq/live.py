@@ -21,6 +21,7 @@ TRACE_POINTS = 500
 STATUS_INTERVAL_S = 0.2
 _MOST_ALARMS = 10
 _MOST_UPDATES = 200
+_UNSHOWN_PURPOSES = ("ranging", "block")
 _SUMMARY = ("id", "kind", "vs_m_s", "gmax_pa", "effective_stress_pa", "grade", "measured_at")
 
 Update = tuple[str, dict[str, Any]]
@@ -114,7 +115,7 @@ class Live:
             case PressureSample():
                 sample = {"cell_pa": event.cell_pressure_pa, "effective_stress_pa": event.effective_stress_pa}
                 self.set(pressure=sample | {"target_pa": event.target_pa, "time": now()})
-            case Capture() if self._readers and event.purpose == "data":
+            case Capture() if self._readers and event.purpose not in _UNSHOWN_PURPOSES:
                 self._tell("trace", {"rig": self.rig, "simulated": self["simulated"], **thinned(event)})
             case LogEntry():
                 entry = plain(asdict(event))

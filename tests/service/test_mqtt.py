@@ -10,7 +10,7 @@ import pytest
 
 from benderlab.daq import background
 from benderlab.daq.delivery import deliver
-from benderlab.daq.live import thinned
+from benderlab.daq.live import Live, thinned
 from benderlab.daq.mqtt.topics import split, topic
 from benderlab.daq.service import desk
 from benderlab.db.captures import Capture, Trace
@@ -55,6 +55,17 @@ def test_a_thinned_trace_keeps_its_peaks_and_their_times():
         True,
     )
     assert trace["t0_s"] + trace["dt_s"] * volts.argmax() == pytest.approx(1134e-6, abs=1.5 * trace["dt_s"])
+
+
+async def test_column_records_are_shown_live_but_ranging_shots_are_not():
+    live, trace = Live("rig-1"), Trace(samples=np.zeros(9), dt_s=1e-3, t0_s=0.0)
+    with live.subscribe() as updates:
+        for purpose in ("ranging", "resonance", "block", "loops", "data"):
+            live.hear(Capture(id=purpose, purpose=purpose, traces={"signal": trace}))
+        shown = [(await anext(updates))[1].get("capture_id")]
+        while shown[-1] != "data":
+            shown.append((await anext(updates))[1]["capture_id"])
+    assert shown[1:] == ["resonance", "loops", "data"]
 
 
 async def test_a_service_publishes_every_topic_under_an_awkward_name(tmp_path, mosquitto):
