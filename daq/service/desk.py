@@ -1,6 +1,7 @@
 """Where every command arrives, from MQTT, the page or a terminal: checked, carried out, logged, answered."""
 
 import asyncio
+import logging
 import time
 from collections import deque
 from typing import Any
@@ -13,6 +14,8 @@ from benderlab.daq.service.describe import printable
 from benderlab.daq.service.runner import Runner
 from benderlab.db.errors import StorageError
 from benderlab.db.queue import Entry, is_first_use, save_queue
+
+logger = logging.getLogger(__name__)
 
 LONGEST_QUEUE = 100
 LOGGED_REFUSALS_A_MINUTE = 30
@@ -34,6 +37,9 @@ class Desk:
                 await self._runner.changed()
             except (InputError, StorageError, OSError) as error:
                 accepted, message = False, str(error)
+            except Exception as error:  # it would end the service, and with it the run in progress
+                logger.exception("A command failed")
+                accepted, message = False, f"benderlab failed unexpectedly ({error!r}). See its log."
             reply = Reply(id=command.id, action=command.action, accepted=accepted, message=printable(message))
             return await self._logged(reply, via, command.model_dump(exclude_defaults=True))
 

@@ -54,7 +54,14 @@ class Project:
     def _candidates(self) -> dict[str, Path]:
         others = (self.rig_file, self.specimen_file)
         paths = [path for folder in reversed(self.folders) for path in folder.glob("*.toml")]
-        return {path.stem: path for path in paths if path not in others and path.is_file()}
+        return {path.stem: path for path in paths if path not in others and _is_file(path)}
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # such as a link into a folder that is closed to this user
+        return False
 
 
 def _may_be_sequence(path: Path) -> bool:

@@ -5,9 +5,10 @@ import logging
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, suppress
 from dataclasses import asdict
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import select
+from sqlalchemy import exists, select
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.background import wait_at_most
@@ -37,6 +38,7 @@ logger = logging.getLogger(__name__)
 RECONNECT_S = 5.0
 IDLE_PRESSURE_S = 2.0
 MOST_FRUITLESS_STARTS = 3
+_USED_MEANWHILE = "The rig was used while the service was down. Check the specimen."
 _EXPECTED = (InputError, RigError, StorageError, InstrumentError)
 
 
@@ -99,7 +101,11 @@ class Runner:
 
     async def _review_unfinished(self) -> None:
         """Whether the run that the last process left may carry on without a person."""
-        if not self.queue or (entry := self.queue[0]).run_id is None:
+        if not self.queue:
+            return
+        if (entry := self.queue[0]).run_id is None:
+            if entry.hold is None and not entry.starts and await self._used_since(entry.queued_at):
+                self.hold("paused", _USED_MEANWHILE)
             return
         run = await runs.load_run(self.store, entry.run_id)
         on_this_rig = select(core.runs.c.id).where(core.runs.c.rig == run.rig)
@@ -113,7 +119,13 @@ class Runner:
             self.hold("failed", f"The process died {entry.starts} times in one step of {entry.sequence}.")
             await self.log("alarm", "run_failed", str(entry.message))
         if self.queue and self.queue[0].hold is None and latest_id != run.id:
-            self.hold("paused", "The rig was used while the service was down. Check the specimen.")
+            self.hold("paused", _USED_MEANWHILE)
+
+    async def _used_since(self, time: datetime) -> bool:
+        """Whether a run has begun since then, other than those that the service saw to their end."""
+        ours = exists().where(core.events.c.run_id == core.runs.c.id, core.events.c.code == "run_ended")
+        later = (core.runs.c.rig == self.config.name, core.runs.c.started_at > time)
+        return await self.store.scalar(select(core.runs.c.id).where(*later, ~ours).limit(1)) is not None
 
     async def run(self) -> None:
         while True:
@@ -263,6 +275,7 @@ class Runner:
         if not was_first:
             return
         self.live.set(run=None, step=None)
+        self.restore_pressure = False
         if aborted:
             self.hold("paused", f"{entry.sequence} was aborted.")
         elif entry.hold is not None:

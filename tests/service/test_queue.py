@@ -3,16 +3,19 @@
 import asyncio
 import sqlite3
 from contextlib import closing
+from datetime import timedelta
 
 import pytest
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.bench import load_files, open_bench
 from benderlab.daq.errors import RigError
-from benderlab.daq.service import Command, runner
+from benderlab.daq.service import Command, desk, runner
 from benderlab.db.events import list_log
+from benderlab.db.queue import Entry, save_queue
 from benderlab.db.results import list_results
 from benderlab.db.runs import list_runs
+from benderlab.db.store import now
 from benderlab.simulators import SimulatedRig
 from tests.service.support import (
     ASK,
@@ -157,6 +160,35 @@ async def test_a_run_does_not_resume_by_itself_after_the_rig_was_used(folder):
         pass
     async with serving(folder) as service:
         assert "used while the service was down" in (await reaches(service, "paused"))["message"]
+
+
+@pytest.mark.parametrize("used", [True, False])
+async def test_a_waiting_sequence_does_not_start_by_itself_after_the_rig_was_used(folder, used):
+    async with serving(folder) as service:
+        await order(service, "start", sequence="short")
+        await reaches(service, "idle")
+        waiting = Entry(sequence="short", specimen="ottawa-01", by=None, queued_at=now() - timedelta(days=1))
+    files = load_files(folder / "rig.toml", folder / "specimen.toml")
+    async with open_bench(*files) as bench:
+        await save_queue(bench.store, "rig-1", [waiting])
+        if used:
+            async with bench.calibration("bender"):
+                pass
+    async with serving(folder) as service:
+        await until(lambda: service.status()["state"] in ("paused", "idle"))
+        assert service.queued() == (["short"] if used else [])
+
+
+async def test_a_command_that_fails_unexpectedly_leaves_the_run_going(folder, cli, monkeypatch):
+    async with serving(folder) as service:
+        await order(service, "start", sequence="asking")
+        await reaches(service, "waiting")
+        monkeypatch.setattr(desk, "check_sequence", lambda *files: 1 / 0)
+        refused = await asyncio.to_thread(cli, "control", "start", "short")
+        assert "ZeroDivisionError" in refused.err
+        await answer(service)
+        await reaches(service, "idle")
+        assert await outcomes(service) == [("asking", "complete")]
 
 
 async def test_a_step_that_keeps_killing_the_process_is_given_up(folder):
