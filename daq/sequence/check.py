@@ -148,6 +148,11 @@ class _Planner:
         from_pa = 0.0 if self._vented else self._cell_pa or self._state.cell_pressure_pa or back_pa
         if isinstance(step, steps.Vent):
             limits.check_vent(self._state)
+            if self._config.limits.min_effective_stress_kpa > 0 and not step.below_floor:
+                raise InputError(
+                    "A vent takes the specimen below limits.min_effective_stress_kpa, and a sand collapses. "
+                    "If the test ends here, add below_floor = true to the step."
+                )
             self._cell_pa, text = None, "Vent the cell"
         else:
             self._cell_pa = limits.set_point_pa(self._config, self._state, step)

@@ -57,6 +57,8 @@ class Vent(Step, Section):
 
     do = "vent"
     rate_kpa_s: Rate | None = None
+    below_floor: bool = False
+    """Consent to leave less on the specimen than the rig's floor of effective stress."""
 
 
 class Wait(Step, Section):

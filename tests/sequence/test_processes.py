@@ -126,7 +126,7 @@ def test_a_signal_leaves_outputs_off_and_pressure_held(project, name, moment):
     rate_kpa_s = 0.01 if moment == "ramp" else 2
     (project / "sequence.toml").write_text(
         f'steps = [{{do = "pressure", effective_stress_kpa = 100, rate_kpa_s = {rate_kpa_s}}}, '
-        '{do = "bender", stacks = 4096, ring_down_ms = 2000}, {do = "vent"}]'
+        '{do = "bender", stacks = 4096, ring_down_ms = 2000}, {do = "vent", below_floor = true}]'
     )
     with instruments(project, speed=100) as sim, started() as process:
         if moment == "ramp":

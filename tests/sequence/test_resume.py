@@ -103,7 +103,7 @@ async def test_what_has_changed_is_named(lab, monkeypatch):
             await lab.run(steps, resume=True)
         lab.specimen, lab.tables = specimen, {}
 
-    await refused(sequence(*STAGES.steps, Vent()), "step 2 of the sequence")
+    await refused(sequence(*STAGES.steps, Vent(below_floor=True)), "step 2 of the sequence")
     await refused(sequence(*STAGES.steps, name="renamed"), "named 'renamed'")
     for key, value in {"height_mm": 141, "back_pressure_kpa": 20, "name": "another"}.items():
         lab.specimen = specimen_config(**{key: value})

@@ -74,7 +74,7 @@ async def lab_program(folder, sim):
 @pytest.mark.slow
 async def test_another_program_sets_the_pressure(lab):
     lab.tables = {"pressure": {"model": "external", "resource": "", "settle_s": 0, "tolerance_kpa": 0.21}}
-    steps = sequence(TO_100, BENDER, Wait(minutes=1), Vent(rate_kpa_s=1))
+    steps = sequence(TO_100, BENDER, Wait(minutes=1), Vent(rate_kpa_s=1, below_floor=True))
     async with lab_program(lab.folder / "pressure", lab.sim) as requests:
         await lab.abort_at(steps, StepStarted, attached=False, number=3)
         assert json.loads((lab.folder / "pressure/request.json").read_text())["action"] == "hold"

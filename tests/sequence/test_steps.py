@@ -69,7 +69,7 @@ async def test_ramps_keep_to_their_rate_and_never_overshoot(lab):
 
 
 async def test_a_vented_cell_can_be_used_again(lab):
-    await lab.run(sequence(TO_100, Vent()))
+    await lab.run(sequence(TO_100, Vent(below_floor=True)))
     assert lab.sim.cell_pressure_pa < 500
     await lab.run(sequence(TO_100))
     assert lab.sim.cell_pressure_pa == pytest.approx(100e3, abs=500)
@@ -183,7 +183,7 @@ async def test_a_long_wait_can_be_paused_and_then_aborted(lab):
     control = Control()
     lab.when(StepStarted, lambda: asyncio.get_running_loop().call_later(0.05, control.pause), number=2)
     lab.when(Paused, control.abort)
-    outcome = await lab.run(sequence(TO_100, Wait(hours=5000), Vent()), control=control)
+    outcome = await lab.run(sequence(TO_100, Wait(hours=5000), Vent(below_floor=True)), control=control)
     assert outcome.status == "aborted"
     assert lab.sim.cell_pressure_pa == pytest.approx(100e3, abs=500)
 
