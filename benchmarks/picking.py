@@ -184,7 +184,7 @@ def run_analytic() -> None:
         "As drawn": {},
         "Four-cycle bursts": {"cycles": 4},
         "Square bursts": {"square": True},
-        "Noise of 30 % of the wave": {"noise": 0.3},
+        "Noise a third of the wave's height": {"noise": 0.3},
         "Doubled near field, 2 to 4 wavelengths": {"near_field": 2, "wavelengths": (2, 4)},
     }.items():
         specimens = [analytic(seed, alive=seed % 10 != 9, **options) for seed in range(1000, 1050)]

@@ -89,6 +89,8 @@ def _lobes_in(
     traces: Sequence[Trace], survey: Survey, packet: Packet, weight: float, polarity: Polarity
 ) -> list[Lobe]:
     found = onsets(traces, survey.gains, packet)
+    if found is None:
+        return []
     support = np.exp(found.log_evidence - found.log_evidence.max()).sum(axis=1)
     prior = np.array(_SIGNS[polarity])
     evidence = np.where(prior[:, None] > 0, found.log_evidence, -np.inf)

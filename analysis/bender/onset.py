@@ -35,7 +35,8 @@ _P_WAVES = _Scene(0.1, 1.5, 0.15, 0.0, (0.6, 0.8, 1.0))
 _SLENDER = _Scene(0.04, 0.0, 0.3, 0.5, (0.35, 0.6, 1.0))
 _SLENDER_P_WAVES = _Scene(0.1, 0.0, 0.3, 0.5, (0.35, 0.6, 1.0))
 # Without this, a wave too sharp for every wavelet would be put down to a wall echo, and picked early.
-_ROUGH = _Scene(0.05, 0.0, 0.8, 0.0, (0.6, 0.9, 1.3))
+# Its precursors stand for the ripple that sampling puts before a sharp edge.
+_ROUGH = _Scene(0.15, 0.0, 0.8, 0.0, (0.6, 0.9, 1.3))
 
 _RESONANT = (
     *(Elements(resonance, 0.2, "displacement", 0.0) for resonance in (1.0, 1.2, 1.45, 1.8)),
@@ -100,11 +101,13 @@ class _Grid:
         return cls(step_s=step_s, period=period, lead=lead, first=first, count=count, trials=trials)
 
 
-def onsets(traces: Sequence[Trace], gains: FloatArray, packet: Packet) -> Onsets:
+def onsets(traces: Sequence[Trace], gains: FloatArray, packet: Packet) -> Onsets | None:
     grid = _Grid.around(packet, max(trace.end_s for trace in traces))
     pooled = pool(
         traces, gains, step_s=grid.step_s, first=grid.first, count=grid.count, period_s=packet.period_s
     )
+    if pooled is None:
+        return None
     shapes, travel, terms = _shapes(grid), float(grid.trials.mean()), []
     for family, scenes in _MODELS:
         priors = dict(zip(scenes, _precisions(grid, scenes), strict=True))

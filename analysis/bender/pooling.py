@@ -32,8 +32,11 @@ def convolution_matrix(pulse: FloatArray) -> FloatArray:
 
 def pool(
     traces: Sequence[Trace], gains: FloatArray, *, step_s: float, first: int, count: int, period_s: float
-) -> Pooled:
-    """The likelihood of samples `first` to `count`; earlier ones, cross-talk and drift are left free."""
+) -> Pooled | None:
+    """The likelihood of samples `first` to `count`; earlier ones, cross-talk and drift are left free.
+
+    None if the records say nothing there, as when all of it is clipped.
+    """
     parts = [_Equations.of(trace, step_s, count, first, period_s) for trace in traces]
     grams, pulls = np.array([p.gram for p in parts]), np.array([p.pull for p in parts])
     energy, rows = np.array([p.energy for p in parts]), np.array([p.rows for p in parts])
@@ -42,6 +45,8 @@ def pool(
     for _ in range(4):
         precision = np.tensordot(gains**2 / variance, grams, 1)
         pull = (gains / variance) @ pulls
+        if not np.abs(pull).max() > 1e-12:
+            return None
         scale = np.max(np.abs(pull) / np.maximum(np.diag(precision), 0.1 * np.diag(precision).max()))
         # Generous: a short response can be far taller than the wave that it makes.
         prior = 1 / (10 * scale) ** 2
