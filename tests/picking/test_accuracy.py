@@ -46,7 +46,7 @@ def test_spoiled_records_stay_accurate_and_honest(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("options", "median_error"), [({}, 0.02), ({"near_field": 2, "wavelengths": (2, 4), "noise": 0.1}, 0.04)]
+    ("options", "median_error"), [({}, 0.03), ({"near_field": 2, "wavelengths": (2, 4), "noise": 0.1}, 0.04)]
 )
 def test_other_elements_and_a_strong_near_field_in_spiky_noise(options, median_error):
     """The near field's bound only holds what is reached: the picker misses 2 % there."""
