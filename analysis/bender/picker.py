@@ -108,6 +108,8 @@ def _study(traces: list[Trace], length_m: float, polarity: Polarity) -> _Finding
     fitted, fitted_waves, fitted_leaks = zip(*used, strict=True)
     overview = survey(fitted, fitted_waves, fitted_leaks, earliest_s)
     lobes = find_lobes(fitted, overview, length_m, polarity)
+    if lobes and lobes[0].time_s * _FASTEST_WAVE_M_S < length_m:
+        lobes = []  # cross-talk that rings: no wave in soil is this fast
     return _Findings(waves=waves, leaks=leaks, lobes=lobes, signal_to_noise=overview.signal_to_noise)
 
 
