@@ -26,6 +26,8 @@ _EVEN_HEIGHT_IF_FAST = 2.2
 _TIME_ERROR, _PERIOD_ERROR, _BLADE_ERROR_M = 0.012, 0.065, 0.001
 _FAR_FIELD_WAVELENGTHS = 2.5
 _NEGLIGIBLE_PACKET = 0.03
+_LOBE_REACH = 0.27  # in periods
+_GRID_OFFSETS = (0.25, 0.5, 0.75)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,7 +99,7 @@ def _lobes_in(
     mass = prior[:, None] * np.exp(evidence - evidence.max())
     mass *= weight / mass.sum()
     time = found.time_s
-    near = np.abs(time[:, None] - time) <= 0.27 * packet.period_s
+    near = np.abs(time[:, None] - time) <= _LOBE_REACH * packet.period_s
     lobes: list[Lobe] = []
     while mass.sum() > 0 and len(lobes) < 6:
         row, centre = np.unravel_index(np.argmax(mass * (mass @ near)), mass.shape)
@@ -119,7 +121,25 @@ def _lobes_in(
             )
         )
         mass[row, near[centre]] = 0
-    return lobes
+    return [_steadied(lobes[0], traces, survey, packet), *lobes[1:]] if lobes else []
+
+
+def _steadied(lobe: Lobe, traces: Sequence[Trace], survey: Survey, packet: Packet) -> Lobe:
+    """A clean wave's pick depends on where its onset falls between steps, so shifted grids are averaged."""
+    reach_s = _LOBE_REACH * packet.period_s
+    times_s = [lobe.time_s]
+    for offset in _GRID_OFFSETS:
+        found = onsets(
+            traces,
+            survey.gains,
+            packet,
+            within_s=(lobe.time_s - reach_s, lobe.time_s + reach_s),
+            offset=offset,
+        )
+        if found is not None:
+            evidence = found.log_evidence[0 if lobe.sign > 0 else 1]
+            times_s.append(_centre(found.time_s, np.exp(evidence - evidence.max())))
+    return replace(lobe, time_s=float(np.mean(times_s)))
 
 
 def _centre(time: FloatArray, mass: FloatArray) -> float:

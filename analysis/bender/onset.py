@@ -6,7 +6,7 @@ All but the spike's time and sign is integrated out, so no lobe wins by being th
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from benderlab.analysis.bender.elements import Elements, wavelets
 from benderlab.analysis.bender.pooling import Pooled, convolution_matrix, pool
 from benderlab.analysis.bender.survey import Packet
 from benderlab.analysis.bender.traces import Trace
-from benderlab.analysis.types import FloatArray
+from benderlab.analysis.types import FloatArray, Interval
 
 
 class _Scene(NamedTuple):
@@ -79,6 +79,7 @@ class _Grid:
     lead: int
     first: int
     count: int
+    earliest: int
     trials: FloatArray
 
     @property
@@ -98,17 +99,37 @@ class _Grid:
         count = int(min(peak + period, 1.6 * peak, end_s / step_s))
         trials = np.arange(int(earliest), min(int(peak + period / 4), count - 3), dtype=float)
         first = max(0, int(earliest - lead - period))
-        return cls(step_s=step_s, period=period, lead=lead, first=first, count=count, trials=trials)
+        return cls(
+            step_s=step_s,
+            period=period,
+            lead=lead,
+            first=first,
+            count=count,
+            earliest=int(earliest),
+            trials=trials,
+        )
 
 
-def onsets(traces: Sequence[Trace], gains: FloatArray, packet: Packet) -> Onsets | None:
+def onsets(
+    traces: Sequence[Trace],
+    gains: FloatArray,
+    packet: Packet,
+    *,
+    within_s: Interval = (0.0, np.inf),
+    offset: float = 0.0,
+) -> Onsets | None:
+    """`within_s` limits the onsets tried, and `offset` moves them later by that share of a step."""
     grid = _Grid.around(packet, max(trace.end_s for trace in traces))
+    traces = [replace(trace, start_s=trace.start_s - offset * grid.step_s) for trace in traces]
+    travel, time_s = float(grid.trials.mean()), (grid.trials + offset) * grid.step_s
+    tried = (time_s >= within_s[0]) & (time_s <= within_s[1])
+    grid = replace(grid, trials=grid.trials[tried])
     pooled = pool(
         traces, gains, step_s=grid.step_s, first=grid.first, count=grid.count, period_s=packet.period_s
     )
-    if pooled is None:
+    if pooled is None or not tried.any():
         return None
-    shapes, travel, terms = _shapes(grid), float(grid.trials.mean()), []
+    shapes, terms = _shapes(grid), []
     for family, scenes in _MODELS:
         priors = dict(zip(scenes, _precisions(grid, scenes), strict=True))
         shaped = wavelets(family, count=grid.time.size, period=grid.period, travel=travel, lead=grid.lead)
@@ -118,7 +139,7 @@ def onsets(traces: Sequence[Trace], gains: FloatArray, packet: Packet) -> Onsets
     evidence = _log_sum(np.array(terms), 0)
     # Tests are set up for two wavelengths in the path, so an earlier lobe is more likely near field.
     evidence += 4 * np.log(np.minimum(grid.trials / (2 * grid.period), 1))
-    return Onsets(time_s=grid.trials * grid.step_s, log_evidence=evidence, misfit=pooled.misfit)
+    return Onsets(time_s=time_s[tried], log_evidence=evidence, misfit=pooled.misfit)
 
 
 def _shapes(grid: _Grid) -> FloatArray:
@@ -139,7 +160,7 @@ def _precisions(grid: _Grid, scenes: Sequence[_Scene]) -> FloatArray:
     focus = np.clip((share - 1.03) / 0.06, 0, 1) * np.clip((1.6 - share) / 0.3, 0.3, 1)
     before = np.maximum(before, near * (grid.period / grid.trials[:, None]) ** 2 * (share > 0.5))
     height = np.where(share > 1, np.hypot(after, wall * focus), before)
-    height[..., grid.time < grid.trials[0]] = _EARLIER_WAVES
+    height[..., grid.time < grid.earliest] = _EARLIER_WAVES
     # About a third of a period's samples add up to one lobe.
     samples = grid.period / 3 / height**2
     swells = np.full((*samples.shape[:2], _SWELL_TIMES.size), _SWELL_HEIGHT**-2)
@@ -150,8 +171,8 @@ def _normal_equations(pooled: Pooled, wavelet: FloatArray, grid: _Grid) -> tuple
     """The likelihood of the soil's response, in units of the one spike that would best mimic the packet."""
     design = convolution_matrix(wavelet)
     precision, pull = design.T @ pooled.precision @ design, pooled.pull @ design
-    power = np.diag(precision)[grid.time >= grid.trials[0]]
-    unit = np.max(np.abs(pull[grid.time >= grid.trials[0]]) / np.maximum(power, 0.3 * power.max() + 1e-300))
+    power = np.diag(precision)[grid.time >= grid.earliest]
+    unit = np.max(np.abs(pull[grid.time >= grid.earliest]) / np.maximum(power, 0.3 * power.max() + 1e-300))
     return precision * unit**2, pull * unit
 
 

@@ -9,7 +9,9 @@ from benchmarks.picking import pick
 from benchmarks.picking_data import analytic, fullwave
 from benderlab.analysis.bender import FLAGS, METHODS, BenderRecord, gmax_interval, pick_arrival
 from benderlab.analysis.errors import InputError
+from benderlab.daq.bender.analysis import bender_record
 from tests.picking.support import DT_S, TIME_S, plain_records, record, sine, through_elements
+from tests.support import plain_capture
 
 LENGTH_M = 0.12
 
@@ -341,3 +343,12 @@ def test_odd_records_give_a_consistent_answer_or_a_clear_error(seeds):
         assert (found.vs_m_s is None) == (found.grade == "none"), seed
         if found.vs_m_s is not None:
             assert 0 < found.vs_interval_m_s[0] < found.vs_m_s < found.vs_interval_m_s[1] < np.inf, seed
+
+
+def test_a_slow_change_of_speed_is_followed_without_jumps():
+    times_s = np.arange(640e-6, 656e-6, 2e-6)
+    errors = []
+    for time_s in times_s:
+        clean = [bender_record(plain_capture(frequency_hz, time_s)) for frequency_hz in (6e3, 9e3, 13e3)]
+        errors.append(pick_arrival(clean, length_m=0.13, polarity="normal").travel_time_s / time_s - 1)
+    assert np.ptp(errors) < 0.005
