@@ -158,7 +158,8 @@ def _refuse_lone_jumps(stamps: FloatArray, rounding: _Rounding, step: float, whe
         close = (error > 0.4 * step) & (error < 0.55 * step)
         judged += int(close.sum())
         jumps.extend(first + 1 + np.flatnonzero(close & (np.abs(np.diff(piece) - 2 * error) > error)))
-    if 0 < len(jumps) <= max(1, judged / 200):
+    # Among a few such stamps one jump is no surprise, and the rest of the record pins the line anyway.
+    if 0 < len(jumps) <= max(judged > len(stamps) / 2, judged / 200 - 1):
         raise _jump(stamps, jumps[0], step, where)
 
 

@@ -4,7 +4,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from benderlab.analysis.errors import InputError
@@ -62,6 +62,7 @@ def test_any_dialect_gives_the_same_samples(
 @given(
     steps_s, st.integers(1000, 3000), st.floats(-0.5, 0), st.sampled_from([".2e", ".3e", ".6f", ".5f", ".7f"])
 )
+@example(9.765625e-07, 1047, 0.0, ".3e")
 def test_rounded_stamps_are_repaired_to_within_a_sample(dt_s, points, before, spec):
     true = dt_s * (np.arange(points) + before * points)
     try:
