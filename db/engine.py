@@ -32,6 +32,8 @@ def database_url(location: str | Path) -> URL:
         except (ArgumentError, ValueError):
             # The text may hold a password, so it is not repeated.
             raise InputError("The database URL is malformed. Write postgresql://USER@HOST/NAME.") from None
+    if "@" in (url.host or ""):  # the rest of a password, which messages would show as the host
+        raise InputError(f"The database URL has a second @. Put the password in {PASSWORD_VARIABLE} instead.")
     backend = url.get_backend_name()
     if backend not in _DRIVERS:
         raise InputError(f"{backend} databases are not supported. Give a file path or a postgresql:// URL.")

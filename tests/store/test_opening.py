@@ -114,3 +114,6 @@ def test_a_password_never_shows():
     with pytest.raises(InputError, match="malformed") as refusal:
         database_url("postgresql://lab:s3cret@db:port/soil")
     assert "s3cret" not in str(refusal.value)
+    with pytest.raises(InputError, match="second @") as refusal:
+        database_url("postgresql://lab:s3@cret@db/soil")
+    assert "cret" not in str(refusal.value)
