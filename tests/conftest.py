@@ -11,6 +11,17 @@ pytest_plugins = ["tests.servers"]
 ROOT = Path(__file__).resolve().parents[1]
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _repeatable_examples():
+    """Hypothesis also draws the literals of whichever modules are loaded, which varies from run to run."""
+    from hypothesis.internal.conjecture import providers
+
+    with pytest.MonkeyPatch.context() as patch:
+        if hasattr(providers, "_get_local_constants"):
+            patch.setattr(providers, "_get_local_constants", providers.Constants)
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """Other people's measured files. They have no licence to be copied, so they lie beside the checkout."""

@@ -1,7 +1,7 @@
 """`measure resonant`, `measure torsional` and `calibrate column`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -110,7 +110,9 @@ def _measure(
         from benderlab.daq.plots.bender import check_figure_path
 
         check_figure_path(plot)
-    kind = "resonant" if isinstance(settings, ResonantSettings) else "torsional"
+    kind: Literal["resonant", "torsional"] = (
+        "resonant" if isinstance(settings, ResonantSettings) else "torsional"
+    )
 
     async def work() -> None:
         async with open_bench(config, specimen) as bench:
