@@ -156,7 +156,9 @@ async def test_doubt_buys_more_evidence_within_the_budget(tmp_path, monkeypatch,
     async with rig_and_bench(tmp_path) as (_, bench):
         result, captures = await measure(bench, extra_captures=2)
     assert [capture.stacks for capture in captures[4:]] == stacks
-    assert len({capture.frequency_hz for capture in captures}) == len(captures)
+    # A new frequency comes first; a weak signal may then have an old one again, with more stacks.
+    assert len({capture.frequency_hz for capture in captures[:5]}) == 5
+    assert len({(capture.frequency_hz, capture.stacks) for capture in captures}) == len(captures)
     assert (grades, result.stacks) == ([], 128)
 
 

@@ -31,20 +31,20 @@ def wheel(folder):
     )
     run(sys.executable, "-m", "build", "--wheel", "--outdir", folder, folder / "source")
     (built,) = folder.glob("*.whl")
-    return f"{built}[ags]"
+    return built
 
 
 def git_url(_folder):
     if not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout")
-    return f"benderlab[ags] @ git+{ROOT.as_uri()}"
+    return f"git+{ROOT.as_uri()}"
 
 
 @pytest.mark.parametrize("requirement", [wheel, git_url])
 def test_from_installation_to_a_report(tmp_path, requirement):
     run(sys.executable, "-m", "venv", tmp_path / "env")
     scripts = tmp_path / "env" / ("Scripts" if os.name == "nt" else "bin")
-    run(scripts / "python", "-m", "pip", "install", "--no-compile", requirement(tmp_path))
+    run(scripts / "python", "-m", "pip", "install", "--no-compile", requirement(tmp_path), "python-ags4")
     lab = tmp_path / "lab"
     lab.mkdir()
     # A lab's own modules must not shadow ours.
@@ -64,7 +64,7 @@ def test_from_installation_to_a_report(tmp_path, requirement):
 
 
 def test_the_wheel_holds_every_file_of_the_source_folders(tmp_path):
-    packed = set(zipfile.ZipFile(wheel(tmp_path).removesuffix("[ags]")).namelist())
+    packed = set(zipfile.ZipFile(wheel(tmp_path)).namelist())
     sources = [
         f"benderlab/{path.relative_to(ROOT).as_posix()}"
         for folder in ("analysis", "daq", "db", "drivers", "simulators")
