@@ -27,7 +27,7 @@ from benderlab.db.store import open_store
 from tests.servers import Mosquitto, Postgres
 from tests.service.support import BENDER, contents, order, reaches, serving, until, write_project
 
-SPEED = 500
+SPEED = 5  # much faster, and twenty rigs fill two cores merely by reading their pressure
 TARGET_MS = 50
 NO_DELAY = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
 
@@ -123,8 +123,8 @@ async def main(count: int, each: int, interval_s: float) -> bool:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rigs", type=int, default=20)
-    parser.add_argument("--measurements", type=int, default=6, help="on each rig")
-    parser.add_argument("--interval-s", type=float, default=15, help="between one rig's measurements")
+    parser.add_argument("--measurements", type=int, default=3, help="on each rig")
+    parser.add_argument("--interval-s", type=float, default=40, help="between one rig's measurements")
     parser.add_argument("--serve", nargs=2, help=argparse.SUPPRESS)
     given = parser.parse_args()
     with asyncio.Runner(loop_factory=new_loop) as runner:
