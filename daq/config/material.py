@@ -2,13 +2,13 @@
 
 from typing import Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
+
+from benderlab.daq.config.base import Section
 
 
-class Material(BaseModel):
+class Material(Section):
     """What the specimen is made of. ``Material()`` is an unknown material, to which no equation applies."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     sand: str | None = Field(None, min_length=1, max_length=64)
     """``ottawa``, ``jumunjin``, or the name under which ``benderlab fit`` stored the lab's own."""
@@ -43,13 +43,6 @@ class Material(BaseModel):
     @classmethod
     def _fold_name(cls, name: object) -> object:
         return name.strip().lower() if isinstance(name, str) else name
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _refuse_switches(cls, value: object) -> object:
-        if isinstance(value, bool):
-            raise ValueError("takes a value, not true or false")
-        return value
 
     @model_validator(mode="after")
     def _check_pairs(self) -> Self:
