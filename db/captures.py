@@ -85,10 +85,6 @@ async def load_captures_by_id(store: Store, capture_ids: Sequence[str]) -> dict[
     return {capture.id: capture for capture in await _load(store, captures.c.id.in_(capture_ids))}
 
 
-async def load_calibration_captures(store: Store, run_id: str) -> list[Capture]:
-    return await _load(store, _owned_by(run_id, None))
-
-
 def _owned_by(run_id: str, measurement_id: str | None) -> ColumnElement[bool]:
     if measurement_id is not None:
         return captures.c.measurement_id == measurement_id
