@@ -2,11 +2,11 @@
 
 import asyncio
 import signal
-import sys
 import threading
 from collections.abc import Coroutine, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
+from types import FrameType
 from typing import Any, TypeVar
 
 from benderlab.daq.tasks import new_loop
@@ -31,35 +31,43 @@ def call(work: Coroutine[Any, Any, T]) -> T:
         started.append(loop.create_task(work))
         started[0].add_done_callback(lambda _: ended.set())
 
-    with _sigterm_as_exit():
+    with _deferred_stops() as stops:
         loop.call_soon_threadsafe(start)
-        try:
-            _wait(ended)
-        except (KeyboardInterrupt, SystemExit):
+        while not stops and not ended.wait(_WAKE_S):
+            pass
+        if stops:
             loop.call_soon_threadsafe(lambda: started[0].cancel())
-            while not ended.is_set():
-                with suppress(KeyboardInterrupt, SystemExit):
-                    _wait(ended)
-            raise
+            ended.wait()
     return started[0].result()
 
 
-def _wait(ended: threading.Event) -> None:
-    while not ended.wait(_WAKE_S):
-        pass
-
-
 @contextmanager
-def _sigterm_as_exit() -> Iterator[None]:
-    """By default SIGTERM ends Python with no clean-up. A program's own handler is left alone."""
-    ours = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-    )
-    if ours:
-        signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))
+def _deferred_stops() -> Iterator[list[BaseException]]:
+    """Collect what Ctrl-C and SIGTERM would raise, and raise it on leaving.
+
+    Raised at once, it could land between any two lines, and end the program with the outputs on.
+    """
+    stops: list[BaseException] = []
+    earlier: dict[int, Any] = {}
+
+    def defer(number: int, frame: FrameType | None) -> None:
+        if not callable(earlier[number]):
+            stops.append(SystemExit(128 + number))
+            return
+        try:
+            earlier[number](number, frame)
+        except BaseException as stop:
+            stops.append(stop)
+
     try:
-        yield
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if (handler := signal.getsignal(number)) not in (signal.SIG_IGN, None):
+                    earlier[number] = handler
+                    signal.signal(number, defer)
+        yield stops
     finally:
-        if ours:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        for restored, handler in earlier.items():
+            signal.signal(restored, handler)
+    if stops:
+        raise stops[0]
