@@ -44,7 +44,7 @@ async def print_test(store: Store, levels: Sequence[Result]) -> None:
 
 async def draw_test(store: Store, levels: Sequence[Result], path: Path) -> None:
     from benderlab.daq.column.plot import column_test_figure, result_figure
-    from benderlab.daq.plots.bender import save_figure
+    from benderlab.daq.plots.saving import save_figure
 
     test = await column_test_of(store, levels[0])
     save_figure(await (column_test_figure(store, test) if test else result_figure(store, levels[-1])), path)

@@ -1,9 +1,8 @@
 """The records of one bender measurement, with their picks and the answer."""
 
 import math
-import warnings
 from collections.abc import Sequence
-from pathlib import Path, PureWindowsPath
+from pathlib import PureWindowsPath
 
 import numpy as np
 from matplotlib import font_manager
@@ -15,7 +14,6 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
 from benderlab.analysis.bender import Arrival, BenderRecord, RecordPicks
-from benderlab.analysis.errors import InputError
 from benderlab.analysis.types import FloatArray
 
 _RECEIVER, _TRANSMITTER, _RIVAL, _POINT = "#1f4e79", "#9a9a9a", "#8e44ad", "#111111"
@@ -60,27 +58,6 @@ def bender_figure(
     keys = _keys(arrival, any(record.transmitter_v is not None for record in records))
     figure.legend(handles=keys, loc="lower center", ncols=3, frameon=False, fontsize=9)
     return figure
-
-
-def save_figure(figure: Figure, path: Path) -> None:
-    """PNG, or PDF or SVG by the name's ending."""
-    check_figure_path(path)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that no font has
-            figure.savefig(path)
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written ({error.strerror}). "
-            "Check the folder, and close any program that has it open."
-        ) from error
-
-
-def check_figure_path(path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"A plot cannot be saved as {path}. End its name with .png, .pdf or .svg.")
-    if not path.parent.is_dir():
-        raise InputError(f"The plot's folder {path.parent} does not exist. Make it, or choose another.")
 
 
 def _window_us(

@@ -5,7 +5,8 @@ import pytest
 from matplotlib.text import Text
 
 from benderlab.analysis.bender import Arrival, BenderRecord, Candidate, RecordPicks
-from benderlab.daq.plots.bender import bender_figure, save_figure
+from benderlab.daq.plots.bender import bender_figure
+from benderlab.daq.plots.saving import save_figure
 from tests.files.forms import DT_S, RX, T0_S, TX
 
 RECORD = BenderRecord(receiver_v=RX, transmitter_v=TX, dt_s=DT_S, t0_s=T0_S, name=r"$\x$.csv")

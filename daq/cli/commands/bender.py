@@ -69,7 +69,7 @@ def measure(
     settings = override(config.bender, changes, "The options")
     check_amplitude(config.limits, settings.amplitude_vpp)
     if plot is not None:
-        from benderlab.daq.plots.bender import check_figure_path
+        from benderlab.daq.plots.saving import check_figure_path
 
         check_figure_path(plot)
 
@@ -84,7 +84,7 @@ def measure(
                 print_bender_result(result)
             if picture := plot or (None if json else Path(f"bender-{result.id[:SHORT_ID]}.png")):
                 from benderlab.daq.bender.plot import result_figure
-                from benderlab.daq.plots.bender import save_figure
+                from benderlab.daq.plots.saving import save_figure
 
                 save_figure(await result_figure(bench.store, result), picture)
                 remark(f"Stored in {bench.store.name}. The plot is {picture}.")

@@ -107,7 +107,7 @@ def _measure(
 
     check_column_test(config, settings)
     if plot is not None:
-        from benderlab.daq.plots.bender import check_figure_path
+        from benderlab.daq.plots.saving import check_figure_path
 
         check_figure_path(plot)
     kind: Literal["resonant", "torsional"] = (

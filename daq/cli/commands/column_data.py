@@ -61,7 +61,7 @@ def show(
             await draw_test(store, levels, plot)
         if level_plot:
             from benderlab.daq.column.plot import result_figure
-            from benderlab.daq.plots.bender import save_figure
+            from benderlab.daq.plots.saving import save_figure
 
             save_figure(await result_figure(store, chosen), level_plot)
         if json:
@@ -150,8 +150,8 @@ def fit_sweep(
     elif store:
         raise InputError("A stored test needs strain. Give twist_rad, or acceleration and its radius.")
     if plot:
-        from benderlab.daq.plots.bender import save_figure
         from benderlab.daq.plots.column import sweeps_figure
+        from benderlab.daq.plots.saving import save_figure
 
         save_figure(sweeps_figure(sweeps, curves if len(sweeps) > 2 else None), plot)
     if store and mounted and curves:
@@ -194,8 +194,8 @@ def fit_curve(
         gmax_pa=gmax_pa,
     )
     if plot:
-        from benderlab.daq.plots.bender import save_figure
         from benderlab.daq.plots.column import curves_figure
+        from benderlab.daq.plots.saving import save_figure
 
         save_figure(curves_figure(curves, title=file.name), plot)
     if store and mounted:

@@ -53,7 +53,7 @@ def demo(
 async def _draw(store: "Store", outcome: "Demo", path: Path) -> None:
     from benderlab.daq.bender.plot import result_figure
     from benderlab.daq.cli.column_output import draw_test
-    from benderlab.daq.plots.bender import save_figure
+    from benderlab.daq.plots.saving import save_figure
 
     if outcome.results[0].kind == "bender":
         save_figure(await result_figure(store, outcome.results[0]), path)

@@ -65,7 +65,7 @@ def derived(
             found = [(result, await load_derivations(store, result.result_id)) for result in results]
             if plot:
                 from benderlab.daq.derived.plot import predicted_figure
-                from benderlab.daq.plots.bender import save_figure
+                from benderlab.daq.plots.saving import save_figure
 
                 save_figure(await predicted_figure(store, found), plot)
             return found

@@ -174,7 +174,7 @@ def _check_choices(method: str, plot: Path | None) -> None:
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. Give --method one of: {', '.join(METHODS)}.")
     if plot is not None:
-        from benderlab.daq.plots.bender import check_figure_path
+        from benderlab.daq.plots.saving import check_figure_path
 
         check_figure_path(plot)
 
@@ -246,7 +246,8 @@ def _draw(
     plot: Path | None, saved: "list[SavedRecord]", arrival: "Arrival", delay_s: float, title: str
 ) -> None:
     if plot is not None:
-        from benderlab.daq.plots.bender import bender_figure, save_figure
+        from benderlab.daq.plots.bender import bender_figure
+        from benderlab.daq.plots.saving import save_figure
 
         save_figure(
             bender_figure([each.record for each in saved], arrival, delay_s=delay_s, title=title), plot

@@ -73,8 +73,8 @@ def fit(
         remark(text)
     entry, fitted = fit_law(law, name, data, limits)
     if plot:
-        from benderlab.daq.plots.bender import save_figure
         from benderlab.daq.plots.fits import fit_figure
+        from benderlab.daq.plots.saving import save_figure
 
         save_figure(fit_figure(entry, fitted), plot)
     if not dry_run:

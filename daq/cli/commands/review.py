@@ -44,7 +44,7 @@ def show(
         detail, history = await load_detail(store, result.result_id), await result_history(store, result.id)
         if plot is not None:
             from benderlab.daq.bender.plot import result_figure
-            from benderlab.daq.plots.bender import save_figure
+            from benderlab.daq.plots.saving import save_figure
 
             if result.kind != "bender":
                 raise InputError(

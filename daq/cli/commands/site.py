@@ -64,7 +64,7 @@ def run(
     else:
         _print_response(response, layers)
     if out:
-        from benderlab.daq.plots.bender import save_figure
+        from benderlab.daq.plots.saving import save_figure
         from benderlab.daq.plots.site import site_figure
 
         output.write_tables(response, out)
