@@ -193,7 +193,7 @@ def upgrade() -> None:
     op.create_index("ix_measurements_measured_at", "measurements", ["measured_at"])
     op.create_index("ix_measurements_result_id", "measurements", ["result_id"])
     op.create_index("ix_measurements_run_id_sequence_step", "measurements", ["run_id", "sequence_step"])
-    op.create_index("ix_measurements_specimen_id", "measurements", ["specimen_id"])
+    op.create_index("ix_measurements_specimen_id_measured_at", "measurements", ["specimen_id", "measured_at"])
     op.create_table(
         "steps",
         sa.Column("id", sa.String(length=32), nullable=False),
