@@ -86,7 +86,7 @@ async def measure(name: str, location: str, count: int) -> float:
     words = ["-m", "benderlab.daq", "results", "--db", location, "--last", str(LAST)]
     subprocess.run([sys.executable, *words], check=True, capture_output=True)
     print(f"  {'the command, with start-up':<26} {1e3 * (time.perf_counter() - start_s):8.1f} ms")
-    return medians["latest"]
+    return max(medians.values())
 
 
 async def main(count: int) -> float:
@@ -100,4 +100,4 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--results", type=int, default=100_000)
     if asyncio.run(main(parser.parse_args().results)) >= TARGET_MS:
-        sys.exit(f"Missed: the latest results in under {TARGET_MS} ms.")
+        sys.exit(f"Missed: each listing of the latest results in under {TARGET_MS} ms.")

@@ -65,7 +65,7 @@ measurements = Table(
     metadata,
     key(),
     reference("run_id", "runs", index=False),
-    reference("specimen_id", "specimens"),
+    reference("specimen_id", "specimens", index=False),
     Column("kind", Text, nullable=False),
     # Both are set with the first result, so a measurement that was cut short takes no number.
     Column("step", Integer),
@@ -83,6 +83,8 @@ measurements = Table(
     Column("settings", JSON, nullable=False),
     UniqueConstraint("run_id", "step"),
     Index(None, "run_id", "sequence_step"),
+    # With the specimen alone, PostgreSQL finds its latest by walking back through every newer measurement.
+    Index(None, "specimen_id", "measured_at"),
 )
 
 captures = Table(

@@ -112,6 +112,7 @@ async def test_simulated_specimens_and_calibrations_never_mix_with_real_ones(sto
         ({"grade": "good"}, "ix_measurements_measured_at"),
         ({"grade": "doubtful"}, "ix_results_grade"),
         ({"grade": "none", "kind": "bender"}, "ix_results_grade"),
+        ({"specimen_id": "a"}, "ix_measurements_specimen_id_measured_at"),
         ({"run_id": "a", "sequence_step": 3}, "ix_measurements_run_id_sequence_step"),
     ],
 )
