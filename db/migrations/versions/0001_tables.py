@@ -152,6 +152,20 @@ def upgrade() -> None:
     )
     op.create_index("ix_calibrations_run_id", "calibrations", ["run_id"])
     op.create_table(
+        "corrections",
+        sa.Column("id", sa.String(length=32), nullable=False),
+        sa.Column("run_id", sa.String(length=32), nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("author", sa.Text()),
+        sa.Column("reason", sa.Text(), nullable=False),
+        sa.Column("old_values", sa.JSON(), nullable=False),
+        sa.Column("new_values", sa.JSON(), nullable=False),
+        sa.Column("finished", sa.Boolean(), nullable=False),
+        sa.ForeignKeyConstraint(["run_id"], ["runs.id"], name="fk_corrections_run_id"),
+        sa.PrimaryKeyConstraint("id", name="pk_corrections"),
+    )
+    op.create_index("ix_corrections_run_id", "corrections", ["run_id"])
+    op.create_table(
         "events",
         sa.Column("id", sa.String(length=32), nullable=False),
         sa.Column("run_id", sa.String(length=32)),
@@ -166,34 +180,6 @@ def upgrade() -> None:
     )
     op.create_index("ix_events_occurred_at", "events", ["occurred_at"])
     op.create_index("ix_events_run_id", "events", ["run_id"])
-    op.create_table(
-        "measurements",
-        sa.Column("id", sa.String(length=32), nullable=False),
-        sa.Column("run_id", sa.String(length=32), nullable=False),
-        sa.Column("specimen_id", sa.String(length=32), nullable=False),
-        sa.Column("kind", sa.Text(), nullable=False),
-        sa.Column("step", sa.Integer()),
-        sa.Column("result_id", sa.String(length=32)),
-        sa.Column("sequence_step", sa.Integer()),
-        sa.Column("part", sa.Integer(), nullable=False),
-        sa.Column("measured_at", sa.DateTime(timezone=True), nullable=False),
-        sa.Column("height_m", sa.Double(), nullable=False),
-        sa.Column("diameter_m", sa.Double(), nullable=False),
-        sa.Column("length_m", sa.Double()),
-        sa.Column("mass_kg", sa.Double(), nullable=False),
-        sa.Column("void_ratio", sa.Double()),
-        sa.Column("effective_stress_pa", sa.Double()),
-        sa.Column("state", sa.JSON(), nullable=False),
-        sa.Column("settings", sa.JSON(), nullable=False),
-        sa.ForeignKeyConstraint(["run_id"], ["runs.id"], name="fk_measurements_run_id"),
-        sa.ForeignKeyConstraint(["specimen_id"], ["specimens.id"], name="fk_measurements_specimen_id"),
-        sa.PrimaryKeyConstraint("id", name="pk_measurements"),
-        sa.UniqueConstraint("run_id", "step", name="uq_measurements_run_id_step"),
-    )
-    op.create_index("ix_measurements_measured_at", "measurements", ["measured_at"])
-    op.create_index("ix_measurements_result_id", "measurements", ["result_id"])
-    op.create_index("ix_measurements_run_id_sequence_step", "measurements", ["run_id", "sequence_step"])
-    op.create_index("ix_measurements_specimen_id_measured_at", "measurements", ["specimen_id", "measured_at"])
     op.create_table(
         "steps",
         sa.Column("id", sa.String(length=32), nullable=False),
@@ -210,6 +196,36 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_steps"),
         sa.UniqueConstraint("run_id", "number", name="uq_steps_run_id_number"),
     )
+    op.create_table(
+        "measurements",
+        sa.Column("id", sa.String(length=32), nullable=False),
+        sa.Column("run_id", sa.String(length=32), nullable=False),
+        sa.Column("specimen_id", sa.String(length=32), nullable=False),
+        sa.Column("correction_id", sa.String(length=32)),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("step", sa.Integer()),
+        sa.Column("result_id", sa.String(length=32)),
+        sa.Column("sequence_step", sa.Integer()),
+        sa.Column("part", sa.Integer(), nullable=False),
+        sa.Column("measured_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("height_m", sa.Double(), nullable=False),
+        sa.Column("diameter_m", sa.Double(), nullable=False),
+        sa.Column("length_m", sa.Double()),
+        sa.Column("mass_kg", sa.Double(), nullable=False),
+        sa.Column("void_ratio", sa.Double()),
+        sa.Column("effective_stress_pa", sa.Double()),
+        sa.Column("state", sa.JSON(), nullable=False),
+        sa.Column("settings", sa.JSON(), nullable=False),
+        sa.ForeignKeyConstraint(["correction_id"], ["corrections.id"], name="fk_measurements_correction_id"),
+        sa.ForeignKeyConstraint(["run_id"], ["runs.id"], name="fk_measurements_run_id"),
+        sa.ForeignKeyConstraint(["specimen_id"], ["specimens.id"], name="fk_measurements_specimen_id"),
+        sa.PrimaryKeyConstraint("id", name="pk_measurements"),
+        sa.UniqueConstraint("run_id", "step", name="uq_measurements_run_id_step"),
+    )
+    op.create_index("ix_measurements_measured_at", "measurements", ["measured_at"])
+    op.create_index("ix_measurements_result_id", "measurements", ["result_id"])
+    op.create_index("ix_measurements_run_id_sequence_step", "measurements", ["run_id", "sequence_step"])
+    op.create_index("ix_measurements_specimen_id_measured_at", "measurements", ["specimen_id", "measured_at"])
     op.create_table(
         "captures",
         sa.Column("id", sa.String(length=32), nullable=False),
@@ -236,6 +252,8 @@ def upgrade() -> None:
         sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("sequence_step", sa.Integer()),
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("analysed_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("in_force", sa.Boolean(), nullable=False),
         sa.Column("software_version", sa.Text(), nullable=False),
         sa.Column("effective_stress_pa", sa.Double()),
         sa.Column("gmax_pa", sa.Double(), nullable=False),
@@ -283,6 +301,7 @@ def upgrade() -> None:
         sa.Column("shear_strain", sa.Double()),
         sa.Column("shear_modulus_pa", sa.Double()),
         sa.Column("damping", sa.Double()),
+        sa.Column("state", sa.JSON(), nullable=False),
         sa.Column("parameters", sa.JSON(), nullable=False),
         sa.Column("detail", sa.JSON(), nullable=False),
         sa.ForeignKeyConstraint(["calibration_id"], ["calibrations.id"], name="fk_results_calibration_id"),
