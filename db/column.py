@@ -11,7 +11,7 @@ from benderlab.analysis.column.curves import Curves
 from benderlab.analysis.plain import plain
 from benderlab.db.measurements import Kind
 from benderlab.db.results import Result
-from benderlab.db.store import Store, now
+from benderlab.db.store import Store, Transaction, now
 from benderlab.db.tables.column import column_tests
 from benderlab.db.tables.core import runs, specimens
 from benderlab.db.version import software_version
@@ -43,34 +43,54 @@ class ColumnTest:
 
 
 async def add_column_test(
-    store: Store, levels: Sequence[Result], curves: Curves, *, modulus_change: float | None
-) -> ColumnTest:
+    transaction: Transaction,
+    levels: Sequence[Result],
+    curves: Curves,
+    *,
+    modulus_change: float | None,
+    ended_at: datetime | None = None,
+) -> None:
+    """`ended_at` is for a test that is analysed again. Withdraw its earlier curves first."""
     first = next(level for level in levels if level.grade != "none")
-    async with store.transaction() as transaction:
-        test_id = await transaction.insert(
-            column_tests,
-            run_id=first.run_id,
-            specimen_id=first.specimen_id,
-            measurement_id=first.id,
-            measurement_ids=[level.id for level in levels],
-            kind=first.kind,
-            sequence_step=first.sequence_step,
-            created_at=now(),
-            software_version=software_version(),
-            effective_stress_pa=first.effective_stress_pa,
-            gmax_pa=curves.gmax_pa,
-            best_model=curves.best.model if curves.best else None,
-            reference_strain=curves.reference_strain,
-            modulus_change=modulus_change,
-            curves=plain(curves.as_dict()),
-        )
-    return (await _load(store, [column_tests.c.id == test_id]))[0]
+    await transaction.insert(
+        column_tests,
+        run_id=first.run_id,
+        specimen_id=first.specimen_id,
+        measurement_id=first.id,
+        measurement_ids=[level.id for level in levels],
+        kind=first.kind,
+        sequence_step=first.sequence_step,
+        created_at=ended_at or now(),
+        analysed_at=now(),
+        in_force=True,
+        software_version=software_version(),
+        effective_stress_pa=first.effective_stress_pa,
+        gmax_pa=curves.gmax_pa,
+        best_model=curves.best.model if curves.best else None,
+        reference_strain=curves.reference_strain,
+        modulus_change=modulus_change,
+        curves=plain(curves.as_dict()),
+    )
+
+
+async def withdraw_column_test(transaction: Transaction, level_ids: Sequence[str]) -> None:
+    """Its row stays, but is no longer in force."""
+    standing = column_tests.c.measurement_id.in_(level_ids) & column_tests.c.in_force
+    for row in await transaction.rows(select(column_tests.c.id).where(standing)):
+        await transaction.update(column_tests, row["id"], in_force=False)
+
+
+async def finished_tests(store: Store, run_id: str) -> dict[tuple[str, ...], datetime]:
+    """When each of the run's tests ended, by its levels' ids, whether or not it now has curves."""
+    query = select(column_tests.c.measurement_ids, column_tests.c.created_at)
+    rows = await store.rows(query.where(column_tests.c.run_id == run_id))
+    return {tuple(row["measurement_ids"]): row["created_at"] for row in rows}
 
 
 async def list_column_tests(
     store: Store, *, run_id: str | None = None, specimen_id: str | None = None
 ) -> list[ColumnTest]:
-    """Oldest first. A test that was cut short, or in which no level has a result, is not among them."""
+    """Those in force, oldest first. One that was cut short, or has no level with a result, is not."""
     filters = ((column_tests.c.run_id, run_id), (column_tests.c.specimen_id, specimen_id))
     return await _load(store, [column == value for column, value in filters if value is not None])
 
@@ -87,7 +107,7 @@ async def _load(store: Store, conditions: Sequence[ColumnElement[bool]]) -> list
         select(*own, specimens.c.name.label("specimen"), runs.c.simulated)
         .join(specimens, specimens.c.id == column_tests.c.specimen_id)
         .join(runs, runs.c.id == column_tests.c.run_id)
-        .where(*conditions)
+        .where(column_tests.c.in_force, *conditions)
         .order_by(column_tests.c.created_at)
     )
     return [

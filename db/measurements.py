@@ -9,7 +9,7 @@ from sqlalchemy import RowMapping, select
 
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.db.runs import StoredRun
-from benderlab.db.store import Store, now
+from benderlab.db.store import Store, Transaction, now
 from benderlab.db.tables.core import measurements
 
 Kind = Literal["bender", "resonant", "torsional"]
@@ -28,6 +28,7 @@ class Measurement:
     state: SpecimenState
     settings: dict[str, Any]
     result_id: str | None
+    correction_id: str | None
 
 
 async def add_measurement(
@@ -49,16 +50,25 @@ async def add_measurement(
             sequence_step=sequence_step,
             part=part,
             measured_at=now(),
-            height_m=state.height_m,
-            diameter_m=state.diameter_m,
-            length_m=state.length_m,
-            mass_kg=state.mass_kg,
-            void_ratio=state.void_ratio,
-            effective_stress_pa=state.effective_stress_pa,
-            state=asdict(state),
             settings=dict(settings),
+            **_state_columns(state),
         )
     return await load_measurement(store, measurement_id)
+
+
+async def save_corrected_state(transaction: Transaction, measurement: Measurement) -> None:
+    """Call in the transaction that stores the result which follows from it."""
+    await transaction.update(
+        measurements,
+        measurement.id,
+        correction_id=measurement.correction_id,
+        **_state_columns(measurement.state),
+    )
+
+
+def _state_columns(state: SpecimenState) -> dict[str, Any]:
+    values = asdict(state)
+    return {name: value for name, value in values.items() if name in measurements.c} | {"state": values}
 
 
 async def load_measurement(store: Store, measurement_id: str) -> Measurement:

@@ -1,7 +1,7 @@
 """Results. Each analysis of a measurement is a new row; the measurement names the one in force."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from datetime import datetime
 from typing import Any, Literal
 
@@ -20,6 +20,8 @@ from benderlab.db.version import software_version
 
 Source = Literal["automatic", "reanalysis", "override", "accepted"]
 BY_A_PERSON: tuple[Source, ...] = ("override", "accepted")
+CORRECTED = "corrected"
+"""The flag of every result whose measurement's state has been corrected."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +105,8 @@ _ELSEWHERE: dict[str, ColumnElement[Any]] = {
     "rig": runs.c.rig,
     "simulated": runs.c.simulated,
     "specimen": specimens.c.name,
+    "length_m": results.c.state["length_m"].as_float(),
+    "void_ratio": results.c.state["void_ratio"].as_float(),
 }
 _PLAIN_FIELDS = [f.name for f in fields(Result) if "interval" not in f.name]
 _BOUNDS = ("vs_low_m_s", "vs_high_m_s", "gmax_low_pa", "gmax_high_pa")
@@ -140,15 +144,20 @@ def _result(row: RowMapping) -> Result:
 
 async def add_result(transaction: Transaction, measurement: Measurement, analysis: Analysis) -> Result:
     """Store an analysis, and put it in force unless it would displace a person's decision."""
-    await refuse_a_copy(transaction, measurement)
+    await refuse_a_copy(transaction, measurement.run_id)
     this = measurements.c.id == measurement.id
+    if (
+        await transaction.scalar(select(measurements.c.correction_id).where(this))
+        != measurement.correction_id
+    ):
+        raise InputError(f"Measurement {measurement.id[:8]} was corrected meanwhile. Try again.")
     earlier = [_result(row) for row in await transaction.rows(_CURRENT.where(this))]
     last = select(func.max(results.c.revision)).where(results.c.measurement_id == measurement.id)
     result_id = await transaction.insert(
         results,
         measurement_id=measurement.id,
         revision=(await transaction.scalar(last) or 0) + 1,
-        **_values(analysis),
+        **_values(measurement, analysis),
     )
     await transaction.insert_many(
         picks,
@@ -173,22 +182,24 @@ async def add_result(transaction: Transaction, measurement: Measurement, analysi
     return result
 
 
-async def refuse_a_copy(transaction: Transaction, measurement: Measurement) -> None:
+async def refuse_a_copy(transaction: Transaction, run_id: str) -> None:
     """The rig would never learn of the change, and would overwrite it."""
     if transaction.connection.dialect.name == "sqlite":
         return
-    if await transaction.scalar(select(copied_runs).where(copied_runs.c.run_id == measurement.run_id)):
+    if await transaction.scalar(select(copied_runs).where(copied_runs.c.run_id == run_id)):
         raise InputError(
-            f"Measurement {measurement.id[:8]} is a copy from a rig's own store. Change it there, "
-            "and the copy follows."
+            f"Run {run_id[:8]} is a copy from a rig's own store. Change it there, and the copy follows."
         )
 
 
-def _values(analysis: Analysis) -> dict[str, Any]:
+def _values(measurement: Measurement, analysis: Analysis) -> dict[str, Any]:
     bounds = (*(analysis.vs_interval_m_s or (None, None)), *(analysis.gmax_interval_pa or (None, None)))
     values = {name: value for name, value in vars(analysis).items() if name in results.c}
     values |= dict(zip(_BOUNDS, bounds, strict=True))
+    flags = [flag for flag in analysis.flags if flag != CORRECTED]
     values |= {
+        "flags": [*flags, CORRECTED] if measurement.correction_id else flags,
+        "state": asdict(measurement.state),
         "density_kg_m3": analysis.density.kg_m3,
         "density_basis": analysis.density.basis,
         "density_reason": analysis.density.reason,
@@ -250,6 +261,17 @@ async def result_history(store: Store, measurement_id: str) -> list[Result]:
     """Every analysis of a measurement, oldest first."""
     query = _EVERY_REVISION.where(measurements.c.id == measurement_id).order_by(results.c.revision)
     return [_result(row) for row in await store.rows(query)]
+
+
+async def load_analysis(store: Store, result: Result) -> Analysis:
+    """A stored result in the form that it was stored from, to make another revision of."""
+    return Analysis(
+        density=Density(kg_m3=result.density_kg_m3, basis=result.density_basis, reason=result.density_reason),
+        parameters=await load_parameters(store, result.result_id),
+        detail=await load_detail(store, result.result_id),
+        picks_s=await load_picks(store, result.result_id),
+        **{each.name: getattr(result, each.name) for each in fields(Analysis) if hasattr(result, each.name)},
+    )
 
 
 async def load_parameters(store: Store, result_id: str) -> dict[str, Any]:

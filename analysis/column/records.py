@@ -42,6 +42,7 @@ class BurstRecord:
     motion_v: FloatArray
     filter: FilterModel = field(default_factory=FilterModel)
     clipped: bool = False
+    hum_removed_hz: tuple[float, ...] = ()
 
     @property
     def end_s(self) -> float:
@@ -51,7 +52,7 @@ class BurstRecord:
     def without(self, hum: dict[float, complex]) -> "BurstRecord":
         """The record with these phasors, by frequency, taken out of its motion."""
         humming = sum((phasor * np.exp(2j * np.pi * hz * self.times_s)).real for hz, phasor in hum.items())
-        return replace(self, motion_v=self.motion_v - humming)
+        return replace(self, motion_v=self.motion_v - humming, hum_removed_hz=tuple(hum))
 
     def without_drive_hum(self, lines_hz: list[float]) -> "BurstRecord":
         """After the burst the monitor shows only its hum, which is taken out of the whole record."""

@@ -11,7 +11,7 @@ from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.column.setup import ColumnKind
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.recording import store_result
-from benderlab.db.column import ColumnTest, add_column_test
+from benderlab.db.column import ColumnTest, add_column_test, list_column_tests
 from benderlab.db.measurements import add_measurement
 from benderlab.db.results import Analysis
 from benderlab.db.runs import set_run_status, start_run
@@ -43,9 +43,12 @@ async def store_curves(
         analysis = _analysis(curves, point, state, by_strain[part] if sweeps else None)
         results.append(await store_result(store, measurement, analysis))
         points.append(replace(point, measurement_id=measurement.id))
-    test = await add_column_test(store, results, replace(curves, points=tuple(points)), modulus_change=None)
+    async with store.transaction() as transaction:
+        await add_column_test(
+            transaction, results, replace(curves, points=tuple(points)), modulus_change=None
+        )
     await set_run_status(store, run.id, "complete")
-    return test
+    return (await list_column_tests(store, run_id=run.id))[0]
 
 
 def _analysis(curves: Curves, point: CurvePoint, state: SpecimenState, sweep: Sweep | None) -> Analysis:

@@ -24,6 +24,8 @@ DOUBTS = frozenset(
         "damping_disagrees",
         "no_damping",
         "drive_damping_unknown",
+        "differs_from_resonant",
+        "torque_unchecked",
     }
 )
 _MODULUS_FLOOR_SD = 0.002
@@ -49,7 +51,7 @@ class Reading:
 
 
 def level_analysis(
-    reading: Reading, setup: Setup, state: SpecimenState, first: Result | None, *, repeat: bool
+    reading: Reading, setup: Setup, state: SpecimenState, first: Result | Analysis | None, *, repeat: bool
 ) -> Analysis:
     """`first` is the test's first level that has a result, unless this is the one."""
     rod, density = specimen_rod(state, reading.frequency_hz), state.density(reading.frequency_hz)
@@ -126,5 +128,5 @@ def _parameters(setup: Setup) -> dict[str, Any]:
     return {
         "sensors": asdict(setup.sensors),
         "drive": asdict(setup.drive),
-        "equivalent_radius": setup.config.equivalent_radius,
+        "column": setup.config.model_dump(mode="json"),
     }

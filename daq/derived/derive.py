@@ -71,7 +71,7 @@ async def recompute(store: Store, results: Sequence[Result], material: Material 
     for result in results:
         measurement = await load_measurement(store, result.id)
         async with store.transaction() as transaction:
-            await refuse_a_copy(transaction, measurement)
+            await refuse_a_copy(transaction, result.run_id)
             await _derive_and_add(transaction, result, measurement.state, material)
 
 

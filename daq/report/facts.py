@@ -51,7 +51,7 @@ def specimen(selection: Selection) -> list[Block]:
         "Pore water": "Saturated" if file.saturated else "Not saturated",
         "Water content": _with_unit(file.water_content_pct, ".1f", "%"),
         "Permeability": _with_unit(file.permeability_m_s, ".1e", "m/s"),
-        "Back pressure": _with_unit(file.back_pressure_kpa or None, "g", "kPa"),
+        "Back pressure": _back_pressure(selection),
         "Sand": material.sand,
         "Greatest void ratio": _with_unit(material.e_max, ".3f"),
         "Least void ratio": _with_unit(material.e_min, ".3f"),
@@ -74,6 +74,12 @@ def specimen(selection: Selection) -> list[Block]:
         )
     notes: list[Block] = [Paragraph(file.notes)] if file.notes.strip() else []
     return [*notes, Facts(facts, columns=2), Paragraph(f"The values are those as mounted. {change}")]
+
+
+def _back_pressure(selection: Selection) -> str | None:
+    used_kpa = [entry.state.back_pressure_pa / 1e3 for entry in selection.entries]
+    ends = dict.fromkeys(f"{kpa:g}" for kpa in (min(used_kpa), max(used_kpa)))
+    return f"{' to '.join(ends)} kPa" if any(used_kpa) else None
 
 
 def apparatus(selection: Selection) -> list[Block]:
@@ -108,7 +114,7 @@ def calibrations(dossier: Dossier) -> list[Block]:
             used[_delay(parameters, calibration, imported=entry.run.kind == "import")].append(entry.number)
         elif "drive" in parameters:
             used[_drive(parameters["drive"], calibration)].append(entry.number)
-            sensors = _sensors(entry.run.rig_file.get("column") or {}, result.kind)
+            sensors = _sensors(parameters["column"], result.kind)
             used["Sensitivities", sensors, "Declared by the laboratory"].append(entry.number)
     rows = [
         {

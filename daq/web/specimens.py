@@ -76,5 +76,6 @@ async def results_section(store: Store, specimen_id: str, *, with_traces: bool) 
 async def at_small_strain(store: Store, specimen_id: str, found: Sequence[Result]) -> list[Result]:
     """Benders, and each column test's first level: its other levels are softened by strain."""
     query = select(column_tests.c.measurement_id).where(column_tests.c.specimen_id == specimen_id)
+    query = query.where(column_tests.c.in_force)
     first_levels = {row["measurement_id"] for row in await store.rows(query)}
     return [r for r in found if r.kind == "bender" or (r.id in first_levels and r.gmax_pa is not None)]

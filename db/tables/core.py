@@ -60,12 +60,29 @@ calibrations = Table(
     Column("constants", JSON, nullable=False),
 )
 
+corrections = Table(
+    "corrections",
+    metadata,
+    key(),
+    reference("run_id", "runs"),
+    Column("created_at", UtcTime, nullable=False),
+    Column("author", Text),
+    Column("reason", Text, nullable=False),
+    # The keys of the run's specimen file that changed, with their values.
+    Column("old_values", JSON, nullable=False),
+    Column("new_values", JSON, nullable=False),
+    # False until every measurement of the run has followed.
+    Column("finished", Boolean, nullable=False),
+)
+
 measurements = Table(
     "measurements",
     metadata,
     key(),
     reference("run_id", "runs", index=False),
     reference("specimen_id", "specimens", index=False),
+    # The last correction that changed its state.
+    reference("correction_id", "corrections", nullable=True, index=False),
     Column("kind", Text, nullable=False),
     # Both are set with the first result, so a measurement that was cut short takes no number.
     Column("step", Integer),
@@ -159,6 +176,8 @@ results = Table(
     Column("shear_strain", Double),
     Column("shear_modulus_pa", Double),
     Column("damping", Double),
+    # The specimen as this analysis took it, which a later correction leaves alone.
+    Column("state", JSON, nullable=False),
     Column("parameters", JSON, nullable=False),
     Column("detail", JSON, nullable=False),
     UniqueConstraint("measurement_id", "revision"),

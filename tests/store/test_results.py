@@ -123,4 +123,4 @@ async def test_a_listing_starts_from_the_index_that_suits_it(store, filters, ind
     statement, values = asked[-1]
     with closing(sqlite3.connect(store.name)) as connection:
         plan = [row[3] for row in connection.execute(f"EXPLAIN QUERY PLAN {statement}", values)]
-    assert index in next(line for line in plan if "runs" not in line)
+    assert index in next(line for line in plan if line.split()[1] not in ("runs", "specimens"))
