@@ -139,27 +139,35 @@ async def begin_run(
     resume: runs.StoredRun | None = None,
 ) -> AsyncIterator[Run]:
     """Record a run. It reads as complete only if the block ends normally; any other end is made safe."""
-    await runs.mark_abandoned_runs(store, rig.config.name)
-    if resume is not None:
-        await runs.set_run_status(store, resume.id, "running")
-    stored = resume or await runs.start_run(
-        store,
-        rig=rig.config.name,
-        kind=kind,
-        name=name,
-        simulated=rig.simulated,
-        specimen_file=specimen.model_dump(mode="json") if specimen else None,
-        rig_file=rig.config.snapshot(),
-        instruments=rig.identities,
-        plan=plan,
-    )
-    run = Run(rig, store, stored, specimen)
+    run: Run | None = None
+
+    async def record() -> Run:
+        nonlocal run
+        await runs.mark_abandoned_runs(store, rig.config.name)
+        if resume is not None:
+            await runs.set_run_status(store, resume.id, "running")
+        stored = resume or await runs.start_run(
+            store,
+            rig=rig.config.name,
+            kind=kind,
+            name=name,
+            simulated=rig.simulated,
+            specimen_file=specimen.model_dump(mode="json") if specimen else None,
+            rig_file=rig.config.snapshot(),
+            instruments=rig.identities,
+            plan=plan,
+        )
+        run = Run(rig, store, stored, specimen)
+        return run
+
     try:
-        yield run
+        # A stop that comes while the row is being written must still find the run, to end it.
+        yield (begun := await finish(record()))
     except BaseException as error:
-        await finish(_end_safely(run, error))
+        if run is not None:
+            await finish(_end_safely(run, error))
         raise
-    await finish(runs.set_run_status(store, run.id, "complete"))
+    await finish(runs.set_run_status(store, begun.id, "complete"))
 
 
 async def _end_safely(run: Run, error: BaseException) -> None:

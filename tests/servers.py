@@ -1,6 +1,8 @@
 """Real Mosquitto and PostgreSQL on free loopback ports, for tests and benchmarks."""
 
+import atexit
 import os
+import random
 import shutil
 import signal
 import socket
@@ -37,8 +39,21 @@ def require(*names):
 
 
 def free_port():
-    with socket.create_server((LOOPBACK, 0)) as probe:
-        return probe.getsockname()[1]
+    """A port that stays free, also while its server is stopped.
+
+    It lies below those that the system hands out, and its UDP twin is held to keep other test processes off.
+    """
+    for port in random.SystemRandom().sample(range(20_000, 32_000), 100):
+        twin = socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            twin.bind((LOOPBACK, port))
+            socket.create_server((LOOPBACK, port)).close()
+        except OSError:
+            twin.close()
+        else:
+            atexit.register(twin.close)
+            return port
+    raise RuntimeError("no port is free")
 
 
 class Server:

@@ -3,12 +3,14 @@
 import logging
 import socket
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.config.mqtt import LOOPBACK
 from benderlab.daq.errors import RigError
 from benderlab.daq.tasks import finish
+
+_FREE_PORT_TRIES = 5
 
 
 @asynccontextmanager
@@ -21,22 +23,25 @@ async def embedded_broker(port: int) -> AsyncIterator[int]:
         raise InputError("The embedded broker needs the `broker` extra: pip install amqtt") from None
     for name in ("amqtt", "transitions"):  # they log a traceback whenever a client drops
         logging.getLogger(name).setLevel(logging.CRITICAL)
-    port = port or _free_port()
-    broker = Broker(
-        {
-            "listeners": {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{port}"}},
-            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
-        }
-    )
-    try:
-        await broker.start()
-    except BrokerError:
+    # A port that was free a moment ago may have been taken since.
+    for _ in range(1 if port else _FREE_PORT_TRIES):
+        chosen = port or _free_port()
+        broker = Broker(
+            {
+                "listeners": {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{chosen}"}},
+                "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+            }
+        )
+        with suppress(BrokerError):
+            await broker.start()
+            break
+    else:
         raise RigError(
-            f"The embedded broker cannot listen on {LOOPBACK}:{port}. If a broker runs there already, "
+            f"The embedded broker cannot listen on {LOOPBACK}:{chosen}. If a broker runs there already, "
             "name it in the rig file's [mqtt] table and leave out --broker; else give another --broker-port."
-        ) from None
+        )
     try:
-        yield port
+        yield chosen
     finally:
         await finish(broker.shutdown())
 

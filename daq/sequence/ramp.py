@@ -22,6 +22,7 @@ class Ramps:
 
     async def go_to(self, target_pa: float, rate_pa_s: float, *, venting: bool = False) -> None:
         self._alarmed.clear()
+        await self._pacer.checkpoint()
         while not await self._pacer.persist(lambda: self._follow(target_pa, rate_pa_s, venting)):
             await self._pacer.persist(self._hold)
             await self._pacer.checkpoint()
@@ -38,6 +39,8 @@ class Ramps:
         watch, source = self._watch, self._source
         await watch.expect(None)
         from_pa = (await watch.read(target_pa)).pressure_pa
+        if self._pacer.control.paused:
+            return False
         if venting:
             await self._controller.vent(rate_pa_s=rate_pa_s)
         else:
@@ -52,7 +55,7 @@ class Ramps:
             if not venting:
                 await self._mind(reading, from_pa, target_pa)
             if abs(reading.pressure_pa - target_pa) <= watch.tolerance_pa:
-                arrived_s = asked_s if arrived_s is None else arrived_s
+                arrived_s = watch.clock.now_s() if arrived_s is None else arrived_s
                 if asked_s - arrived_s >= dwell_s:
                     return True
             elif asked_s > deadline_s:

@@ -59,11 +59,13 @@ class Waiter:
         since_s = clock.now_s()
         deadline_s, low_pa, high_pa = since_s + 3600 * step.max_hours, math.inf, -math.inf
         while True:
-            cell_pa, now_s = await cell.read_pa(), clock.now_s()
+            # The reading was taken at some time between the question and its answer, which may be late.
+            asked_s, cell_pa, now_s = clock.now_s(), await cell.read_pa(), clock.now_s()
+            first = low_pa > high_pa
             low_pa, high_pa = min(low_pa, cell_pa), max(high_pa, cell_pa)
-            if high_pa - low_pa > 1e3 * step.change_kpa:
+            if first or high_pa - low_pa > 1e3 * step.change_kpa:
                 since_s, low_pa, high_pa = now_s, cell_pa, cell_pa
-            if now_s - since_s >= 60 * step.minutes:
+            if asked_s - since_s >= 60 * step.minutes:
                 return True
             if now_s > deadline_s:
                 return await self._timed_out("The pressure", step)

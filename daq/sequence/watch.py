@@ -4,8 +4,9 @@ import asyncio
 import math
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 
+from benderlab.daq.background import wait_at_most
 from benderlab.daq.clock import Clock
 from benderlab.daq.config.pressure import EXTERNAL, PressureConfig
 from benderlab.daq.errors import RigError
@@ -104,19 +105,19 @@ class Watch:
             except TransientError as error:
                 await outage.failed(error)
                 pause_s = outage.backoff_s
-            with suppress(TimeoutError):
-                await asyncio.wait_for(stop.wait(), pause_s)
+            await wait_at_most(stop, pause_s)
 
     async def _look(self) -> None:
         async with self._looking:
             if (expected_pa := self._expected_pa) is None:
                 return
+            asked_s = self.clock.now_s()  # A late reply must not make a state seem to have lasted.
             reading = await self.read(expected_pa if self._is_ours else None)
             if self._is_ours:
-                await self._mind_control(reading, expected_pa)
-            await self._judge(reading, expected_pa)
+                await self._mind_control(reading, expected_pa, asked_s)
+            await self._judge(reading, expected_pa, asked_s)
 
-    async def _mind_control(self, reading: PressureReading, target_pa: float) -> None:
+    async def _mind_control(self, reading: PressureReading, target_pa: float, asked_s: float) -> None:
         run, now_s, cell_pa = self._run, self.clock.now_s(), reading.pressure_pa
         self.is_stopped_by_hand = not (reading.controlling or self.has_restarted(reading, target_pa))
         if reading.controlling:
@@ -124,7 +125,7 @@ class Watch:
         elif self._uncontrolled is None:
             self._uncontrolled = (now_s, cell_pa)
             await run.log("alarm", "control_lost", f"Pressure control is off, at {cell_pa / 1e3:.1f} kPa.")
-        elif now_s - self._uncontrolled[0] >= _STILL_S:
+        elif asked_s - self._uncontrolled[0] >= _STILL_S:
             is_still = abs(cell_pa - self._uncontrolled[1]) <= 1e3 * self._source.leak_kpa
             self._uncontrolled = (now_s, cell_pa)
             is_near = may_restore(run, self._source, cell_pa, target_pa)
@@ -135,7 +136,7 @@ class Watch:
                 text = f"The controller seems to have restarted, and is set to {target_pa / 1e3:g} kPa again."
                 await run.log("warning", "control_restored", text)
 
-    async def _judge(self, reading: PressureReading, expected_pa: float) -> None:
+    async def _judge(self, reading: PressureReading, expected_pa: float, asked_s: float) -> None:
         cell_pa, now_s = reading.pressure_pa, self.clock.now_s()
         # The way back is narrower, so that a reading near the edge does not raise alarm after alarm.
         band_pa = 1e3 * self._source.leak_kpa
@@ -154,7 +155,7 @@ class Watch:
             if reset or cell_pa > expected_pa:
                 code, cause = ("pressure_moved", "Check who or what has changed it.")
             await self._run.log("alarm", code, f"{where}. {cause}", cell_pressure_pa=cell_pa)
-        elif self._is_ours and now_s - self._astray_since_s > self._source.timeout_s:
+        elif self._is_ours and asked_s - self._astray_since_s > self._source.timeout_s:
             lasted = spell_duration(self._source.timeout_s)
             self._failure = RigError(f"{where}, and has been astray for {lasted}. Mend it, then resume.")
 

@@ -2,8 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import asdict
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
@@ -18,7 +18,7 @@ from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.errors import RigError
 from benderlab.daq.live import Live
 from benderlab.daq.rig import Rig, claim_rig, connected
-from benderlab.daq.sequence import Control, Sequence, find_unfinished, run_sequence, stored_sequence
+from benderlab.daq.sequence import Control, Outcome, Sequence, find_unfinished, run_sequence, stored_sequence
 from benderlab.daq.sequence.events import Paused, PressureSample, RunStarted, StepEnded
 from benderlab.daq.service.project import Project
 from benderlab.daq.tasks import finish
@@ -176,26 +176,40 @@ class Runner:
         )
 
     async def _run_first(self, entry: Entry) -> None:
-        self.control = Control()
-        self.show()
+        control = Control()
         try:
-            await self._follow_files()
-            if self.rig is not None:
-                await self._execute(entry, self.rig, self.control)
-            elif self.control.aborted:
+            with self._controlled_by(control):
+                await self._follow_files()
+                outcome = await self._execute(entry, self.rig, control) if self.rig else None
+            if outcome is not None:
+                self.drop(entry, aborted=control.aborted)
+                await self.log("info", "run_ended", f"{entry.sequence}: {outcome.status}.", outcome.run_id)
+            elif control.aborted:
                 await self.abandon(entry)
         except asyncio.CancelledError:
             entry.starts = 0
             raise
         except Exception as error:
-            await self._failed(error)
+            if control.aborted and entry in self.queue:  # the abort was acknowledged, so it stands
+                entry.message = str(error)
+                await self.abandon(entry)
+            else:
+                await self._failed(error)
         finally:
-            self.control, self._standing_still = None, False
-            self.restore_pressure = False
-            self.live.set(progress=None)
             await finish(self.changed())
 
-    async def _execute(self, entry: Entry, rig: Rig, control: Control) -> None:
+    @contextmanager
+    def _controlled_by(self, control: Control) -> Iterator[None]:
+        """It ends with the run, and before anything is awaited: a later command is meant for the queue."""
+        self.control = control
+        self.show()
+        try:
+            yield
+        finally:
+            self.control, self._standing_still, self.restore_pressure = None, False, False
+            self.live.set(progress=None)
+
+    async def _execute(self, entry: Entry, rig: Rig, control: Control) -> Outcome:
         if entry.specimen != self.specimen.name:
             raise InputError(
                 f"{entry.sequence} was queued for the specimen {entry.specimen}, "
@@ -206,7 +220,7 @@ class Runner:
         await save_queue(self.store, self.config.name, self.queue)
         resume = entry.run_id is not None
         bench = Bench(rig, self.store, self.specimen)
-        outcome = await run_sequence(
+        return await run_sequence(
             bench,
             sequence,
             resume=resume,
@@ -214,8 +228,6 @@ class Runner:
             restore_pressure=resume and self.restore_pressure,
             control=control,
         )
-        self.drop(entry, aborted=control.aborted)
-        await self.log("info", "run_ended", f"{entry.sequence}: {outcome.status}.", run_id=outcome.run_id)
 
     async def _sequence_of(self, entry: Entry) -> Sequence:
         """A run that has begun keeps its own steps, whatever has become of the file."""

@@ -54,11 +54,13 @@ def rows(project, query):
         return connection.execute(query).fetchall()
 
 
-def kill_at_random(rng, *arguments):
+def kill_at_random(rng, *arguments, ahead=False):
     """Returns whether the run was cut short. Most kills come after the imports, where they can do harm."""
     with started(*arguments) as process:
         told = ""
-        if rng.random() < 0.1:
+        if ahead:  # A fast machine would otherwise finish before its last kill.
+            told = process.stderr.readline()
+        elif rng.random() < 0.1:
             time.sleep(rng.uniform(0, 2))
         else:
             # Counting lines instead of seconds spreads the kills alike on a fast or a loaded machine.
@@ -79,7 +81,8 @@ def test_fifty_kills_lose_and_double_nothing(cli, project):
     with instruments(project, speed=1000) as sim:
         seen = []
         for kills in range(50):
-            assert kill_at_random(rng, *["--resume"][:kills]), "the sequence is too short for this test"
+            cut_short = kill_at_random(rng, *["--resume"][:kills], ahead=len(seen) > kills + 1)
+            assert cut_short, "the sequence is too short for this test"
             if (project / "benderlab.db").exists():
                 found = [(row["id"], row["step"], row["vs_m_s"]) for row in cli("results", "--json").json]
                 assert found[: len(seen)] == seen

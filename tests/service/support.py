@@ -14,12 +14,12 @@ import aiomqtt
 import numpy as np
 from sqlalchemy import select
 
-from benderlab.daq.background import stop
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.recording import store_result
 from benderlab.daq.service import Command, open_service
 from benderlab.daq.starter import template
 from benderlab.db.captures import Capture, Trace, add_capture
+from benderlab.db.events import list_log
 from benderlab.db.measurements import add_measurement
 from benderlab.db.mirror import copied_tables
 from benderlab.db.results import Analysis
@@ -96,19 +96,17 @@ async def subscriber(port, topic="#", *, lasting=None, **options):
     """With `lasting` as its client id, the broker keeps its messages while it is away."""
     inbox = Inbox()
 
-    async def read():
-        async for message in inbox.client.messages:
+    class Straight(asyncio.Queue):
+        """A message that waited in the client's queue at the end would be acknowledged, yet never seen."""
+
+        def put_nowait(self, message):
             if message.payload and not message.topic.value.endswith("/command"):
                 inbox.append((message.topic.value, json.loads(message.payload)))
 
-    options |= {"identifier": lasting, "clean_session": lasting is None}
+    options |= {"identifier": lasting, "clean_session": lasting is None, "queue_type": Straight}
     async with aiomqtt.Client("127.0.0.1", port, **options) as inbox.client:
         await inbox.client.subscribe(topic, qos=1)
-        reader = asyncio.create_task(read())
-        try:
-            yield inbox
-        finally:
-            await stop(reader)
+        yield inbox
 
 
 async def quick_result(store, run, vs_m_s=200.0):
@@ -130,6 +128,11 @@ async def quick_result(store, run, vs_m_s=200.0):
         picks_s={capture_id: {"combined": state.length_m / vs_m_s}},
     )
     return await store_result(store, measurement, analysis)
+
+
+async def logged(store, code):
+    """How often."""
+    return [entry.code for entry in await list_log(store)].count(code)
 
 
 async def contents(*locations):

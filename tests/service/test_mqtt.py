@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import socket
 from contextlib import asynccontextmanager
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 from benderlab.daq import background
 from benderlab.daq.delivery import deliver
 from benderlab.daq.live import Live, thinned
+from benderlab.daq.mqtt import broker
 from benderlab.daq.mqtt.topics import split, topic
 from benderlab.daq.service import desk
 from benderlab.db.captures import Capture, Trace
@@ -23,6 +25,7 @@ from tests.service.support import (
     ASK,
     BENDER,
     SHORT_WAIT,
+    logged,
     order,
     quick_result,
     reaches,
@@ -94,12 +97,19 @@ async def test_what_an_outage_and_a_restart_held_back_arrives_in_order(tmp_path,
         async with deliver(config, store):
             made = [await quick_result(store, run) for _ in range(12)]
         assert await count_messages(store, "rig-1") == 12
+        outages = await logged(store, "broker_down")
+
+        async def down_again():
+            return await logged(store, "broker_down") > outages
+
         async with deliver(config, store):
             made.append(await quick_result(store, run))
+            await until(down_again)
             mosquitto.start()
             made.append(await quick_result(store, run))
             async with subscriber(mosquitto.port, lasting="reader") as inbox:
                 await until(lambda: len(inbox) >= len(made))
+            await until(lambda: logged(store, "broker_back"))
         assert inbox.of("result") == [{"message_id": r.result_id, **r.as_dict()} for r in made]
         assert await count_messages(store, "rig-1") == 0
         assert [e.code for e in await list_log(store)][-2:] == ["broker_down", "broker_back"]
@@ -112,7 +122,7 @@ async def test_two_deliverers_from_one_store_keep_one_order(tmp_path, mosquitto)
         run = await stored_run(one)
         async with deliver(config, one), deliver(config, other):
             made = [await quick_result([one, other][n % 3 == 0], run) for n in range(30)]
-        await until(lambda: len(inbox.first_arrivals()) == len(made))
+            await until(lambda: len(inbox.first_arrivals()) == len(made))
     assert inbox.first_arrivals() == [result.result_id for result in made]
 
 
@@ -145,7 +155,7 @@ async def test_failed_attempts_leave_nothing_open(tmp_path, mosquitto, monkeypat
         async with deliver(config, store):
             await until(lambda: mosquitto.log.read_text().count("New connection") > 30)
         await until(lambda: len(asyncio.all_tasks()) <= before[1])
-        assert len(psutil.Process().net_connections()) <= before[0]
+        await until(lambda: len(psutil.Process().net_connections()) <= before[0], seconds=10)
 
 
 @pytest.fixture(params=["mosquitto", "embedded"])
@@ -231,15 +241,33 @@ async def test_the_embedded_broker_listens_on_loopback_only(tmp_path):
         assert [address.ip for address in listening if address.port == service.mqtt.port] == ["127.0.0.1"]
 
 
+async def test_the_embedded_broker_takes_another_port_if_its_free_one_has_gone(monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as rival:
+        ports = [free_port(), rival.getsockname()[1]]
+        wanted = ports[0]
+        monkeypatch.setattr(broker, "_free_port", ports.pop)
+        async with broker.embedded_broker(0) as port, subscriber(port):
+            assert port == wanted
+
+
 async def test_two_rigs_of_one_name_are_warned_and_watch_shows_the_fleet(tmp_path, mosquitto, cli):
     table = mosquitto.table | {"heartbeat_s": 0.1}
     names = {"a": "rig-1", "b": "rig-1", "c": "[red]c/3"}
     a, b, c = (
         write_project(tmp_path / key, {"s": [ASK]}, name=name, mqtt=table) for key, name in names.items()
     )
-    async with serving(a) as first, serving(b), serving(c) as third, subscriber(mosquitto.port) as inbox:
+    async with (
+        serving(a) as first,
+        serving(b) as second,
+        serving(c) as third,
+        subscriber(mosquitto.port) as inbox,
+    ):
         await until(lambda: [alarm["code"] for alarm in first.status()["alarms"]] == ["same_name"])
         await order(third, "start", sequence="s")
+        for twin in (first, second):
+            await reaches(twin, "idle")
+        inbox.clear()
+        await until(lambda: any(s["rig"] == "rig-1" and s["state"] == "idle" for s in inbox.of("status")))
         await until(lambda: any(status["state"] == "waiting" for status in inbox.of("status")))
         await inbox.client.publish("benderlab/v1/other/status", b'{"run": 5}', qos=1, retain=True)
         shown = await asyncio.to_thread(cli, "watch", "--once", "--rig", c / "rig.toml")

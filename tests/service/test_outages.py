@@ -10,7 +10,6 @@ import pytest
 from benderlab.daq import delivery
 from benderlab.daq.delivery import deliver
 from benderlab.db.errors import StorageError
-from benderlab.db.events import list_log
 from benderlab.db.mirror import count_changes
 from benderlab.db.outbox import count_messages
 from benderlab.db.results import list_results
@@ -22,6 +21,7 @@ from tests.service.support import (
     LONG_WAIT,
     command,
     contents,
+    logged,
     order,
     quick_result,
     reaches,
@@ -49,6 +49,10 @@ async def more_results(store, count):
     await until(stored)
 
 
+async def nothing_owed(store):
+    return not (await count_messages(store, "rig-1") or await count_changes(store))
+
+
 async def assert_all_arrived(store, inbox, postgres):
     expected = [result.result_id for result in await list_results(store)]
     await until(lambda: len(inbox.first_arrivals()) >= len(expected))
@@ -62,10 +66,6 @@ async def test_a_run_goes_on_through_a_broker_outage_and_a_database_outage(tmp_p
         tmp_path, mosquitto, postgres, [{"do": "repeat", "times": 500, "every_minutes": 1, "steps": [BENDER]}]
     )
     async with open_store(tmp_path / "benderlab.db") as store:
-
-        async def logged(code):
-            return code in [entry.code for entry in await list_log(store)]
-
         with command(tmp_path, "run", "test.toml") as run:
             async with subscriber(mosquitto.port, lasting="reader") as inbox:
                 await until(
@@ -78,11 +78,11 @@ async def test_a_run_goes_on_through_a_broker_outage_and_a_database_outage(tmp_p
             before = list(inbox)
             mosquitto.stop()
             await more_results(store, 3)
-            await until(lambda: logged("database_down"))
+            await until(lambda: logged(store, "database_down"))
             postgres.start()
-            await until(lambda: logged("database_back"))
+            await until(lambda: logged(store, "database_back"))
             mosquitto.start()
-            await until(lambda: logged("broker_back"))
+            await until(lambda: logged(store, "broker_back"))
             run.terminate()
             run.wait(60)
         assert "Measuring goes on" in run.said()
@@ -100,10 +100,12 @@ async def test_a_killed_service_is_announced_and_takes_up_its_run_and_queue(tmp_
         for words in (["--start", "test", "--start", "after"], []):
             with command(tmp_path, *SERVE, *words) as service:
                 await more_results(store, 1)
+                await until(lambda: inbox.of("status") and inbox.of("status")[-1]["online"])
                 service.kill()
             await until(lambda: inbox.of("status")[-1] == {"rig": "rig-1", "online": False, "state": "lost"})
         with command(tmp_path, *SERVE) as service:
             await until(lambda: inbox.of("status")[-1]["state"] == "idle")
+            await until(lambda: nothing_owed(store))
             service.terminate()
             assert service.wait(60) == 128 + signal.SIGTERM, service.said()
         await until(lambda: inbox.of("status")[-1]["state"] == "offline")
@@ -160,7 +162,7 @@ async def test_frozen_servers_hold_up_neither_the_test_nor_its_end(tmp_path, mos
                 process.resume()
         assert caplog.text.count("Some data has not reached") == 2
         async with deliver(config, store):
-            await until(copied)
+            await until(lambda: nothing_owed(store))
         await assert_all_arrived(store, inbox, postgres)
 
 

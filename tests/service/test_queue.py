@@ -152,6 +152,40 @@ async def test_a_failed_run_holds_the_queue_until_a_person_resumes_it(folder, mo
         assert await outcomes(service) == [("asking", "complete"), ("short", "complete")]
 
 
+async def test_an_abort_that_meets_a_failure_is_obeyed(folder):
+    async def fail(request):
+        raise RigError("The valve is stuck.")
+
+    async def abort_on_the_way_out():
+        await order(service, "abort")
+        return []
+
+    async with serving(folder) as service:
+        await reaches(service, "idle")
+        service.rig.operator, service.rig.safe_state = fail, abort_on_the_way_out
+        await order(service, "start", sequence="asking")
+        await until(lambda: service.status()["state"] in ("idle", "failed"))
+        assert (service.queued(), await outcomes(service)) == ([], [("asking", "aborted")])
+
+
+@pytest.mark.parametrize(("action", "left"), [("abort", []), ("resume", ["short"])])
+async def test_a_command_between_two_runs_acts_on_the_next(folder, monkeypatch, action, left):
+    add_log_entry, replies = runner.add_log_entry, []
+
+    async def command_meanwhile(store, entry):
+        if entry.code == "run_ended" and not replies:
+            replies.append((await service.command(Command(action=action)), service.queued()))
+        await add_log_entry(store, entry)
+
+    monkeypatch.setattr(runner, "add_log_entry", command_meanwhile)
+    async with serving(folder) as service:
+        await begin_long(service)
+        await order(service, "start", sequence="short")
+        await order(service, "abort")
+        ((reply, queued),) = await until(lambda: replies)
+        assert (reply.accepted, queued) == (True, left)
+
+
 async def test_a_run_does_not_resume_by_itself_after_the_rig_was_used(folder):
     async with serving(folder) as service:
         await begin_long(service)
