@@ -12,6 +12,7 @@ from benderlab.daq.config.column import ColumnConfig, ResonantSettings, Torsiona
 from benderlab.daq.config.instruments import SIGNALS
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.run import Run
+from benderlab.db.calibrations import Calibration
 
 ColumnKind = Literal["resonant", "torsional"]
 TORQUE_TOLERANCE = 0.05
@@ -100,9 +101,12 @@ class Setup:
 
 
 async def load_setup(run: Run, kind: ColumnKind) -> Setup:
+    return setup_from(run.rig.config, kind, await run.calibration("column"))
+
+
+def setup_from(config: RigConfig, kind: ColumnKind, calibration: Calibration | None) -> Setup:
     """A stored calibration goes before the rig file's figures."""
-    sensors, column = sensors_for(run.rig.config, kind), column_config(run.rig.config)
-    calibration = await run.calibration("column")
+    sensors, column = sensors_for(config, kind), column_config(config)
     if calibration is not None:
         drive = Drive(
             inertia_kg_m2=calibration.constants["drive_inertia_kg_m2"],
@@ -121,7 +125,7 @@ async def load_setup(run: Run, kind: ColumnKind) -> Setup:
         torque_ratio=column.torque_nm_per_v / calibration.constants["torque_nm_per_v"]
         if calibration
         else 1.0,
-        strain_limit=run.rig.config.limits.strain_pct / 100,
+        strain_limit=config.limits.strain_pct / 100,
     )
 
 

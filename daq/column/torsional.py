@@ -6,8 +6,9 @@ from dataclasses import asdict
 from typing import Any
 
 from benderlab.analysis.column.loops import Loops, analyse_loops, pooled
-from benderlab.analysis.column.records import UnusableRecordError
+from benderlab.analysis.column.records import BurstRecord, UnusableRecordError
 from benderlab.analysis.column.resonance import Oscillator
+from benderlab.analysis.column.rod import Rod
 from benderlab.daq.column.forecast import MOST_GROWTH, forecast, reachable
 from benderlab.daq.column.levels import step_through_strains
 from benderlab.daq.column.readings import Reading, for_plotting, raised
@@ -43,7 +44,7 @@ class _Torsional:
     def __init__(self, run: Run, setup: Setup, settings: TorsionalSettings) -> None:
         self.setup, self.settings = setup, settings
         self.rod = specimen_rod(run.state, settings.frequency_hz)
-        self.inertia_kg_m2 = setup.drive.inertia_kg_m2 + self.rod.inertia_kg_m2 / 3
+        self.inertia_kg_m2 = _inertia_kg_m2(setup, self.rod)
         self.omega2 = (2 * math.pi * settings.frequency_hz) ** 2
         self.shaker = Shaker(run, "torsional", twist_limit_rad=self.rod.twist_rad(setup.strain_limit))
         self.history: list[Oscillator] = []
@@ -92,7 +93,7 @@ class _Torsional:
             twist_rad = self.reach(twist_rad)[0]
         loops = await self._aim("loops", twist_rad, self.settings.cycles)
         self.levels.append(self.history[-1])
-        return self._reading(await self._averaged(loops))
+        return loops_reading(await self._averaged(loops), self.setup, self.rod, self.settings.frequency_hz)
 
     async def _averaged(self, first: Loops) -> Loops:
         """At a strain that leaves no mark, more bursts bring the noise in the damping down."""
@@ -127,8 +128,7 @@ class _Torsional:
         return loops
 
     def _note(self, loops: Loops) -> None:
-        omega2 = loops.stiffness_nm_rad / self.inertia_kg_m2
-        self.history.append(Oscillator(twist_rad=loops.twist_rad, omega2=omega2, loss=0.0))
+        self.history.append(_oscillator(loops, self.setup, self.rod))
 
     async def _cycle(self, purpose: str, torque_nm: float, swing_rad: float, count: int) -> Loops:
         # Bursts that only steer need not be slow.
@@ -142,46 +142,60 @@ class _Torsional:
             duration_s=(count + 1) / hz,
             twist_rad=swing_rad,
         )
-        loops = analyse_loops(
-            await self.shaker.fire(shot),
-            self.setup.sensors,
-            inertia_kg_m2=self.inertia_kg_m2,
-            damping_nm_s_per_rad=self.setup.drive.damping_nm_s_per_rad,
-        )
+        loops = record_loops(await self.shaker.fire(shot), self.setup, self.rod)
         if loops.twist_rad > self.shaker.twist_limit_rad:
             raise UnusableRecordError("strain_limit_passed")
         return loops
 
-    def _reading(self, loops: Loops) -> Reading:
-        per_stiffness = 1 / self.rod.stiffness_nm_rad(1.0)
-        checks = {
-            "noisy": loops.stiffness_sd > 0.01 or loops.damping_sd > max(0.1 * loops.damping, 0.001),
-            "sensitivity_mismatch": abs(math.log(self.setup.torque_ratio)) > TORQUE_TOLERANCE,
-            "cyclic_degradation": loops.degradation > 0.03,
+
+def record_loops(record: BurstRecord, setup: Setup, rod: Rod) -> Loops:
+    return analyse_loops(
+        record,
+        setup.sensors,
+        inertia_kg_m2=_inertia_kg_m2(setup, rod),
+        damping_nm_s_per_rad=setup.drive.damping_nm_s_per_rad,
+    )
+
+
+def _inertia_kg_m2(setup: Setup, rod: Rod) -> float:
+    return setup.drive.inertia_kg_m2 + rod.inertia_kg_m2 / 3
+
+
+def _oscillator(loops: Loops, setup: Setup, rod: Rod) -> Oscillator:
+    omega2 = loops.stiffness_nm_rad / _inertia_kg_m2(setup, rod)
+    return Oscillator(twist_rad=loops.twist_rad, omega2=omega2, loss=0.0)
+
+
+def loops_reading(loops: Loops, setup: Setup, rod: Rod, frequency_hz: float) -> Reading:
+    per_stiffness = 1 / rod.stiffness_nm_rad(1.0)
+    checks = {
+        "noisy": loops.stiffness_sd > 0.01 or loops.damping_sd > max(0.1 * loops.damping, 0.001),
+        "sensitivity_mismatch": abs(math.log(setup.torque_ratio)) > TORQUE_TOLERANCE,
+        "cyclic_degradation": loops.degradation > 0.03,
+    }
+    cycles = [
+        {
+            "cycle": number,
+            "rim_strain": rod.rim_strain(loop.twist_rad),
+            "shear_modulus_pa": loop.stiffness_nm_rad * per_stiffness,
+            "damping": loop.damping,
+            "twist_rad": for_plotting(loop.twist_outline_rad),
+            "torque_nm": for_plotting(loop.torque_outline_nm),
         }
-        cycles = [
-            {
-                "cycle": number,
-                "rim_strain": self.rod.rim_strain(loop.twist_rad),
-                "shear_modulus_pa": loop.stiffness_nm_rad * per_stiffness,
-                "damping": loop.damping,
-                "twist_rad": for_plotting(loop.twist_outline_rad),
-                "torque_nm": for_plotting(loop.torque_outline_nm),
-            }
-            for number, loop in enumerate(loops.loops, 1)
-        ]
-        return Reading(
-            frequency_hz=self.settings.frequency_hz,
-            twist_rad=loops.twist_rad,
-            shear_modulus_pa=loops.stiffness_nm_rad * per_stiffness,
-            modulus_sd=loops.stiffness_sd,
-            scale_sd=_SCALE_SD,
-            damping=loops.damping,
-            flags=raised(checks),
-            detail={
-                "loops": cycles,
-                "damping_sd": loops.damping_sd,
-                "degradation": loops.degradation,
-                "oscillator": asdict(self.history[-1]),
-            },
-        )
+        for number, loop in enumerate(loops.loops, 1)
+    ]
+    return Reading(
+        frequency_hz=frequency_hz,
+        twist_rad=loops.twist_rad,
+        shear_modulus_pa=loops.stiffness_nm_rad * per_stiffness,
+        modulus_sd=loops.stiffness_sd,
+        scale_sd=_SCALE_SD,
+        damping=loops.damping,
+        flags=raised(checks),
+        detail={
+            "loops": cycles,
+            "damping_sd": loops.damping_sd,
+            "degradation": loops.degradation,
+            "oscillator": asdict(_oscillator(loops, setup, rod)),
+        },
+    )
