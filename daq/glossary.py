@@ -52,6 +52,12 @@ _COLUMN_FLAGS = {
     "coarse_sweep": "The sweep has too few points near its peak.",
 }
 
-FLAGS = FAULTS | _COLUMN_FLAGS | bender.FLAGS | stored_bender.FLAGS
+_CORRECTED = {"corrected": "A value of the specimen was corrected afterwards. The earlier result is kept."}
+
+_RIG_FLAGS = {
+    "pressure_moved": "The cell pressure moved in mid-test, or could not be read: the stress may be false.",
+}
+
+FLAGS = FAULTS | _COLUMN_FLAGS | _RIG_FLAGS | bender.FLAGS | stored_bender.FLAGS | _CORRECTED
 COLUMN_FLAGS = FLAGS | FAULTS
 """A name that both kinds of test use, such as `no_drive`, has its column meaning here."""

@@ -12,6 +12,7 @@ from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.errors import RigError
 from benderlab.daq.recording import store_result
 from benderlab.daq.rig import Progress, Rig
+from benderlab.daq.steadiness import StressGuard
 from benderlab.daq.tasks import finish
 from benderlab.db import calibrations, captures, events, measurements, runs
 from benderlab.db.errors import StorageError
@@ -31,6 +32,7 @@ class Run:
         self.id = stored.id
         self.specimen = specimen
         self._state = specimen.state() if specimen else None
+        self.stress_guard = StressGuard(self)
         self.cancelled_status: runs.RunStatus = "interrupted"
         """Set to `aborted` before cancelling on a person's order."""
 
@@ -68,7 +70,7 @@ class Run:
         await self.read_stress()
         if kind != "bender":
             self._require_confinement()
-        return await measurements.add_measurement(
+        measurement = await measurements.add_measurement(
             self.store,
             self.stored,
             kind,
@@ -77,6 +79,8 @@ class Run:
             sequence_step=sequence_step,
             part=part,
         )
+        await self.stress_guard.begin(measurement)
+        return measurement
 
     def _require_confinement(self) -> None:
         """Asked before each strain level, since a leak may begin in the middle of a curve."""
@@ -103,6 +107,7 @@ class Run:
         return stored
 
     async def add_result(self, measurement: measurements.Measurement, analysis: Analysis) -> Result:
+        await self.stress_guard.end(measurement)
         result = await finish(store_result(self.store, measurement, analysis))
         self.rig.notify(result)
         return result

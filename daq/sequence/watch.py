@@ -116,6 +116,8 @@ class Watch:
             if self._is_ours:
                 await self._mind_control(reading, expected_pa, asked_s)
             await self._judge(reading, expected_pa, asked_s)
+            astray = self._is_ours and self._astray_since_s is not None
+            await self._run.stress_guard.see(reading.pressure_pa, astray=astray)
 
     async def _mind_control(self, reading: PressureReading, target_pa: float, asked_s: float) -> None:
         run, now_s, cell_pa = self._run, self.clock.now_s(), reading.pressure_pa
