@@ -15,11 +15,20 @@ _FREE_TO_CHANGE = {"notes", "sample"}
 
 
 async def find_unfinished(
-    store: Store, *, rig: str, name: str | None = None, specimen: str | None = None
+    store: Store,
+    *,
+    rig: str,
+    name: str | None = None,
+    specimen: str | None = None,
+    simulated: bool | None = None,
 ) -> StoredRun | None:
-    """The rig's latest sequence run, of that name and specimen if given, unless it is complete."""
+    """The rig's latest sequence run, of those that match what is given, unless it is complete."""
     for run in await sequence_runs(store, rig=rig):
-        if name in (None, run.name) and specimen in (None, _specimen_name(run)):
+        if (
+            name in (None, run.name)
+            and specimen in (None, _specimen_name(run))
+            and simulated in (None, run.simulated)
+        ):
             return None if run.status == "complete" else run
     return None
 
@@ -33,11 +42,14 @@ async def refuse_replay(store: Store, rig: Rig, sequence: Sequence, specimen: Sp
     """Starting again would take a consolidated specimen back to the first pressure."""
     runs = await sequence_runs(store, rig=rig.config.name)
     run = next((run for run in runs if _is_same_test(run, rig, sequence, specimen)), None)
-    if run is not None and run.status != "complete" and (step := await last_step(store, run.id)):
-        raise InputError(
-            f"{_title(run)} stopped at step {step.number} of {run.plan['total']}. Give --resume to go on, "
-            "or --restart to begin again at its first pressure."
-        )
+    if run is not None and run.status != "complete" and (stop := await where_it_stopped(store, run)):
+        raise InputError(f"{stop} Give --resume to go on, or --restart to begin again at its first pressure.")
+
+
+async def where_it_stopped(store: Store, run: StoredRun) -> str | None:
+    """None for a run that took no step, and so has nothing to replay."""
+    step = await last_step(store, run.id)
+    return f"{_title(run)} stopped at step {step.number} of {run.plan['total']}." if step else None
 
 
 async def run_to_resume(

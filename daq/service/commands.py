@@ -27,12 +27,22 @@ class Command(Section):
     entry_id: Name | None = None
     restore_pressure: bool = False
     """With resume: ramp back although the cell is far from where the run left it."""
+    resume: bool = False
+    """With start: go on with the sequence's aborted run."""
+    restart: bool = False
+    """With start: begin at the first step although a run is unfinished."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.action in _NEEDS and getattr(self, _NEEDS[self.action]) is None:
             raise ValueError(f"{self.action} needs {_NEEDS[self.action]}")
+        if self.resume + self.restart > (self.action == "start"):
+            raise ValueError("resume and restart go with start, and only one of them")
         return self
+
+
+class UnfinishedError(InputError):
+    """A person must choose between going on with a run and replaying its pressures."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +51,8 @@ class Reply:
     action: str | None
     accepted: bool
     message: str
+    problem: Literal["unfinished"] | None = None
+    """Set where a start was refused for want of `resume` or `restart`."""
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)

@@ -4,13 +4,14 @@ import asyncio
 import logging
 import time
 from collections import deque
-from typing import Any
+from typing import Any, Literal
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.config.base import parse
 from benderlab.daq.sequence import check_sequence
-from benderlab.daq.service.commands import Command, Reply, read_payload
+from benderlab.daq.service.commands import Command, Reply, UnfinishedError, read_payload
 from benderlab.daq.service.describe import printable
+from benderlab.daq.service.replay import Choice, begins_anew
 from benderlab.daq.service.runner import Runner
 from benderlab.db.errors import StorageError
 from benderlab.db.queue import Entry, is_first_use, save_queue
@@ -31,16 +32,24 @@ class Desk:
 
     async def command(self, command: Command, via: str) -> Reply:
         async with self._one_at_a_time:
+            problem: Literal["unfinished"] | None = None
             try:
                 await self._check(command)
                 accepted, message = True, await getattr(self, f"_{command.action}")(command)
                 await self._runner.changed()
             except (InputError, StorageError, OSError) as error:
                 accepted, message = False, str(error)
+                problem = "unfinished" if isinstance(error, UnfinishedError) else None
             except Exception as error:  # it would end the service, and with it the run in progress
                 logger.exception("A command failed")
                 accepted, message = False, f"benderlab failed unexpectedly ({error!r}). See its log."
-            reply = Reply(id=command.id, action=command.action, accepted=accepted, message=printable(message))
+            reply = Reply(
+                id=command.id,
+                action=command.action,
+                accepted=accepted,
+                message=printable(message),
+                problem=problem,
+            )
             return await self._logged(reply, via, command.model_dump(exclude_defaults=True))
 
     async def remote(self, payload: bytes, retained: bool) -> dict[str, Any]:
@@ -103,9 +112,17 @@ class Desk:
         config, specimen = runner.project.load(runner.config)
         sequence = await asyncio.to_thread(runner.project.sequence, name)
         await asyncio.to_thread(check_sequence, sequence, config, specimen)
-        unfinished = await runner.unfinished(sequence, specimen.name)
         entry = Entry(sequence=name, specimen=specimen.name, by=command.by)
+        choice, verb = None, "starts"
+        if run := await runner.unfinished(sequence, specimen.name):
+            choice = Choice(run.id, command.restart) if command.resume or command.restart else None
+            anew = await begins_anew(runner.store, run, choice)
+            verb = "begins again at its first pressure" if anew else "continues its unfinished run"
+        elif command.resume:
+            raise InputError(f"{name} has no unfinished run on {specimen.name} to resume.")
         await save_queue(runner.store, config.name, [*runner.queue, entry])
+        if choice is not None:
+            runner.choices[entry.id] = choice
         runner.queue.append(entry)
         first = runner.queue[0]
         if first is not entry:
@@ -114,9 +131,9 @@ class Desk:
                 f"{name} is queued behind {runner.queue[-2].sequence if not held else first.sequence}{held}."
             )
         if runner.rig is None:
-            return f"{name} starts on {specimen.name} once the instruments are connected."
+            return f"{name} {verb} on {specimen.name} once the instruments are connected."
         runner.live.set(alarms=[])
-        return f"{name} {'continues its unfinished run' if unfinished else 'starts'} on {specimen.name}."
+        return f"{name} {verb} on {specimen.name}."
 
     async def _pause(self, command: Command) -> str:
         first = self._first("pause")

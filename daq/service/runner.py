@@ -20,7 +20,9 @@ from benderlab.daq.live import Live
 from benderlab.daq.rig import Rig, claim_rig, connected
 from benderlab.daq.sequence import Control, Outcome, Sequence, find_unfinished, run_sequence, stored_sequence
 from benderlab.daq.sequence.events import Paused, PressureSample, RunStarted, StepEnded
+from benderlab.daq.service.commands import UnfinishedError
 from benderlab.daq.service.project import Project
+from benderlab.daq.service.replay import Choice, begins_anew
 from benderlab.daq.tasks import finish
 from benderlab.db import runs
 from benderlab.db.errors import StorageError
@@ -63,6 +65,8 @@ class Runner:
         self.answer: asyncio.Future[str] | None = None
         self.restore_pressure = False
         """A person's leave, for the next start alone, to ramp back to the run's pressure."""
+        self.choices: dict[str, Choice] = {}
+        """By entry. They are not stored: after a restart of the service a person must choose again."""
         self._simulation = simulation
         self._claim = ExitStack()
         self._claimed: Rig | None = None
@@ -215,7 +219,14 @@ class Runner:
                 f"{entry.sequence} was queued for the specimen {entry.specimen}, "
                 f"but the specimen file now describes {self.specimen.name}."
             )
-        sequence = await self._sequence_of(entry)
+        restart = False
+        if entry.run_id is not None:  # A run keeps its own steps, whatever has become of the file.
+            sequence = stored_sequence(await runs.load_run(self.store, entry.run_id))
+        else:
+            sequence = self.project.sequence(entry.sequence)
+            if run := await self.unfinished(sequence, entry.specimen):
+                restart = await begins_anew(self.store, run, self.choices.get(entry.id))
+                entry.run_id = None if restart else run.id
         entry.starts += 1
         await save_queue(self.store, self.config.name, self.queue)
         resume = entry.run_id is not None
@@ -224,29 +235,23 @@ class Runner:
             bench,
             sequence,
             resume=resume,
-            restart=not resume,
+            restart=restart,
             restore_pressure=resume and self.restore_pressure,
             control=control,
         )
 
-    async def _sequence_of(self, entry: Entry) -> Sequence:
-        """A run that has begun keeps its own steps, whatever has become of the file."""
-        if entry.run_id is not None:
-            return stored_sequence(await runs.load_run(self.store, entry.run_id))
-        sequence = self.project.sequence(entry.sequence)
-        if unfinished := await self.unfinished(sequence, entry.specimen):
-            entry.run_id = unfinished.id
-        return sequence
-
     async def unfinished(self, sequence: Sequence, specimen: str) -> runs.StoredRun | None:
-        """A run to carry on with: starting afresh would replay its pressures."""
-        run = await find_unfinished(self.store, rig=self.config.name, name=sequence.name, specimen=specimen)
-        return None if run is None or run.status == "aborted" else run
+        simulated = self.rig.simulated if self.rig else None
+        return await find_unfinished(
+            self.store, rig=self.config.name, name=sequence.name, specimen=specimen, simulated=simulated
+        )
 
     async def _failed(self, error: Exception) -> None:
         if not isinstance(error, _EXPECTED):
             logger.error("The run ended with an unexpected error", exc_info=error)
         message = str(error) or repr(error)
+        if isinstance(error, UnfinishedError):
+            message += " Abort this start, and give it again."
         self.hold("failed", message)
         if all(alarm["message"] != message for alarm in self.live["alarms"]):  # a run reports its own
             await self.log("alarm", "run_failed", message)
@@ -284,6 +289,7 @@ class Runner:
         """Whatever held the first entry, or made a person abort it, holds the next one too."""
         was_first = entry is self.queue[0]
         self.queue.remove(entry)
+        self.choices.pop(entry.id, None)
         if not was_first:
             return
         self.live.set(run=None, step=None)

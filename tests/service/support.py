@@ -73,11 +73,11 @@ async def until(condition, seconds=120):
         await asyncio.sleep(0.02)
 
 
-async def reaches(service, state):
+async def reaches(service, *states):
     try:
-        await until(lambda: service.status()["state"] == state)
+        await until(lambda: service.status()["state"] in states)
     except AssertionError:
-        raise AssertionError(f"never {state}: {service.status()}") from None
+        raise AssertionError(f"never {states}: {service.status()}") from None
     return service.status()
 
 

@@ -12,6 +12,7 @@ from benderlab.db.events import LogEntry
 from benderlab.db.results import list_results, load_result, result_history
 from benderlab.db.runs import list_runs
 from tests.service.support import ASK, LONG_WAIT, reaches, serving, until, write_project
+from tests.service.test_replay import abort, at_100_kpa, history
 from tests.support import specimen_config, stored_run
 from tests.web.browser import new_page
 from tests.web.support import decision, page_client, picked_bender
@@ -148,6 +149,22 @@ async def test_follows_a_live_run_and_overrides_a_pick(browser, tmp_path):
         assert [address for address in page.asked if not address.startswith(client.url)] == []
     await expect(state).to_have_text("No connection")
     await expect(page.locator("#banner")).to_contain_text("out of date")
+
+
+async def test_a_start_after_an_abort_offers_to_resume_and_confirms_a_restart(browser, tmp_path):
+    page = await new_page(browser)
+    async with at_100_kpa(tmp_path) as service, page_client(service.store, service) as client:
+        await page.goto(client.url)
+        for clicks, expected in (
+            (["Restart", "Cancel", "Resume that run"], (1, 1)),
+            (["Restart", "Restart the sequence"], (2, 2)),
+        ):
+            await abort(service)
+            for name in ("Start", *clicks):
+                await button(page, name).click()
+            await reaches(service, "waiting")
+            assert await history(service) == expected
+        assert page.complaints == []
 
 
 async def test_every_view_keeps_names_as_text_and_fits_a_phone(browser, store, client):

@@ -27,6 +27,11 @@ def control(
     restore_pressure: Annotated[
         bool, typer.Option("--restore-pressure", help="With resume: ramp back to the run's pressure.")
     ] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="With start: go on with its aborted run.")] = False,
+    restart: Annotated[
+        bool,
+        typer.Option("--restart", help="With start: begin at the first step although a run is unfinished."),
+    ] = False,
     rig: RigFile = RIG_FILE,
     db: Database = None,
     json: Json = False,
@@ -41,10 +46,13 @@ def control(
         "action": action,
         _ARGUMENTS.get(action, "answer"): argument,
         "restore_pressure": restore_pressure,
+        "resume": resume,
+        "restart": restart,
     }
     answer = run_async(_ask(rig, db, request), farewell=None)
     if action != "status" and not answer["accepted"]:
-        raise InputError(answer["message"])
+        how = f"\nGive `benderlab control start {argument} --resume`, or --restart."
+        raise InputError(answer["message"] + (how if answer["problem"] else ""))
     if json:
         print_json(answer)
     elif action == "status":

@@ -106,7 +106,10 @@ async def _work(service: "Service", names: list[str]) -> None:
         if command.sequence not in queued:
             reply = await service.command(command, via="terminal")
             if not reply.accepted:
-                raise InputError(reply.message)
+                how = (
+                    f"\nLeave out --start, and give `benderlab control start {name} --resume`, or --restart."
+                )
+                raise InputError(reply.message + (how if reply.problem else ""))
     await service.wait()
 
 

@@ -16,12 +16,26 @@ export function controls() {
   async function send(action, values = {}) {
     clearTimeout(replyFades);
     try {
-      const { accepted, message } = await post("command", { action, ...values });
-      fill(reply, notice(accepted ? "info" : "alarm", message));
+      const { accepted, message, problem } = await post("command", { action, ...values });
+      const choice = problem === "unfinished" && resumeOrRestart(values.sequence);
+      fill(reply, notice(accepted ? "info" : choice ? "warning" : "alarm", message), choice);
       if (accepted) replyFades = setTimeout(() => fill(reply), 8000);
     } catch (error) {
       fill(reply, notice("alarm", error.message));
     }
+  }
+
+  function resumeOrRestart(sequence) {
+    const restart = async () => {
+      const what = "The cell goes back to the sequence's first pressure. That may unload and ruin the specimen.";
+      if (await confirmed("Restart from the first step?", what, "Restart the sequence"))
+        send("start", { sequence, restart: true });
+    };
+    return h(
+      "div.buttons",
+      h("button.primary", { onclick: () => send("start", { sequence, resume: true }) }, "Resume that run"),
+      h("button.danger", { onclick: restart }, "Restart"),
+    );
   }
 
   // Each names its run, so that a page left open cannot act on a later one.
