@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
+from benderlab.daq.back_pressure import confirm_back_pressure
 from benderlab.daq.config.instruments import Test
 from benderlab.daq.config.rig import RigConfig, load_rig
 from benderlab.daq.config.specimen import SpecimenConfig, load_specimen
@@ -46,6 +47,8 @@ class Bench:
                     await warn_of_another_stress(run)
                 else:
                     run.state = replace(run.state, effective_stress_pa=stress_kpa * 1e3)
+                if self.rig.pressure is not None:
+                    await confirm_back_pressure(run)
                 await warn_of_another_size(run)
                 await doubt_cables(run, [name])
                 yield run

@@ -54,8 +54,8 @@ class Run:
         stress_pa = cell_pa - self.state.back_pressure_pa
         if stress_pa < -1e3:  # beyond a transducer's zero error
             raise RigError(
-                f"The cell is at {cell_pa / 1e3:.1f} kPa, below the specimen file's back_pressure_kpa "
-                f"({self.state.back_pressure_pa / 1e3:g}). Check both."
+                f"The cell is at {cell_pa / 1e3:.1f} kPa, below the back pressure of "
+                f"{self.state.back_pressure_pa / 1e3:g}. Check both, and back_pressure_kpa in the files."
             )
         self.state = replace(self.state, effective_stress_pa=max(stress_pa, 0.0))
 

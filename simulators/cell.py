@@ -75,6 +75,10 @@ class Cell:
         self._in_band_s = 0.0
         self._record()
 
+    def set_back_pressure(self, pressure_pa: float) -> None:
+        self.back_pressure_pa = pressure_pa
+        self._record()
+
     def advance(self, now_s: float) -> None:
         while self.time_s < now_s:
             left = now_s - self.time_s

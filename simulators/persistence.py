@@ -23,6 +23,7 @@ class StateFile:
             "saved_at": time.time(),
             "controller": asdict(bench.cell.controller),
             "pressure_pa": bench.cell.pressure_pa,
+            "back_pressure_pa": bench.cell.back_pressure_pa,
             "crept_to_pa": bench.cell.crept_to_pa,
             "least_effective_pa": bench.cell.least_effective_pa,
             "set_points": list(bench.cell.set_points)[-200:],
@@ -46,6 +47,7 @@ class StateFile:
                 return
             cell.controller = Controller(**state["controller"])
             cell.pressure_pa, cell.crept_to_pa = float(state["pressure_pa"]), float(state["crept_to_pa"])
+            cell.back_pressure_pa = float(state["back_pressure_pa"])
             cell.least_effective_pa = float(state["least_effective_pa"])
             cell.set_points.extend(state["set_points"])
             # The controller has gone on with its ramp in the meantime.

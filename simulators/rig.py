@@ -187,6 +187,12 @@ class SimulatedRig(Inspection):
             bench.cell.force(pressure_pa)
             bench.save()
 
+    def set_back_pressure(self, pressure_pa: float) -> None:
+        require_positive(pressure_pa=pressure_pa or None)
+        with self._bench.now() as bench:
+            bench.cell.set_back_pressure(pressure_pa)
+            bench.save()
+
     def inject(
         self,
         name: str,

@@ -9,6 +9,7 @@ from benderlab.daq.sequence.plan import Plan, PlannedStep
 from benderlab.daq.sequence.runner import Outcome, run_sequence
 from benderlab.daq.sequence.steps import (
     Ask,
+    BackPressure,
     Bender,
     Pressure,
     Repeat,
@@ -25,6 +26,7 @@ from benderlab.daq.sequence.steps import (
 
 __all__ = [
     "Ask",
+    "BackPressure",
     "Bender",
     "Control",
     "Outcome",

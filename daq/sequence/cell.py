@@ -8,9 +8,9 @@ from dataclasses import replace
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.config.pressure import OPERATOR, PressureConfig
 from benderlab.daq.errors import RigError
+from benderlab.daq.prompts import ask_number
 from benderlab.daq.run import Run
 from benderlab.daq.sequence.pacing import Pacer
-from benderlab.daq.sequence.prompts import ask_number
 from benderlab.daq.sequence.ramp import Ramps
 from benderlab.daq.sequence.watch import Watch, may_restore
 from benderlab.drivers.roles import PressureController
@@ -68,6 +68,20 @@ class Cell(ABC):
         if heading_pa is None:
             await self._hold_again(found_pa, left_pa)
         return kept
+
+    async def set_back_pressure(self, back_pa: float, cell_pa: float) -> None:
+        """By the laboratory's own controller. `cell_pa` is the set point that is held meanwhile."""
+        run = self._run
+        await self.wait_until_free_to_move()
+        if run.rig.simulation is not None:
+            run.rig.simulation.set_back_pressure(back_pa)
+        else:
+            await run.rig.ask(
+                f"Set the back pressure to {back_pa / 1e3:g} kPa, and let it settle. "
+                f"The cell is held at {cell_pa / 1e3:g}."
+            )
+        run.state = replace(run.state, back_pressure_pa=back_pa)
+        self._record(cell_pa)
 
     @property
     def _fastest_pa_s(self) -> float:

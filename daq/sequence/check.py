@@ -1,6 +1,7 @@
 """Writes out a sequence's repeats and stages, and checks every step before anything moves."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from benderlab.analysis.errors import InputError
@@ -116,6 +117,8 @@ class _Planner:
         match step:
             case steps.Pressure() | steps.Vent():
                 self._add_ramp(step)
+            case steps.BackPressure():
+                self._add_back_pressure(step)
             case steps.Wait():
                 due = Due(len(self.planned) + 1, step.duration_s)
                 self._add(step, f"Wait {spell_duration(step.duration_s)}", step.duration_s, due=due)
@@ -161,6 +164,15 @@ class _Planner:
         self._vented = self._cell_pa is None
         duration_s = abs((self._cell_pa or 0) - from_pa) / rate_pa_s + source.settle_s
         self._add(step, text, duration_s, open_ended=source.model == OPERATOR)
+
+    def _add_back_pressure(self, step: steps.BackPressure) -> None:
+        if self._cell_pa is None:
+            raise InputError("The cell pressure is not known here. Put a pressure step before this one.")
+        limits.check_back_pressure(self._config, self._cell_pa, step.back_pressure_kpa)
+        self._state = replace(self._state, back_pressure_pa=1e3 * step.back_pressure_kpa)
+        stress_kpa = self._cell_pa / 1e3 - step.back_pressure_kpa
+        text = f"Back pressure to {step.back_pressure_kpa:g} kPa (effective stress {stress_kpa:g} kPa)"
+        self._add(step, text, 0.0, open_ended=True)
 
     def _add_column(self, step: steps.Resonant | steps.Torsional) -> None:
         settings = limits.check_column(self._config, step)

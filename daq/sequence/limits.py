@@ -53,11 +53,21 @@ def set_point_pa(config: RigConfig, state: SpecimenState, step: Pressure) -> flo
     return 1e3 * cell_kpa
 
 
+def check_back_pressure(config: RigConfig, cell_pa: float, back_kpa: float) -> None:
+    stress_kpa, floor_kpa = cell_pa / 1e3 - back_kpa, config.limits.min_effective_stress_kpa
+    if round(stress_kpa, 6) < floor_kpa:
+        raise InputError(
+            f"A back pressure of {back_kpa:g} kPa, with the cell at {cell_pa / 1e3:g}, leaves an effective "
+            f"stress of {stress_kpa:g} kPa, below limits.min_effective_stress_kpa of {floor_kpa:g}. "
+            "Raise the cell pressure first."
+        )
+
+
 def check_vent(state: SpecimenState) -> None:
     if state.back_pressure_pa > 0:
         raise InputError(
             f"A vent would take the cell below the back pressure of {state.back_pressure_pa / 1e3:g} kPa. "
-            "Release the back pressure first, and vent with a specimen file whose back_pressure_kpa is 0."
+            "Take it to 0 first, with a back_pressure step."
         )
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
+from benderlab.daq.prompts import ask_number
 from benderlab.daq.run import Run
 from benderlab.daq.sequence import steps
 from benderlab.daq.sequence.cell import Cell
@@ -12,7 +13,6 @@ from benderlab.daq.sequence.limits import ramp_rate_pa_s
 from benderlab.daq.sequence.measuring import Measurer
 from benderlab.daq.sequence.pacing import Pacer
 from benderlab.daq.sequence.plan import Plan, PlannedStep
-from benderlab.daq.sequence.prompts import ask_number
 from benderlab.daq.sequence.sizes import updated
 from benderlab.daq.sequence.waits import Waiter
 from benderlab.daq.tasks import finish
@@ -76,6 +76,10 @@ class Performer:
                 await self._cell.wait_until_free_to_move()
                 await self._cell.go_to(planned.cell_pressure_pa or 0.0, ramp_rate_pa_s(config, step))
                 return {"cell_pressure_pa": planned.cell_pressure_pa}
+            case steps.BackPressure():
+                await self._cell.set_back_pressure(
+                    1e3 * step.back_pressure_kpa, planned.cell_pressure_pa or 0.0
+                )
             case steps.Vent():
                 await self._cell.vent(ramp_rate_pa_s(config, step))
             case steps.WaitForVs():

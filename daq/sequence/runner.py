@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from benderlab.analysis.errors import InputError
+from benderlab.daq.back_pressure import confirm_back_pressure
 from benderlab.daq.bench import Bench, doubt_cables, warn_of_another_size, warn_of_another_stress
 from benderlab.daq.external import external_pressure
 from benderlab.daq.run import Run, begin_run
@@ -142,6 +143,7 @@ async def _perform(run: Run, plan: Plan, pacer: Pacer, *, resumed: bool, restore
         # The run's own record is of its start, and the rig may have changed since.
         now = {"instruments": run.rig.identities, "rig_file": run.rig.config.snapshot()}
         await run.log("info", "resumed", f"Resumed with {first - 1} of {total} steps done.", **now)
+    await confirm_back_pressure(run, from_file=last is None)
     if last is None:
         await warn_of_another_size(run)
         if next((step.cell_pressure_pa is None for step in plan.steps if step.test), False):

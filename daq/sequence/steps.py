@@ -52,6 +52,13 @@ class Pressure(Step, Section):
         return self
 
 
+class BackPressure(Step, Section):
+    """Have the operator change the back pressure, while the cell pressure is held."""
+
+    do = "back_pressure"
+    back_pressure_kpa: NotNegative
+
+
 class Vent(Step, Section):
     """Release the cell pressure."""
 
@@ -224,7 +231,7 @@ class Stages(Group):
 STEP_CLASSES: dict[str, type[Step]] = {
     step.do: step
     for step in (
-        *(Pressure, Vent, Stages, Repeat, Wait, WaitForVs, WaitForPressure),
+        *(Pressure, BackPressure, Vent, Stages, Repeat, Wait, WaitForVs, WaitForPressure),
         *(Bender, Resonant, Torsional, Update, Ask),
     )
 }

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from sqlalchemy import exists, select
 
 from benderlab.analysis.errors import InputError
+from benderlab.daq.back_pressure import last_known_back_pressure_pa
 from benderlab.daq.background import wait_at_most
 from benderlab.daq.bench import Bench
 from benderlab.daq.config.rig import RigConfig
@@ -171,10 +172,10 @@ class Runner:
             return
         try:
             cell_pa = (await rig.pressure.read()).pressure_pa
-        except InstrumentError:
+            stress_pa = cell_pa - await last_known_back_pressure_pa(self.store, self.specimen, rig.simulated)
+        except (InstrumentError, StorageError):
             self.live.set(pressure=None)
             return
-        stress_pa = cell_pa - self.specimen.state().back_pressure_pa
         self.live.hear(
             PressureSample(cell_pressure_pa=cell_pa, effective_stress_pa=stress_pa, target_pa=None)
         )

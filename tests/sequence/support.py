@@ -45,10 +45,10 @@ class Lab:
             finally:
                 self.results = await list_results(bench.store)
 
-    async def abort_at(self, steps, kind, attached=True, **fields):
+    async def abort_at(self, steps, kind, attached=True, options=None, **fields):
         control = Control()
         self.when(kind, control.abort, **fields)
-        outcome = await self.run(steps, attached, control=control)
+        outcome = await self.run(steps, attached, control=control, **options or {})
         assert outcome.status == "aborted"
         return outcome
 

@@ -17,8 +17,9 @@ export function controls() {
     clearTimeout(replyFades);
     try {
       const { accepted, message, problem } = await post("command", { action, ...values });
-      const choice = problem === "unfinished" && resumeOrRestart(values.sequence);
-      fill(reply, notice(accepted ? "info" : choice ? "warning" : "alarm", message), choice);
+      if (problem === "unfinished")
+        fill(reply, h("div.controls", notice("warning", message), resumeOrRestart(values.sequence)));
+      else fill(reply, notice(accepted ? "info" : "alarm", message));
       if (accepted) replyFades = setTimeout(() => fill(reply), 8000);
     } catch (error) {
       fill(reply, notice("alarm", error.message));
