@@ -1,10 +1,11 @@
-"""Second thoughts on a stored bender result. Each is a new revision; the earlier ones stay."""
+"""Second thoughts on a stored result. Each is a new revision; the earlier ones stay."""
 
 import getpass
 import math
 from collections.abc import AsyncIterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.types import Interval
@@ -18,19 +19,20 @@ from benderlab.daq.bender.analysis import (
 from benderlab.daq.config.base import parse
 from benderlab.daq.config.picking import PickingConfig
 from benderlab.daq.recording import store_result
-from benderlab.db.calibrations import latest_calibration
+from benderlab.db.calibrations import Calibration, latest_calibration
 from benderlab.db.captures import load_captures
 from benderlab.db.measurements import Measurement, load_measurement
 from benderlab.db.results import (
+    BY_A_PERSON,
     Analysis,
     Result,
+    load_analysis,
     load_detail,
     load_parameters,
-    load_picks,
     load_result,
     result_history,
 )
-from benderlab.db.runs import load_run
+from benderlab.db.runs import StoredRun, load_run
 from benderlab.db.store import Store
 
 LONGEST_REASON = 2000
@@ -46,12 +48,12 @@ async def override_pick(
     """Put a person's travel time (from the burst's start, less the delay) in force."""
     measurement, current = await _bender(store, measurement_id)
     await _check_within_record(store, current, travel_time_s)
-    automatic = (await result_history(store, current.id))[0]
+    automatic = [r for r in await result_history(store, current.id) if r.source not in BY_A_PERSON][-1]
     parameters = await stored_parameters(store, current)
     vs_m_s = measurement.state.tip_to_tip_m() / travel_time_s
     interval_m_s = _reading_interval(measurement, parameters, travel_time_s, current.frequency_hz)
     analysis = replace(
-        await _reviewed(store, measurement, current, "overridden", reason, author),
+        await _reviewed(store, current, "overridden", reason, author),
         source="override",
         method="override",
         # Where the picker saw no signal at all, a reading by eye cannot be vouched for.
@@ -67,7 +69,7 @@ async def accept_pick(store: Store, measurement_id: str, *, reason: str, author:
     measurement, current = await _bender(store, measurement_id)
     if current.vs_m_s is None:
         raise InputError(f"Measurement {current.id[:8]} has no pick to accept. Give a travel time instead.")
-    analysis = await _reviewed(store, measurement, current, "accepted", reason, author)
+    analysis = await _reviewed(store, current, "accepted", reason, author)
     if current.method == "override":
         analysis = replace(analysis, grade=current.grade, flags=[*analysis.flags, "overridden"])
     return await store_result(store, measurement, analysis)
@@ -76,30 +78,86 @@ async def accept_pick(store: Store, measurement_id: str, *, reason: str, author:
 async def reanalyse(
     store: Store, measurement_ids: Sequence[str], *, method: str | None = None, recalibrate: bool = False
 ) -> AsyncIterator[Result]:
-    """Pick again from the stored traces. A person's decision stays in force."""
+    """Analyse again from the captures. A person's decision stays in force.
+
+    The levels of a column test share one fit, so any of them stands for the whole test.
+    """
+    chosen = [await load_measurement(store, typed) for typed in measurement_ids]
+    runs = {run_id: await load_run(store, run_id) for run_id in {each.run_id for each in chosen}}
     if method is not None:
         parse(PickingConfig, {"method": method}, "reanalyse")
-    for measurement in [await load_measurement(store, typed) for typed in measurement_ids]:
+    for each in chosen:
+        _check_can_reanalyse(each, runs[each.run_id], method)
+    latest = {
+        each.id: await _new_calibration(store, each, runs[each.run_id]) for each in chosen if recalibrate
+    }
+    done: set[str] = set()
+    for each in chosen:
+        if each.id in done:
+            continue
+        if each.kind == "bender":
+            results = [await _pick_again(store, each, runs[each.run_id], method, latest.get(each.id))]
+        else:
+            results = await _fit_again(store, each, latest.get(each.id))
+        for result in results:
+            done.add(result.id)
+            yield result
+
+
+def _check_can_reanalyse(measurement: Measurement, run: StoredRun, method: str | None) -> None:
+    if measurement.kind == "bender":
+        return
+    if method is not None:
         _require_bender(measurement)
-        parameters = await _parameters(store, measurement, recalibrate)
-        analysis = await analyse_bender(
-            store, measurement, replace(parameters, method=method or parameters.method)
-        )
-        yield await store_result(store, measurement, replace(analysis, source="reanalysis"))
-
-
-async def _parameters(store: Store, measurement: Measurement, recalibrate: bool) -> PickParameters:
-    """Those last used, or the run's own for a measurement that was cut short before any."""
-    run = await load_run(store, measurement.run_id)
-    calibration = await latest_calibration(store, rig=run.rig, kind="bender", simulated=run.simulated)
+    name = f"Measurement {measurement.id[:8]}"
+    if run.kind == "import":
+        raise InputError(f"{name} was fitted from a table, and has no records. Fit the table again.")
     if measurement.result_id is None:
-        return rig_parameters(PickingConfig(**run.rig_file.get("picking", {})), calibration)
-    used = PickParameters(**await load_parameters(store, measurement.result_id))
-    if not recalibrate or run.kind == "import":  # imported files came from no rig of ours
-        return used
+        raise InputError(f"{name} was cut short before its strain was reached. Measure it again.")
+
+
+async def _new_calibration(store: Store, measurement: Measurement, run: StoredRun) -> Calibration | None:
+    if run.kind == "import":  # imported files came from no rig of ours
+        return None
+    kind, command = (
+        ("bender", "calibrate") if measurement.kind == "bender" else ("column", "calibrate column")
+    )
+    calibration = await latest_calibration(store, rig=run.rig, kind=kind, simulated=run.simulated)
     if calibration is None:
-        raise InputError(f"The rig {run.rig} has no bender calibration. Run `benderlab calibrate` first.")
-    return rig_parameters(PickingConfig(method=used.method), calibration, used.guide_vs_m_s)
+        raise InputError(
+            f"The rig {run.rig} has no {kind} calibration. Run `benderlab {command}` first, "
+            "or choose other tests with --kind."
+        )
+    return calibration
+
+
+async def _pick_again(
+    store: Store,
+    measurement: Measurement,
+    run: StoredRun,
+    method: str | None,
+    calibration: Calibration | None,
+) -> Result:
+    """With the parameters last used, or the run's own for a measurement that was cut short before any."""
+    if measurement.result_id is None:
+        latest = await latest_calibration(store, rig=run.rig, kind="bender", simulated=run.simulated)
+        used = rig_parameters(PickingConfig(**run.rig_file.get("picking", {})), latest)
+    else:
+        used = PickParameters(**await load_parameters(store, measurement.result_id))
+    if calibration is not None:
+        used = rig_parameters(PickingConfig(method=used.method), calibration, used.guide_vs_m_s)
+    analysis = await analyse_bender(store, measurement, replace(used, method=method or used.method))
+    return await store_result(store, measurement, replace(analysis, source="reanalysis"))
+
+
+async def _fit_again(store: Store, level: Measurement, calibration: Calibration | None) -> list[Result]:
+    from benderlab.daq.column.reanalysis import analyse_test, record_test, stored_tests
+
+    tests = await stored_tests(store, level.run_id)
+    test = next(test for test in tests if any(each.id == level.id for each in test.levels))
+    found = await analyse_test(store, test, calibration)
+    async with store.transaction() as transaction:
+        return await record_test(transaction, found)
 
 
 def _require_bender(measurement: Measurement) -> None:
@@ -113,31 +171,26 @@ async def _bender(store: Store, measurement_id: str) -> tuple[Measurement, Resul
     return measurement, await load_result(store, measurement.id)
 
 
-async def _reviewed(
-    store: Store, measurement: Measurement, current: Result, flag: str, reason: str, author: str | None
-) -> Analysis:
+async def _reviewed(store: Store, current: Result, flag: str, reason: str, author: str | None) -> Analysis:
     """The result in force, signed by a person."""
+    return replace(
+        await load_analysis(store, current),
+        source="accepted",
+        grade="good",
+        flags=[*(name for name in current.flags if name not in _REVIEW_FLAGS), flag],
+        **signature(reason, author),
+    )
+
+
+def signature(reason: str, author: str | None) -> dict[str, Any]:
+    """The `reason` and `author` to store with a person's decision."""
     if not reason.strip():
-        raise InputError("Give a reason: it is stored with the pick and printed in the report.")
+        raise InputError("Give a reason: it is stored with the result and printed in the report.")
     if len(reason) > LONGEST_REASON or len(author or "") > LONGEST_REASON or "\0" in reason + (author or ""):
         raise InputError(
             f"The reason and the author must each be plain text of up to {LONGEST_REASON} characters."
         )
-    return Analysis(
-        source="accepted",
-        method=current.method,
-        grade="good",
-        flags=[*(name for name in current.flags if name not in _REVIEW_FLAGS), flag],
-        author=author or _login_name(),
-        reason=reason.strip(),
-        travel_time_s=current.travel_time_s,
-        stacks=current.stacks,
-        calibration_id=current.calibration_id,
-        parameters=await load_parameters(store, current.result_id),
-        detail=await load_detail(store, current.result_id),
-        picks_s=await load_picks(store, current.result_id),
-        **modulus(measurement.state, current.vs_m_s, current.vs_interval_m_s, current.frequency_hz),
-    )
+    return {"reason": reason.strip(), "author": author or _login_name()}
 
 
 def _login_name() -> str | None:

@@ -8,6 +8,7 @@ from benderlab.analysis.column.curves import Curves, Level, build_curves
 from benderlab.daq.column.readings import PROVISIONAL
 from benderlab.daq.column.setup import Setup
 from benderlab.daq.run import Run
+from benderlab.daq.steadiness import PRESSURE_MOVED
 from benderlab.db.column import add_column_test, column_test_of
 from benderlab.db.measurements import load_measurement
 from benderlab.db.results import Analysis, Result, load_analysis
@@ -38,6 +39,7 @@ async def conclude(run: Run, setup: Setup, results: list[Result]) -> list[Result
 def fit_curves(setup: Setup, measured: Mapping[str, Analysis]) -> Curves:
     """`measured` holds the levels that have a value, by measurement id."""
     rising = {key: analysis for key, analysis in measured.items() if "repeat" not in analysis.flags}
+    steady = {key: analysis for key, analysis in rising.items() if PRESSURE_MOVED not in analysis.flags}
     levels = [
         Level(
             rim_strain=analysis.detail["rim_strain"],
@@ -46,7 +48,7 @@ def fit_curves(setup: Setup, measured: Mapping[str, Analysis]) -> Curves:
             damping=analysis.damping,
             measurement_id=measurement_id,
         )
-        for measurement_id, analysis in rising.items()
+        for measurement_id, analysis in (steady or rising).items()
     ]
     return build_curves(
         levels,
@@ -60,13 +62,11 @@ def at_fitted_radii(measured: Mapping[str, Analysis], curves: Curves) -> dict[st
     points = {point.measurement_id: point for point in curves.points}
     revised = {}
     for measurement_id, analysis in measured.items():
-        if PROVISIONAL in analysis.flags:
-            point = points[measurement_id]
+        if PROVISIONAL not in analysis.flags:
+            continue
+        final = replace(analysis, flags=[flag for flag in analysis.flags if flag != PROVISIONAL])
+        if point := points.get(measurement_id):  # one that was left out of the fit keeps the fixed radius
             radii = {name: getattr(point, name) for name in ("req_modulus", "req_damping", "damping_strain")}
-            revised[measurement_id] = replace(
-                analysis,
-                shear_strain=point.shear_strain,
-                flags=[flag for flag in analysis.flags if flag != PROVISIONAL],
-                detail=analysis.detail | radii,
-            )
+            final = replace(final, shear_strain=point.shear_strain, detail=final.detail | radii)
+        revised[measurement_id] = final
     return revised

@@ -15,7 +15,7 @@ from benderlab.daq.run import Run
 from benderlab.db.results import Result, list_results, load_detail
 
 _LEAST_WORTHWHILE_STEP = 1.25
-_LIMITS = {
+LIMITS = {
     "strain_limited": "the rig's strain limit (limits.strain_pct), which holds at the specimen's rim",
     "drive_limited": "the most that the coils may be given (limits.coil_vpp). Turn the amplifier up to go on",
     "sensor_limited": "the largest signal that the accelerometer passes (column.accelerometer_max_v)",
@@ -101,16 +101,16 @@ class _Test:
             return False
         last = self.results[-1]
         if last.grade != "none":
-            return any(flag in _LIMITS for flag in last.flags)
+            return any(flag in LIMITS for flag in last.flags)
         harmless = self.strains[min(last.part + 1, len(self.strains) - 1)] <= MAX_SMALL_STRAIN
-        return not (last.flags == ("no_response",) and harmless)
+        return not ("no_response" in last.flags and harmless)
 
     async def _rise_to(self, part: int) -> bool:
         strain = self.strains[part]
         radius = fixed_radius(self.setup.config.equivalent_radius, strain / SMALL_STRAIN_RADIUS)
         twist_rad, limit = self.procedure.reach(specimen_rod(self.run.state).twist_rad(strain / radius))
         if limit is not None:
-            message = f"The test ends below {strain * 100:g} % strain, at {_LIMITS[limit]}."
+            message = f"The test ends below {strain * 100:g} % strain, at {LIMITS[limit]}."
             await self.run.log("warning", limit, message)
             if self.details and twist_rad < _LEAST_WORTHWHILE_STEP * self.details[-1]["twist_rad"]:
                 return False

@@ -31,15 +31,6 @@ def resonant_reading(
     of_drive = drive.damping_ratio(rod, hz)
     width, decay = found.half_power, found.decay
     hum = notes["hidden_hum"]
-    hum_left = 0.0 if peak.hum_removed_hz else hum
-    checks = _peak_checks(found) | {
-        "noisy": math.hypot(found.point.error, chain.error, hum_left) > 0.04,
-        "mains_hum": hum > 0.04,
-        "sensitivity_mismatch": _sensitivity_is_off_by(_SENSITIVITY_DOUBT, chain, setup, state),
-        # Coils can only lag. A lead means that the filter is not as it was described.
-        "phase_mismatch": 2 * math.pi * found.point.frequency_hz * chain.lag_s < -0.1,
-        "drive_damping_unknown": not setup.drive_damping_known,
-    }
     detail = {
         "drive_damping": of_drive,
         "damping_steady": found.oscillator.damping - of_drive,
@@ -57,7 +48,7 @@ def resonant_reading(
         modulus_sd=2 * found.frequency_sd,
         scale_sd=drive.inertia_sd,
         damping=found.oscillator.damping - of_drive,
-        flags=raised(checks),
+        flags=_flags(found, chain, setup, state, hum=hum, hum_left=0.0 if peak.hum_removed_hz else hum),
         detail={**notes, **detail},
     )
 
@@ -77,18 +68,27 @@ def _sensitivity_is_off_by(factor: float, chain: Chain, setup: Setup, state: Spe
     return abs(math.log(ratio)) > math.log(factor) + 2 * chain.error
 
 
-def _peak_checks(found: Resonance) -> dict[str, bool]:
+def _flags(
+    found: Resonance, chain: Chain, setup: Setup, state: SpecimenState, *, hum: float, hum_left: float
+) -> list[str]:
     width, decay = found.half_power, found.decay
     # A decay passes through smaller strains, so at large strain it may show less, but never much more.
     least = 0.7 if width is not None and not width.skewed else 0.4
-    return {
+    checks = {
         "unsettled": not found.point.settled,
         "off_resonance": abs(found.detuning_rad) > math.radians(35),
+        "noisy": math.hypot(found.point.error, chain.error, hum_left) > 0.04,
+        "mains_hum": hum > 0.04,
+        "sensitivity_mismatch": _sensitivity_is_off_by(_SENSITIVITY_DOUBT, chain, setup, state),
+        # Coils can only lag. A lead means that the filter is not as it was described.
+        "phase_mismatch": 2 * math.pi * found.point.frequency_hz * chain.lag_s < -0.1,
+        "drive_damping_unknown": not setup.drive_damping_known,
         "damping_disagrees": decay is not None and not least < decay.damping / found.oscillator.damping < 1.3,
         "no_half_power": width is None,
         "skewed_peak": width is not None and width.skewed,
         "short_decay": decay is None,
     }
+    return raised(checks)
 
 
 def _plotted_decay(decay: Decay, rod: Rod) -> dict[str, Any]:

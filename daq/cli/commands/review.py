@@ -1,7 +1,7 @@
-"""`show`, `override`, `accept` and `reanalyse`: look at a stored pick again."""
+"""`show`, `override`, `accept` and `reanalyse`: look at a stored result again."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -126,15 +126,20 @@ def reanalyse(
     ] = None,
     run: Annotated[str | None, typer.Option(metavar="ID", help="Those of this run.")] = None,
     specimen: Annotated[str | None, typer.Option(metavar="NAME", help="Those of this specimen.")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Every bender measurement.")] = False,
-    method: Annotated[str | None, typer.Option(help="Report this method. Default: as before.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Every measurement.")] = False,
+    kind: Annotated[
+        Literal["bender", "resonant", "torsional"] | None, typer.Option(help="Of those, only this test.")
+    ] = None,
+    method: Annotated[
+        str | None, typer.Option(help="Bender tests only: report this method. Default: as before.")
+    ] = None,
     recalibrate: Annotated[
         bool, typer.Option("--recalibrate", help="Use the rig's latest calibration.")
     ] = False,
     db: Database = None,
     json: Json = False,
 ) -> None:
-    """Pick again from the stored traces. Overrides stay in force."""
+    """Analyse again from the stored traces. Overrides stay in force."""
     from benderlab.analysis.errors import InputError
     from benderlab.daq import review
     from benderlab.daq.selection import select_results
@@ -142,11 +147,17 @@ def reanalyse(
 
     if [bool(measurements), bool(run or specimen), everything].count(True) != 1:
         raise InputError("Say which measurements, in one way: their ids, --run or --specimen, or --all.")
+    if kind and measurements:
+        raise InputError("--kind goes with --run, --specimen or --all, and not with ids.")
+    kind = kind or ("bender" if method else None)
 
     async def work(store: "Store") -> list["Result"]:
-        ids = measurements or [
-            r.id for r in await select_results(store, run=run, specimen=specimen, kind="bender")
-        ]
+        ids = measurements
+        if not ids:
+            found = await select_results(store, run=run, specimen=specimen, kind=kind)
+            ids = [result.id for result in found if result.method != "imported"]
+            if len(ids) < len(found):
+                remark("Column tests that were fitted from tables have no records, and are left out.")
         in_force = []
         async for result in review.reanalyse(store, ids, method=method, recalibrate=recalibrate):
             in_force.append(await load_result(store, result.id))
@@ -157,5 +168,7 @@ def reanalyse(
     found = with_store(db, work, deliver=True)
     if json:
         print_json([result.as_dict() for result in found])
-    else:
+    elif found:
         print_results(found)
+    else:
+        remark("No measurement matches.")
