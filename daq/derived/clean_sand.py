@@ -8,6 +8,7 @@ from benderlab.analysis.equations.catalogue import EQUATIONS
 from benderlab.analysis.equations.conversion import convert
 from benderlab.analysis.equations.declaration import Coefficients
 from benderlab.analysis.equations.evaluation import range_warnings
+from benderlab.analysis.equations.sand import VsLaw
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.types import Interval
 from benderlab.daq.derived.evidence import ELASTIC_STRAIN, RANGE_SLACK, Evidence, OtherMaterialError, apply
@@ -38,6 +39,14 @@ def void_ratio(evidence: Evidence) -> Derivation:
     derived = apply(
         evidence, "sand-void-ratio", inputs, uncertain=("vs_m_s", feed.vs_interval_m_s), **feed.remarks
     )
+    if (weighed := evidence.state.void_ratio) is not None:
+        law = evidence.sands[feed.remarks["coefficients_id"]].law
+        assert isinstance(law, VsLaw)
+        note = (
+            f"mass and size give a void ratio of {weighed:.3f}, which is the one to use: "
+            f"each 1 % in Vs moves this estimate by {abs(law.m1 / law.m2 - weighed) / 100:.3f}"
+        )
+        derived = replace(derived, notes=(*derived.notes, note))
     return _doubted(derived, _packing_doubts(evidence))
 
 

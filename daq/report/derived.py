@@ -3,6 +3,8 @@
 from collections import defaultdict
 from typing import Any
 
+from benderlab.analysis.equations.declaration import unit_of
+from benderlab.daq.derived.wording import in_words
 from benderlab.daq.export.selection import Entry
 from benderlab.daq.report import wording as w
 from benderlab.daq.report.blocks import Block, Cells, Column, Formula, Paragraph, Subheading, table
@@ -39,7 +41,7 @@ def describe(dossier: Dossier) -> list[Block]:
     for entry in dossier.selection.entries:
         for each in dossier.derivations.get(entry.result.result_id, ()):
             if each.suits_material and entry.result.grade != "none":
-                by_equation[each.equation, each.version].append((entry, each))
+                by_equation[each.equation, each.version].append((entry, in_words(each)))
     blocks = [
         block
         for key, applied in by_equation.items()
@@ -75,10 +77,15 @@ def _equation(dossier: Dossier, equation: dict[str, Any], applied: Applied) -> l
 
 def _coefficients(row: dict[str, Any]) -> str:
     constants = ", ".join(
-        f"{name} = {value:.4g}" for name, value in row["constants"].items() if value is not None
+        _constant(name, value) for name, value in row["constants"].items() if value is not None
     )
     simulated = " They were fitted to SIMULATED data." if row["simulated"] else ""
     return f"{constants}, for {row['sand']} ({row['source']}).{simulated}"
+
+
+def _constant(key: str, value: float) -> str:
+    unit = unit_of(key)
+    return f"{key.partition('_')[0]} = {value:.4g} {unit}" if unit else f"{key} = {value:.4g}"
 
 
 def _row(entry: Entry, derivation: Derivation, outputs: list[dict[str, str]]) -> Cells:

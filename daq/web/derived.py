@@ -8,6 +8,7 @@ from sqlalchemy import select
 from benderlab.analysis.equations.catalogue import EQUATIONS
 from benderlab.analysis.equations.reference import describe
 from benderlab.analysis.plain import plain
+from benderlab.daq.derived.wording import in_words
 from benderlab.daq.web.specimens import at_small_strain, listed
 from benderlab.daq.web.thinning import representative
 from benderlab.db.equations import Derivation, derivations_by_result
@@ -35,7 +36,7 @@ async def derived_section(store: Store, specimen_id: str) -> dict[str, Any]:
 
 
 def applicable(derivations: Sequence[Derivation]) -> list[Derivation]:
-    return [each for each in derivations if each.suits_material]
+    return [in_words(each) for each in derivations if each.suits_material]
 
 
 async def equations_of(store: Store, derivations: Sequence[Derivation]) -> dict[str, Any]:
