@@ -14,6 +14,7 @@ from benderlab.daq.config.base import Name, Section, parse
 from benderlab.daq.config.sample import SampleIdentity
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.db.column import ColumnTest, list_column_tests
+from benderlab.db.corrections import Correction, list_corrections
 from benderlab.db.measurements import list_measurements
 from benderlab.db.results import Result, list_results
 from benderlab.db.runs import StoredRun, find_specimen, latest_run, list_runs, load_run
@@ -69,6 +70,7 @@ class Selection:
     left_out: list[StoredRun]
     entries: list[Entry]
     series: list[Series]
+    corrections: list[Correction]
     cautions: list[str]
     identifiers: str | Path | None
 
@@ -132,6 +134,15 @@ async def select(
     ]
     sample = _corrected(files[-1], Path(identifiers)) if identifiers else files[-1].sample
     simulated = any(each.simulated for each in runs)
+    corrections = [
+        each for each in await list_corrections(store, specimen_id) if run_id in (None, each.run_id)
+    ]
+    cautions = _cautions(files, sample, simulated, corrected=identifiers is not None)
+    if not all(each.finished for each in corrections):
+        cautions.append(
+            "A correction was cut short, so some results still use the wrong values. "
+            "Run `benderlab correct` again."
+        )
     return Selection(
         specimen_id=specimen_id,
         specimen=files[0],
@@ -143,7 +154,8 @@ async def select(
         entries=entries,
         series=_series(entries, tests),
         identifiers=identifiers,
-        cautions=_cautions(files, sample, simulated, corrected=identifiers is not None),
+        corrections=corrections,
+        cautions=cautions,
     )
 
 

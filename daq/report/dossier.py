@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from sqlalchemy import func, select
@@ -12,11 +13,19 @@ from benderlab.daq.export.selection import Entry, Selection
 from benderlab.db.calibrations import Calibration, load_calibration
 from benderlab.db.equations import Derivation, list_derivations
 from benderlab.db.events import LogEntry
-from benderlab.db.results import BY_A_PERSON, Result, result_history
+from benderlab.db.results import BY_A_PERSON, CORRECTED, Result, result_history
 from benderlab.db.store import Store
 from benderlab.db.tables.core import events, measurements, results, runs
 from benderlab.db.tables.equations import coefficients, equations
 from benderlab.db.tables.steps import steps
+
+
+@dataclass(frozen=True)
+class Decision:
+    made_at: datetime
+    result: Result
+    automatic: Result
+    """The analysis that stood before a person first stepped in, at the same length."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,11 +60,23 @@ class Dossier:
             if entry.result.kind == "bender" or (entry.result.id in firsts and entry.result.gmax_pa)
         ]
 
-    def automatic(self, entry: Entry) -> Result:
-        """The analysis that stood before a person first stepped in."""
-        history = self.histories[entry.result.id]
-        first = next(place for place, result in enumerate(history) if result.source in BY_A_PERSON)
-        return history[first - 1]
+    def decisions(self, entry: Entry) -> list[Decision]:
+        """A decision that a correction carried over is listed once, with its corrected values."""
+        found: list[Decision] = []
+        automatic: dict[float | None, Result] = {}
+        for result in self.histories.get(entry.result.id, ()):
+            if result.source not in BY_A_PERSON:
+                if not found or found[-1].result.length_m != result.length_m:
+                    automatic[result.length_m] = result
+                continue
+            carried = found and CORRECTED in result.flags and _terms(result) == _terms(found[-1].result)
+            made_at = found.pop().made_at if carried else result.analysed_at
+            found.append(Decision(made_at, result, automatic[result.length_m]))
+        return found
+
+
+def _terms(result: Result) -> tuple[object, ...]:
+    return result.source, result.author, result.reason, result.travel_time_s
 
 
 def stages(entries: list[Entry]) -> list[list[Entry]]:

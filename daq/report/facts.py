@@ -8,6 +8,7 @@ from benderlab.daq.report import wording as w
 from benderlab.daq.report.blocks import Block, Column, Facts, Paragraph, table
 from benderlab.daq.report.dossier import Dossier
 from benderlab.db.calibrations import Calibration
+from benderlab.db.results import CORRECTED
 
 _ROLES = {
     "generator": "Function generator",
@@ -24,6 +25,26 @@ _SENSITIVITIES = {
     "displacement_v_per_mm": ("displacement sensor", "V/mm", ("torsional",)),
     "displacement_radius_mm": ("its radius", "mm", ("torsional",)),
 }
+_CORRECTABLE = {
+    "height_mm": ("Height", "mm"),
+    "diameter_mm": ("Diameter", "mm"),
+    "tip_to_tip_mm": ("Tip to tip", "mm"),
+    "dry_mass_g": ("Dry mass", "g"),
+    "mass_g": ("Mass, with any water", "g"),
+    "void_ratio": ("Void ratio", ""),
+    "specific_gravity": ("Specific gravity", ""),
+    "water_content_pct": ("Water content", "%"),
+    "saturated": ("Saturated", ""),
+    "permeability_m_s": ("Permeability", "m/s"),
+    "length_uncertainty_mm": ("Standard deviation of the length", "mm"),
+    "density_uncertainty_pct": ("Standard deviation of the density", "%"),
+}
+_CORRECTION_COLUMNS = (
+    Column("Of", style="text"),
+    *(Column(name, style="word") for name in ("Was", "Is")),
+    *(Column(name, style="text") for name in ("Reason", "By")),
+    Column("Time", "UTC", "word"),
+)
 _USED_BY = Column("Used for", style="text")
 
 
@@ -73,7 +94,35 @@ def specimen(selection: Selection) -> list[Block]:
             f"{last.height_m * 1e3:.2f} mm high and {last.diameter_m * 1e3:.2f} mm across{voids}."
         )
     notes: list[Block] = [Paragraph(file.notes)] if file.notes.strip() else []
-    return [*notes, Facts(facts, columns=2), Paragraph(f"The values are those as mounted. {change}")]
+    mounted = Paragraph(f"The values are those as mounted. {change}")
+    return [*notes, Facts(facts, columns=2), mounted, *_corrections(selection)]
+
+
+def _corrections(selection: Selection) -> list[Block]:
+    """One that was made in several runs at once takes one row."""
+    runs: dict[tuple[str, ...], set[str]] = defaultdict(set)
+    for each in selection.corrections:
+        for key, old in each.old_values.items():
+            name, unit = _CORRECTABLE[key]
+            values = (_as_typed(value, unit) for value in (old, each.new_values[key]))
+            runs[name, *values, each.reason, each.author or "not recorded", w.moment(each.created_at)].add(
+                each.run_id
+            )
+    rows = []
+    for cells, run_ids in runs.items():
+        found = [e.number for e in selection.entries if e.run.id in run_ids and CORRECTED in e.result.flags]
+        which = {Column("Measurements", style="text"): w.numbers(found) if found else "none"}
+        rows.append(dict(zip(_CORRECTION_COLUMNS, cells, strict=True)) | which)
+    note = (
+        "The values above, and the results, are the corrected ones. The database keeps the earlier results."
+    )
+    return [table("Corrections made after measuring", rows, [note])] if rows else []
+
+
+def _as_typed(value: float | bool | None, unit: str) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return _with_unit(value, ".10g", unit) or "not given"
 
 
 def _back_pressure(selection: Selection) -> str | None:

@@ -8,7 +8,7 @@ from benderlab.daq.report import wording as w
 from benderlab.daq.report.blocks import Block, Cells, Column, Paragraph, table
 from benderlab.daq.report.dossier import Dossier
 from benderlab.db.events import LogEntry
-from benderlab.db.results import BY_A_PERSON, Result
+from benderlab.db.results import Result
 from benderlab.db.runs import StoredRun
 from benderlab.db.store import SHORT_ID
 
@@ -44,20 +44,19 @@ def _reviews(dossier: Dossier) -> list[Block]:
     rows = [
         {
             w.NUMBER: str(entry.number),
-            _TIME: w.moment(result.analysed_at),
-            Column("By", style="text"): result.author or "not recorded",
-            Column("Action", style="word"): ("moved" if result.source == "override" else "accepted")
-            + ("" if result.result_id == entry.result.result_id else " (superseded)"),
-            Column("Reason", style="text"): result.reason or "",
-            Column("Automatic V_s", "m/s"): _automatic(dossier.automatic(entry)),
-            Column("Reviewed V_s", "m/s"): w.significant(result.vs_m_s),
+            _TIME: w.moment(each.made_at),
+            Column("By", style="text"): each.result.author or "not recorded",
+            Column("Action", style="word"): ("moved" if each.result.source == "override" else "accepted")
+            + ("" if each.result.result_id == entry.result.result_id else " (superseded)"),
+            Column("Reason", style="text"): each.result.reason or "",
+            Column("Automatic V_s", "m/s"): _automatic(each.automatic),
+            Column("Reviewed V_s", "m/s"): w.significant(each.result.vs_m_s),
         }
         for entry in dossier.selection.entries
-        for result in dossier.histories.get(entry.result.id, ())
-        if result.source in BY_A_PERSON
+        for each in dossier.decisions(entry)
     ]
     return [
-        table("Picks reviewed by a person", rows) if rows else Paragraph("No result was changed by a person.")
+        table("Picks reviewed by a person", rows) if rows else Paragraph("No pick was reviewed by a person.")
     ]
 
 

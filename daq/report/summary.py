@@ -6,7 +6,7 @@ from benderlab.daq.export.selection import STATUS_WORDS, TEST_NAMES, Entry, Sele
 from benderlab.daq.report import wording as w
 from benderlab.daq.report.blocks import Block, Column, Facts, Paragraph, table
 from benderlab.daq.report.dossier import Dossier, stages
-from benderlab.db.results import Result
+from benderlab.db.results import CORRECTED, Result
 
 _MOST_ROWS = 12
 _MOST_RUNS = 3
@@ -14,6 +14,9 @@ _CHECKS: dict[str, Callable[[Result], bool]] = {
     "Doubtful: look at the record before you use the value": lambda result: result.grade == "doubtful",
     "No value could be given": lambda result: result.grade == "none",
     "The pick was moved by a person": lambda result: result.method == "override",
+    "A value of the specimen was corrected after measuring: see the next section": lambda result: (
+        CORRECTED in result.flags
+    ),
     "The rig's delay was not calibrated": lambda result: "uncalibrated" in result.flags,
     "No strain was small enough to give Gmax": lambda result: "no_small_strain" in result.flags,
     "The column test left the specimen softer, which may affect later results": lambda result: (

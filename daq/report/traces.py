@@ -34,7 +34,11 @@ async def trace_figures(store: Store, dossier: Dossier) -> list[Block]:
     pictures = []
     for entry in shown:
         stored = await load_arrival(store, entry.result)
-        moved_from_s = dossier.automatic(entry).travel_time_s if entry.result.method == "override" else None
+        moved_from_s = (
+            dossier.decisions(entry)[-1].automatic.travel_time_s
+            if entry.result.method == "override"
+            else None
+        )
         source = data_url(_figure(stored, moved_from_s), simulated=entry.result.simulated)
         captures = await load_captures(store, entry.result.id, purpose="data")
         pictures.append(Picture(_caption(entry, stored), source, _settings(captures)))
