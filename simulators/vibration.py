@@ -2,7 +2,7 @@
 
 Time is cut into short pieces. In each the column is linear, with the stiffness and loop area that belong to
 its amplitude then, so its motion is a forced part plus a decaying part, in closed form. Twist and its rate
-carry over from piece to piece. Only the fundamental is followed.
+carry over from piece to piece, less what a free decay loses by stiffening. Only the fundamental is followed.
 """
 
 from __future__ import annotations
@@ -67,6 +67,7 @@ class _Integrator:
         self.column = column
         self.pieces: list[_Piece] = []
         self.twist = self.rate = self.amplitude = self.peak = 0.0
+        self.stiffness = column.cyclic_stiffness(0.0)
 
     def run(self, start_s: float, end_s: float, push: Push | None) -> None:
         period = 1 / self.column.natural_hz
@@ -80,7 +81,10 @@ class _Integrator:
             before = self.column.cyclic_stiffness(self.amplitude)
             omega, torque = _forcing(push, now, step)
             halfway = abs(sum(self._piece(now, before, omega, torque).parts(step / 2)))
-            piece = self._piece(now, self.column.cyclic_stiffness(halfway), omega, torque)
+            if push is None:
+                halfway *= self._unload(halfway)
+            self.stiffness = self.column.cyclic_stiffness(halfway)
+            piece = self._piece(now, self.stiffness, omega, torque)
             settled = abs(piece.free) < max(1e-5 * abs(piece.forced), _STILL_RAD) and not sweeping
             if settled or len(self.pieces) >= last:
                 step = end_s - now
@@ -88,6 +92,18 @@ class _Integrator:
             now = end_s if step == end_s - now else now + step
             change = abs(self.column.cyclic_stiffness(self.amplitude) / before - 1)
             step *= 2 if change < 2e-4 else 0.5 if change > 1e-3 else 1
+
+    def _unload(self, amplitude: float) -> float:
+        """Take out what a ringing Masing soil loses by stiffening, and return the factor on its motion.
+
+        Each swing starts from the torque at which the last one ended, so a gain in stiffness k lowers the
+        twist as 1/k. A linear spring that is stiffened loses only the fourth root of that.
+        """
+        factor = 1.0
+        for _ in range(4):  # the smaller twist is stiffer again
+            factor = abs(self.stiffness / self.column.cyclic_stiffness(factor * amplitude)) ** 0.75
+        self.twist, self.rate = factor * self.twist, factor * self.rate
+        return factor
 
     def _piece(self, now: float, stiffness: complex, omega: float, torque: complex) -> _Piece:
         forced = torque / self.column.impedance(stiffness, omega) if torque else 0j

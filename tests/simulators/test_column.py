@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq, curve_fit
+from scipy.signal import find_peaks
 
 from benderlab.simulators import DRIVE, SimulatedRig, Specimen
 from benderlab.simulators.column import EDGE_STRAINS, Column, backbone
@@ -55,12 +56,17 @@ def step_through(frequency_hz, torque, cycles, steps=150):
     beta_squared = COLUMN.inertia_kg_m2 / DRIVE.inertia_kg_m2
     inertia = DRIVE.inertia_kg_m2 + COLUMN.inertia_kg_m2 * (1 / 3 + beta_squared / 45)
     dt = 1 / (frequency_hz * steps)
-    dashpot = DRIVE.damping_n_m_s + 2 * COLUMN.damping * inertia * 2 * np.pi * frequency_hz
     twist, rate, history = 0.0, 0.0, []
+    half_period_s, reversed_at = 0.5 / frequency_hz, 0
     for step in range((cycles + 6) * steps):
         history.append(twist)
         applied = torque * np.sin(2 * np.pi * step / steps) * (step < cycles * steps)
-        rate += dt * (applied - springs @ stretch - dashpot * rate) / inertia
+        # Small-strain damping is a fixed ratio, so its dashpot follows the frequency, which rises in a decay.
+        dashpot = DRIVE.damping_n_m_s + 2 * COLUMN.damping * inertia * np.pi / half_period_s
+        before, rate = rate, rate + dt * (applied - springs @ stretch - dashpot * rate) / inertia
+        if before * rate < 0:
+            half_period_s = (step - reversed_at) * dt if step > cycles * steps else half_period_s
+            reversed_at = step
         twist += dt * rate
         stretch = np.clip(stretch + dt * rate, -limits, limits)
     return np.arange(len(history)) * dt, np.array(history)
@@ -78,10 +84,24 @@ def test_nonlinear_vibration_agrees_with_time_stepping(ratio, torque):
 
     assert cycle(twist, 39) == pytest.approx(cycle(expected, 39), rel=0.02)
     assert abs(cycle(twist, 3)) == pytest.approx(abs(cycle(expected, 3)), rel=0.05)
-    # The rate of decay is compared from its second cycle: the first swing of a true Masing soil at large
-    # strain is shorter than any equivalent linear one, as the manual says.
+    for number in (40, 41, 42):
+        assert abs(cycle(twist, number)) == pytest.approx(abs(cycle(expected, number)), rel=0.05)
     decay, expected_decay = (abs(cycle(series, 43) / cycle(series, 41)) for series in (twist, expected))
     assert decay == pytest.approx(expected_decay, rel=0.05)
+
+
+def test_the_first_swings_of_a_decay_from_a_tenth_of_a_percent():
+    """Crest to trough, since the stepped soil keeps a set, and its frequency soon leaves the drive's."""
+    frequency_hz = 0.55 * COLUMN.natural_hz
+    t, expected = step_through(frequency_hz, 1.2, cycles=40)
+    twist = vibrate(COLUMN, (push(frequency_hz, 1.2, 40),)).motion(t)
+
+    def swings(series):
+        turns = np.sort(np.concatenate([find_peaks(side * series, distance=60)[0] for side in (1, -1)]))
+        return np.abs(np.diff(series[turns[turns > 150 * 40 + 10]]))[:8]
+
+    assert expected[150 * 39 :].max() * COLUMN.strain_per_twist == pytest.approx(1e-3, rel=0.1)
+    assert swings(twist) == pytest.approx(swings(expected), rel=0.06)
 
 
 def test_the_peak_leans_towards_low_frequency_at_large_strain():
