@@ -27,6 +27,8 @@ METHODS = {
 _COLUMN_FLAGS = {
     "amplifier_mismatch": "The amplifier's gain is not what the rig file declares.",
     "sensitivity_mismatch": "Torque and motion hardly match the drive's inertia: check the sensitivities.",
+    "differs_from_resonant": "Gmax is over 15 % from the resonant test's: check the sensitivities.",
+    "torque_unchecked": "No calibration or resonant test has checked the torque constant, which scales G.",
     "phase_mismatch": "The motion leads the drive, so the filter is not as the rig file describes it.",
     "unsettled": "The vibration had not settled by the end of the burst.",
     "off_resonance": "The last burst lay well off the resonance.",

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
+from benderlab.analysis.column.curves import SMALL_STRAIN_RADIUS
 from benderlab.analysis.column.loops import Loops, analyse_loops, pooled
 from benderlab.analysis.column.records import BurstRecord, UnusableRecordError
 from benderlab.analysis.column.resonance import Oscillator
@@ -14,6 +15,7 @@ from benderlab.daq.column.levels import step_through_strains
 from benderlab.daq.column.readings import Reading, for_plotting, raised
 from benderlab.daq.column.setup import TORQUE_TOLERANCE, Setup, load_setup, specimen_rod
 from benderlab.daq.column.shaker import Shaker, Shot
+from benderlab.daq.column.torque import torque_doubts
 from benderlab.daq.config.column import TorsionalSettings
 from benderlab.daq.run import Run
 from benderlab.db.results import Result
@@ -42,7 +44,7 @@ async def measure_torsional(
 
 class _Torsional:
     def __init__(self, run: Run, setup: Setup, settings: TorsionalSettings) -> None:
-        self.setup, self.settings = setup, settings
+        self.run, self.setup, self.settings = run, setup, settings
         self.rod = specimen_rod(run.state, settings.frequency_hz)
         self.inertia_kg_m2 = _inertia_kg_m2(setup, self.rod)
         self.omega2 = (2 * math.pi * settings.frequency_hz) ** 2
@@ -93,7 +95,14 @@ class _Torsional:
             twist_rad = self.reach(twist_rad)[0]
         loops = await self._aim("loops", twist_rad, self.settings.cycles)
         self.levels.append(self.history[-1])
-        return loops_reading(await self._averaged(loops), self.setup, self.rod, self.settings.frequency_hz)
+        reading = loops_reading(await self._averaged(loops), self.setup, self.rod, self.settings.frequency_hz)
+        return replace(reading, flags=[*reading.flags, *await self._torque_doubts()])
+
+    async def _torque_doubts(self) -> list[str]:
+        first = self.levels[0]
+        strain = SMALL_STRAIN_RADIUS * self.rod.rim_strain(first.twist_rad)
+        modulus_pa = first.omega2 * self.inertia_kg_m2 / self.rod.stiffness_nm_rad(1.0)
+        return await torque_doubts(self.run, self.setup, strain, modulus_pa)
 
     async def _averaged(self, first: Loops) -> Loops:
         """At a strain that leaves no mark, more bursts bring the noise in the damping down."""

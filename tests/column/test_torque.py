@@ -1,0 +1,47 @@
+"""Torsional G is in proportion to the torque constant, which the test itself cannot check."""
+
+import pytest
+
+from benderlab.daq.column import calibrate_column
+from tests.column.test_acquisition import measure, running, simulated
+
+DOUBTS = {"differs_from_resonant", "torque_unchecked"}
+
+
+def verdicts(levels):
+    return {(level.grade, *DOUBTS.intersection(level.flags)) for level in levels}
+
+
+async def test_nothing_vouches_for_the_torque_until_a_resonant_test_of_that_state(tmp_path):
+    with simulated() as sim:
+        async with running(tmp_path, sim) as run:
+            await measure(run, "resonant", 0.0005)
+            assert verdicts(await measure(run, "torsional", 0.001)) == {("good",)}
+            sim.set_cell_pressure(2 * sim.cell_pressure_pa)
+            assert verdicts(await measure(run, "torsional", 0.001)) == {("doubtful", "torque_unchecked")}
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"torque_nm_per_v": 0.375},
+        pytest.param({"torque_nm_per_v": 0.24}, marks=pytest.mark.slow),
+        pytest.param({"displacement_v_per_mm": 20}, marks=pytest.mark.slow),
+    ],
+)
+async def test_a_wrong_constant_shows_against_the_resonant_gmax_at_every_strain(tmp_path, wrong):
+    with simulated() as sim:
+        async with running(tmp_path, sim, column=wrong) as run:
+            await measure(run, "resonant", 0.0005)
+            levels = await measure(run, "torsional", 0.001, 0.005)
+    assert verdicts(levels) == {("doubtful", "differs_from_resonant")}
+
+
+@pytest.mark.slow
+async def test_a_calibration_vouches_for_it_and_a_soil_that_softens_is_no_evidence(tmp_path):
+    with simulated() as sim:
+        async with running(tmp_path, sim) as run:
+            await calibrate_column(run)
+            assert verdicts(await measure(run, "torsional", 0.001)) == {("good",)}
+            await measure(run, "resonant", 0.0005)
+            assert verdicts(await measure(run, "torsional", 0.02)) == {("good",)}
