@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -10,17 +11,18 @@ from benderlab.analysis.errors import InputError
 from benderlab.analysis.filters import FilterModel
 from benderlab.daq.column.setup import ColumnKind, check_trigger, column_config, sensors_for
 from benderlab.daq.config.instruments import SIGNALS
-from benderlab.daq.run import Run
+from benderlab.daq.rig import Rig
 from benderlab.daq.tasks import finish
 from benderlab.db.captures import Capture, Trace
+from benderlab.db.events import Level
 from benderlab.db.measurements import Measurement
 from benderlab.drivers.errors import InstrumentError, NoTriggerError, TransientError
 from benderlab.drivers.roles import Burst, ChannelSetup, FilterSettings, ScopeSetup
 
+GAIN_TOLERANCE = 1.5
 _MOST_RANGES = 4
 _LEAST_FILL = 0.06
 _MOST_FILTER_OUTPUT_V = 2.5
-_GAIN_TOLERANCE = 1.5
 _SYNC_RANGE_V = 4.0
 _AMPLITUDE_STEP_VPP = 1e-4  # A generator may round by this much, which is 5 % of a 33500's least output.
 
@@ -51,10 +53,22 @@ def burst_record(capture: Capture, kind: ColumnKind) -> BurstRecord:
     )
 
 
+class Keeper(Protocol):
+    """A run, or a check that stores nothing."""
+
+    rig: Rig
+
+    async def add_capture(self, measurement: Measurement | None, capture: Capture) -> Capture: ...
+
+    async def log(self, level: Level, code: str, message: str) -> None: ...
+
+
 class Shaker:
     """Keeps to the coil limit, and sets the ranges from what is expected, since every retry is a burst."""
 
-    def __init__(self, run: Run, kind: ColumnKind, *, twist_limit_rad: float) -> None:
+    def __init__(
+        self, run: Keeper, kind: ColumnKind, *, twist_limit_rad: float, limit_vpp: float = math.inf
+    ) -> None:
         self.run = run
         self.kind = kind
         self.config = column_config(run.rig.config)
@@ -62,8 +76,8 @@ class Shaker:
         check_trigger(run.rig.config, kind)
         self.twist_limit_rad = twist_limit_rad
         turned_up = self.config.torsional_amplifier_gain if kind == "torsional" else None
-        self._declared_gain = turned_up or self.config.amplifier_gain
-        self.amplifier_gain = self._declared_gain
+        self.declared_gain = turned_up or self.config.amplifier_gain
+        self.amplifier_gain = self.declared_gain
         """As last seen on the monitor, so that a turned knob cannot overdrive the specimen."""
         self.captures = 0
         self.fixed_gain = 1.0
@@ -71,7 +85,7 @@ class Shaker:
         self._measurement: Measurement | None = None
         self._generator, self._scope = run.rig.column_generator, run.rig.column_scope
         self._least_vpp, most_vpp = self._generator.amplitude_range_vpp
-        self._most_vpp = min(most_vpp, run.rig.config.limits.coil_vpp)
+        self._most_vpp = min(most_vpp, run.rig.config.limits.coil_vpp, limit_vpp)
         self._floors_v = [0.0, 0.0]
         self._lowpass_hz = 0.0
         if self._most_vpp < self._least_vpp:
@@ -89,7 +103,7 @@ class Shaker:
 
     @property
     def gain_as_declared(self) -> bool:
-        return 1 / _GAIN_TOLERANCE < self.amplifier_gain / self._declared_gain < _GAIN_TOLERANCE
+        return 1 / GAIN_TOLERANCE < self.amplifier_gain / self.declared_gain < GAIN_TOLERANCE
 
     def window_s(self, least_s: float) -> float:
         """The shortest record that the scope has for this much time."""

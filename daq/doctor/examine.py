@@ -2,9 +2,13 @@
 
 import asyncio
 
-from benderlab.daq.doctor.finding import Finding, failure
+from benderlab.analysis.specimen import SpecimenState
+from benderlab.daq.column.setup import check_trigger, sensors_for
+from benderlab.daq.config.instruments import SIGNALS, Test
+from benderlab.daq.doctor.finding import Finding, failure, skipped
+from benderlab.daq.doctor.sensors import SensorCheck
 from benderlab.daq.doctor.services import check_servers, check_store
-from benderlab.daq.doctor.wiring import CHECKS, WiringCheck, skipped
+from benderlab.daq.doctor.wiring import CHECKS, WiringCheck
 from benderlab.daq.rig import Progress, Rig
 from benderlab.daq.tasks import finish
 from benderlab.drivers import Instrument, InstrumentError, LinkError, PressureController
@@ -12,22 +16,43 @@ from benderlab.drivers import Instrument, InstrumentError, LinkError, PressureCo
 _USUAL_LENGTH_M = 0.13
 
 
-async def examine(rig: Rig, length_m: float | None = None) -> list[Finding]:
-    """Takes a rig that is owned but not connected, and leaves it so. The pressure is only read."""
+async def examine(rig: Rig, state: SpecimenState | None = None, test: Test = "bender") -> list[Finding]:
+    """Takes a rig that is owned but not connected, and leaves it so. The pressure is only read.
+
+    The tests share ports, so only the wiring of one is followed.
+    """
+    if test != "bender":
+        sensors_for(rig.config, test)
+        check_trigger(rig.config, test)
     try:
         rig.notify(Progress("Connecting", 0, None))
         findings = list(await asyncio.gather(*(_connect(*item) for item in rig.instruments.items())))
         connected = {finding.check for finding in findings if finding.status == "ok"}
         if rig.pressure is not None and "pressure" in connected:
             findings.append(await _read_pressure(rig.pressure))
-        if connected >= {"generator", "filter", "scope"}:
-            findings += await WiringCheck(rig, length_m or _USUAL_LENGTH_M).run()
-        else:
-            findings += [skipped(check) for check in CHECKS]
+        findings += await _follow_wiring(rig, state, test, connected)
     finally:
         await finish(_close(rig))
     rig.notify(Progress("Checking storage", 0, None))
-    return findings + await check_store(rig.config, simulated=rig.simulated) + await check_servers(rig.config)
+    findings += await check_store(rig.config, test, simulated=rig.simulated)
+    return findings + await check_servers(rig.config)
+
+
+async def _follow_wiring(
+    rig: Rig, state: SpecimenState | None, test: Test, connected: set[str]
+) -> list[Finding]:
+    if test != "bender":
+        if connected >= rig.instruments.keys() - {"pressure"}:
+            return await SensorCheck(rig, test, state).run()
+        return [skipped(check) for check in ("trigger", *SIGNALS[test])]
+    if connected >= {"generator", "filter", "scope"}:
+        findings = await WiringCheck(rig, (state.length_m if state else None) or _USUAL_LENGTH_M).run()
+    else:
+        findings = [skipped(check) for check in CHECKS]
+    if rig.config.column is not None:
+        how = "Connect the column, and run `benderlab doctor --test resonant`, or `--test torsional`."
+        findings.append(Finding("column", "skipped", how))
+    return findings
 
 
 async def _close(rig: Rig) -> None:

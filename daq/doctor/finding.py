@@ -29,3 +29,7 @@ class Finding:
 def failure(check: str, error: Exception) -> Finding:
     problem = next((name for kind, name in _PROBLEMS if isinstance(error, kind)), "unavailable")
     return Finding(check, "failed", str(error), problem)
+
+
+def skipped(check: str) -> Finding:
+    return Finding(check, "skipped", "Not checked, because of the failure above.")

@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Awaitable
 
 from benderlab.analysis.errors import InputError
+from benderlab.daq.config.instruments import Test
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.doctor.finding import Finding, failure
 from benderlab.daq.errors import RigError
@@ -12,7 +13,7 @@ from benderlab.db.errors import StorageError
 from benderlab.db.store import open_store
 
 
-async def check_store(config: RigConfig, *, simulated: bool) -> list[Finding]:
+async def check_store(config: RigConfig, test: Test, *, simulated: bool) -> list[Finding]:
     path, calibration = config.database.path, None
     try:
         # SQLite also needs to make its journal beside the file.
@@ -20,7 +21,10 @@ async def check_store(config: RigConfig, *, simulated: bool) -> list[Finding]:
         if exists := path.exists():
             async with open_store(path, create=False) as store:
                 calibration = await latest_calibration(
-                    store, rig=config.name, kind="bender", simulated=simulated
+                    store,
+                    rig=config.name,
+                    kind="bender" if test == "bender" else "column",
+                    simulated=simulated,
                 )
     except OSError as error:
         message = f"Cannot write in {path.parent} ({error.strerror}). Correct database.path in the rig file."
@@ -28,7 +32,18 @@ async def check_store(config: RigConfig, *, simulated: bool) -> list[Finding]:
     except (StorageError, InputError) as error:
         return [failure("database", error)]
     state = "opens" if exists else "will be made by the first measurement"
-    return [Finding("database", "ok", f"{path} {state}."), _calibration(config, calibration)]
+    calibrated = _calibration(config, calibration) if test == "bender" else _drive_calibration(calibration)
+    return [Finding("database", "ok", f"{path} {state}."), calibrated]
+
+
+def _drive_calibration(calibration: Calibration | None) -> Finding:
+    if calibration is None:
+        message = "The drive's inertia and torque have not been measured. Run `benderlab calibrate column`."
+        return Finding("calibration", "warning", message, "uncalibrated")
+    inertia = calibration.constants["drive_inertia_kg_m2"]
+    return Finding(
+        "calibration", "ok", f"Drive inertia {inertia:.4g} kg m2, from {calibration.created_at:%Y-%m-%d}."
+    )
 
 
 def _calibration(config: RigConfig, calibration: Calibration | None) -> Finding:

@@ -10,7 +10,7 @@ from benderlab.daq.bender.plan import drive_vpp, filter_for
 from benderlab.daq.bender.ranging import Ranger, TransmitterError
 from benderlab.daq.bender.recorder import Recorder
 from benderlab.daq.bender.survey import Survey
-from benderlab.daq.doctor.finding import Finding, failure
+from benderlab.daq.doctor.finding import Finding, failure, skipped
 from benderlab.daq.rig import Rig
 from benderlab.db.captures import Capture
 from benderlab.drivers import InstrumentError, NoTriggerError
@@ -86,7 +86,3 @@ class WiringCheck:
 
     async def _warn(self, code: str, message: str) -> None:
         self._retries.append(message)
-
-
-def skipped(check: str) -> Finding:
-    return Finding(check, "skipped", "Not checked, because of the failure above.")

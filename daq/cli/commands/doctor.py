@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -19,6 +19,9 @@ def register(commands: Commands) -> None:
 
 
 def doctor(
+    test: Annotated[
+        Literal["bender", "resonant", "torsional"], typer.Option(help="The test that the rig is cabled for.")
+    ] = "bender",
     rig: RigFile = RIG_FILE,
     specimen: Annotated[
         Path | None,
@@ -32,7 +35,7 @@ def doctor(
 ) -> None:
     """Check the instruments, the wiring, the database and the broker.
 
-    It fires a few single cycles within the limits of both the elements and the coils.
+    It fires a few weak bursts within the limits of both the elements and the coils.
     The pressure is only read.
     """
     from benderlab.daq.bench import load_files
@@ -45,7 +48,9 @@ def doctor(
 
     async def work() -> tuple[list[Finding], bool]:
         with claim_rig(config, mounted) as claimed, attend(claimed):
-            return await examine(claimed, mounted.state().length_m if mounted else None), claimed.simulated
+            if claimed.simulation is not None:
+                claimed.simulation.connect(test)
+            return await examine(claimed, mounted.state() if mounted else None, test), claimed.simulated
 
     with _logging_wire(wire_log) if wire_log else nullcontext():
         findings, simulated = run_async(work())
