@@ -1,7 +1,10 @@
 """From a path or URL to an engine that commits durably."""
 
+import asyncio
 import json
 import os
+import sqlite3
+import time
 from pathlib import Path
 from typing import Any
 
@@ -73,11 +76,25 @@ def _prepare_sqlite(connection: Any, _record: object) -> None:
     # The driver's own transaction handling leaves DDL outside transactions, so BEGIN is sent by hand.
     connection.isolation_level = None
     cursor = connection.cursor()
-    # WAL lets readers look on during a test; FULL makes each commit survive a power cut.
+    _use_write_ahead_log(connection, cursor)
+    # FULL makes each commit survive a power cut.
     # Each pooled connection has a cache, which any other's commit empties, so a small one (in KiB) does.
-    for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "cache_size=-400"):
+    for pragma in ("synchronous=FULL", "foreign_keys=ON", "cache_size=-400"):
         cursor.execute(f"PRAGMA {pragma}")
     cursor.close()
+
+
+def _use_write_ahead_log(connection: Any, cursor: Any) -> None:
+    """It lets readers look on during a test. SQLite does not wait for the lock that this switch needs."""
+    deadline = time.monotonic() + LOCK_WAIT_S
+    while True:
+        try:
+            cursor.execute("PRAGMA journal_mode=WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+        connection.run_async(lambda _: asyncio.sleep(0.02))
 
 
 def _begin_sqlite(connection: Connection) -> None:

@@ -107,6 +107,16 @@ async def test_processes_may_create_one_database_at_once(tmp_path):
     assert [child.returncode for child in children] == [0, 0, 0]
 
 
+async def test_a_new_database_waits_for_the_process_that_is_creating_it(tmp_path):
+    """SQLite refuses the switch to its write-ahead log at once, whatever time it is told to wait."""
+    with closing(sqlite3.connect(tmp_path / "new.db", isolation_level=None)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        opening = asyncio.create_task(touch(tmp_path / "new.db"))
+        await asyncio.wait([opening], timeout=0.3)
+    await opening
+    assert query(tmp_path / "new.db", "PRAGMA journal_mode") == [("wal",)]
+
+
 def test_a_password_never_shows():
     assert (
         describe(database_url("postgres://lab:s3cret@db/soil?password=s3cret")) == "postgresql://lab@db/soil"
