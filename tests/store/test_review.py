@@ -1,9 +1,10 @@
 import pytest
 
 from benderlab.analysis.errors import InputError
-from benderlab.daq.bender.analysis import load_arrival
+from benderlab.daq.bender.analysis import PickParameters, analyse_bender, load_arrival
 from benderlab.daq.review import accept_pick, override_pick, reanalyse
 from benderlab.db.calibrations import add_calibration
+from benderlab.db.measurements import load_measurement
 from benderlab.db.results import load_result, result_history
 from benderlab.db.runs import load_run
 from tests.support import specimen_config, stored_bender, stored_run
@@ -75,7 +76,16 @@ async def test_a_later_calibration_can_be_applied(store):
 
     after = await again(store, before, recalibrate=True)
     assert after.calibration_id == calibration.id
-    assert before.travel_time_s - after.travel_time_s == pytest.approx(20e-6, abs=2e-6)
+    direct = await analyse_bender(
+        store, await load_measurement(store, before.id), PickParameters(**constants)
+    )
+    assert after.travel_time_s == direct.travel_time_s < before.travel_time_s
+    # The combined pick weighs where the arrival lies, but a correlation's lag moves by the delay exactly.
+    late, early = [
+        (await load_arrival(store, each)).arrival.records[0].picks_s["cross_correlation"]
+        for each in (before, after)
+    ]
+    assert late - early == pytest.approx(20e-6, abs=1e-9)
 
 
 async def test_unknown_permeability_is_flagged_and_the_interval_spans_both_densities(store):

@@ -58,13 +58,19 @@ async def picked_bender(store, run, vs_m_s, stress_kpa, *, grade="good", picked_
     return await store_result(store, measurement, analysis)
 
 
+def http_client(url):
+    # On a slow machine the server could close an idle connection just as the client takes it up again.
+    fresh = httpx.Limits(max_keepalive_connections=0)
+    return httpx.AsyncClient(base_url=url, trust_env=False, timeout=120, limits=fresh)
+
+
 @asynccontextmanager
 async def page_client(store, service=None, token=None):
     """An HTTP client of the page. `client.url` is the page's address."""
     with listen(Access(token=token), 0) as listener:
         async with (
             serve_page(listener, store, service) as url,
-            httpx.AsyncClient(base_url=url, trust_env=False, timeout=120) as client,
+            http_client(url) as client,
         ):
             client.url = url
             yield client

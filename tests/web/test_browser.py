@@ -55,9 +55,13 @@ async def span(canvas):
     return high - low
 
 
-async def place_of(canvas, value):
+async def click_near(canvas, value):
+    """A click lands on a whole pixel of the window. Returns the value that lies there."""
     (low, high), (left, right) = (await drawn(canvas)).values()
-    return {"x": left + (value - low) / (high - low) * (right - left), "y": 120}
+    edge, per_pixel = (await canvas.bounding_box())["x"], (high - low) / (right - left)
+    x = round(edge + left + (value - low) / per_pixel) - edge
+    await canvas.click(position={"x": x + 0.02, "y": 120})
+    return low + (x - left) * per_pixel
 
 
 async def fits_the_screen(page):
@@ -103,9 +107,9 @@ async def test_follows_a_live_run_and_overrides_a_pick(browser, tmp_path):
         await link(page, "Review").click()
         await page.locator(f'.queue a[href$="{first.id}"]').click()
         await expect(readout(page, "Vs")).to_have_text(f"{first.vs_m_s:.1f} m/s")
-        traces, wanted_us = plot(page, TRACES), 1.05e6 * first.travel_time_s
+        traces = plot(page, TRACES)
         await button(page, "Zoom in").click()
-        await traces.click(position=await place_of(traces, wanted_us))
+        wanted_us = await click_near(traces, 1.05e6 * first.travel_time_s)
         await page.get_by_label("Your name").fill("reviewer")
         await page.get_by_label("Reason").fill("The first lobe is near field.")
         await button(page, "Move the pick").click()
@@ -113,7 +117,7 @@ async def test_follows_a_live_run_and_overrides_a_pick(browser, tmp_path):
         original, moved = await result_history(service.store, first.id)
         assert original == first
         assert (moved.source, moved.author) == ("override", "reviewer")
-        assert 1e6 * moved.travel_time_s == pytest.approx(wanted_us, abs=1.5)
+        assert 1e6 * moved.travel_time_s == pytest.approx(wanted_us, abs=0.2)
         await expect(readout(page, "Vs")).to_have_text(f"{moved.vs_m_s:.1f} m/s")
         await expect(page.locator("tr.current")).to_contain_text("The first lobe is near field.")
 

@@ -6,7 +6,6 @@ import signal
 import socket
 import sys
 
-import httpx
 import pytest
 
 from benderlab.daq.web import routes, server
@@ -14,7 +13,7 @@ from benderlab.daq.web.access import Access
 from benderlab.db.events import list_log
 from benderlab.db.runs import list_runs
 from tests.service.support import ASK, SHORT_WAIT, command, order, reaches, serving, until, write_project
-from tests.web.support import fetched, page_client
+from tests.web.support import fetched, http_client, page_client
 
 
 @pytest.fixture
@@ -56,10 +55,14 @@ async def test_the_signal_handlers_stay_the_commands_own(store):
 
 async def test_connections_past_the_limit_are_dropped(client, monkeypatch):
     monkeypatch.setattr(server, "MOST_CONNECTIONS", 2)
-    await fetched(client, "about")
-    streams = [await asyncio.open_connection("127.0.0.1", client.base_url.port) for _ in range(2)]
-    assert await streams[1][0].read() == b""
-    await fetched(client, "about")
+    # None has sent a request, so the server's time limit for idle ones closes none of them.
+    *kept, (dropped, _) = streams = [
+        await asyncio.open_connection("127.0.0.1", client.base_url.port) for _ in range(3)
+    ]
+    assert await dropped.read() == b""
+    for reader, writer in kept:
+        writer.write(f"GET /api/about HTTP/1.0\r\nHost: {client.base_url.netloc.decode()}\r\n\r\n".encode())
+        assert (await reader.read()).startswith(b"HTTP/1.1 200")
     for _, writer in streams:
         writer.close()
 
@@ -102,7 +105,7 @@ async def test_the_demo_needs_no_files_opens_a_browser_and_leaves_nothing(tmp_pa
     with command(work, "serve", "--demo", "--port", 0) as process:
         url = (await until(lambda: re.search(r"http://\S+", process.said())))[0]
         await until(lambda: opened.exists() and opened.read_text(encoding="utf-8").strip() == url)
-        async with httpx.AsyncClient(base_url=url, trust_env=False, timeout=120) as client:
+        async with http_client(url) as client:
             (specimen,) = await until(lambda: fetched(client, "specimens"))
             first = (await fetched(client, f"specimens/{specimen['id']}/table"))["results"][0]
             assert first["simulated"]
