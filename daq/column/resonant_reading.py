@@ -73,7 +73,9 @@ def _flags(
 ) -> list[str]:
     width, decay = found.half_power, found.decay
     # A decay passes through smaller strains, so at large strain it may show less, but never much more.
-    least = 0.7 if width is not None and not width.skewed else 0.4
+    # Damping falls more slowly than the strain does.
+    fallen = decay.twist_rad / found.oscillator.twist_rad if decay else 1.0
+    least = 0.7 if width is not None and not width.skewed else min(0.4, fallen)
     checks = {
         "unsettled": not found.point.settled,
         "off_resonance": abs(found.detuning_rad) > math.radians(35),

@@ -138,3 +138,10 @@ async def test_only_a_reinforced_sand_has_predicted_curves_on_its_figure(cli, tm
         modulus, damping = await predicted()
     assert np.interp(0.05, *modulus.get_data()) == pytest.approx(0.5963, abs=1e-3)
     assert np.interp(0.05, *damping.get_data()) == pytest.approx(4.40, abs=0.02)  # Kim's eq. 4 at 200 kPa
+
+
+@pytest.mark.slow
+def test_a_decay_that_falls_to_far_smaller_strains_may_show_far_less_damping(cli):
+    *_, largest, _ = cli("demo", "--test", "resonant", "--seed", 6, "--json").json["measurements"]
+    assert largest["damping"] == pytest.approx(largest["true_damping"], rel=0.1)
+    assert "damping_disagrees" not in largest["flags"]
