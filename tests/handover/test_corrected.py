@@ -11,6 +11,7 @@ def test_the_report_and_the_exports_tell_of_a_correction(project, cli):
     done = cli("correct", "tip_to_tip_mm", "dry_mass_g", "--reason", "<b>typo</b>", "--author", "A", "--json")
     assert [row["length_m"] for row in done.json] == [0.13, 0.13]
     assert "Corrected dry_mass_g from 839.5 to 893.5." in done.err
+    assert "override, corrected" in cli("show", moved.id).out
 
     assert cli("report", "--out", "report.html").status == 0
     page = Page("report.html")

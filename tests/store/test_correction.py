@@ -179,6 +179,7 @@ async def test_an_analysis_begun_before_the_correction_cannot_undo_it(store):
         await store_result(store, measurement, analysis)
 
 
+@pytest.mark.slow
 async def test_a_sequence_keeps_its_updates_and_resumes_with_the_right_values(tmp_path):
     steps = sequence(
         BENDER,

@@ -76,7 +76,8 @@ def _tell(result: "Result", candidates: list[dict[str, float]], history: list["R
         (
             [
                 f"{r.revision}{' (in force)' if r.revision == result.revision else ''}",
-                *(r.source, r.method, number(r.vs_m_s, ".1f"), r.grade, r.author or "-", r.reason or "-"),
+                r.source + (", corrected" if "corrected" in r.flags else ""),
+                *(r.method, number(r.vs_m_s, ".1f"), r.grade, r.author or "-", r.reason or "-"),
             ]
             for r in history
         ),

@@ -83,7 +83,10 @@ function historyCard({ result, history }) {
       title: "Revision",
       cell: (r) => h("span.whole", `${r.revision}${r.revision === result.revision ? ", in force" : ""}`),
     },
-    { title: "How", cell: (r) => SOURCES[r.source] ?? r.source },
+    {
+      title: "How",
+      cell: (r) => (SOURCES[r.source] ?? r.source) + (r.flags.includes("corrected") ? ", corrected" : ""),
+    },
     { title: "Vs (m/s)", number: true, cell: (r) => format.mps(r.vs_m_s) },
     { title: "Grade", cell: ({ grade }) => gradeChip({ grade }) },
     { title: "When", cell: (r) => h("span.whole", format.dateTime(r.analysed_at)) },
