@@ -17,6 +17,7 @@ from benderlab.daq.column.setup import TORQUE_TOLERANCE, Setup, load_setup, spec
 from benderlab.daq.column.shaker import Shaker, Shot
 from benderlab.daq.column.torque import torque_doubts
 from benderlab.daq.config.column import TorsionalSettings
+from benderlab.daq.errors import RigError
 from benderlab.daq.run import Run
 from benderlab.db.results import Result
 
@@ -27,6 +28,7 @@ _PROBE_LOOPS = 4
 _MOST_INERTIA_SHARE = 0.4
 _MOST_BURSTS, _MOST_AVERAGING_S, _WANTED_DAMPING_SD = 12, 300.0, 0.02
 _MARGIN = 1.15
+_LEAST_DAMPING, _MOST_LEADS = -0.003, 3
 _SCALE_SD = 0.02
 """The modulus is a ratio of two scope channels, whose gains are specified to 3 % each."""
 
@@ -52,6 +54,8 @@ class _Torsional:
         self.history: list[Oscillator] = []
         self.levels: list[Oscillator] = []
         self.resumed = False
+        self.leads = 0
+        """Bursts running whose loops turned the wrong way."""
 
     async def recall(self, details: Sequence[Mapping[str, Any]]) -> None:
         self.shaker.amplifier_gain = details[-1]["amplifier_gain"]
@@ -154,7 +158,17 @@ class _Torsional:
         loops = record_loops(await self.shaker.fire(shot), self.setup, self.rod)
         if loops.twist_rad > self.shaker.twist_limit_rad:
             raise UnusableRecordError("strain_limit_passed")
+        self._mind_the_lag(loops)
         return loops
+
+    def _mind_the_lag(self, loops: Loops) -> None:
+        """With the two cables exchanged, the twist goes unseen and the drive is turned up without end."""
+        self.leads = self.leads + 1 if loops.damping + 3 * loops.damping_sd < _LEAST_DAMPING else 0
+        if self.leads >= _MOST_LEADS:
+            raise RigError(
+                "The twist runs ahead of the torque, which no soil does: the drive monitor and the "
+                "displacement sensor may be swapped. Run `benderlab doctor --test torsional`."
+            )
 
 
 def record_loops(record: BurstRecord, setup: Setup, rod: Rod) -> Loops:

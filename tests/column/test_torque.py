@@ -3,6 +3,7 @@
 import pytest
 
 from benderlab.daq.column import calibrate_column
+from benderlab.daq.errors import RigError
 from tests.column.test_acquisition import measure, running, simulated
 
 DOUBTS = {"differs_from_resonant", "torque_unchecked"}
@@ -45,3 +46,13 @@ async def test_a_calibration_vouches_for_it_and_a_soil_that_softens_is_no_eviden
             assert verdicts(await measure(run, "torsional", 0.001)) == {("good",)}
             await measure(run, "resonant", 0.0005)
             assert verdicts(await measure(run, "torsional", 0.02)) == {("good",)}
+
+
+@pytest.mark.parametrize("vs_m_s", [120, pytest.param(400, marks=pytest.mark.slow)])
+async def test_swapped_cables_stop_the_test_before_it_harms_the_specimen(tmp_path, vs_m_s):
+    """Each burst is aimed by the last, so the roles of torque and twist must not be mixed up."""
+    with simulated({"channels": {"monitor": 4, "accelerometer": 3, "displacement": 3}}, vs_m_s=vs_m_s) as sim:
+        async with running(tmp_path, sim) as run:
+            with pytest.raises(RigError, match="doctor --test torsional"):
+                await measure(run, "torsional")
+        assert (sim.max_strain < 5e-5, sim.output_on) == (True, False)
