@@ -95,7 +95,9 @@ def test_a_fit_from_a_table_is_used_by_name(cli, tmp_path):
     assert [each["version"] for each in cli("fit", "--json").json if each["sand"] == "mine"] == [2]
     store_all(tmp_path, (215, {"saturated": False, "void_ratio": 0.7}, {}))
     packing = cli("derived", "--json").json[0]["derived"][0]
-    assert (packing["values"]["void_ratio"], packing["notes"]) == (approx(0.7), [])
+    assert packing["values"]["void_ratio"] == approx(0.7)
+    (note,) = packing["notes"]  # and none on a conversion
+    assert note.startswith("mass and size give a void ratio of 0.700")
 
 
 def test_a_fit_from_stored_measurements_leaves_out_what_it_should(cli, tmp_path):
