@@ -103,8 +103,11 @@ async def _measure(bench: Bench, test: Test) -> list[Result]:
             await calibrate_bender(run, config.bender)
         async with bench.single_test("bender") as run:
             return [await measure_bender(run, config.bender)]
-    from benderlab.daq.column import measure_resonant, measure_torsional
+    from benderlab.daq.column import calibrate_column, measure_resonant, measure_torsional
 
+    if test == "torsional":  # nothing else would check the torque constant
+        async with bench.calibration("column") as run:
+            await calibrate_column(run)
     async with bench.single_test(test) as run:
         if test == "resonant":
             return await measure_resonant(run, config.resonant)

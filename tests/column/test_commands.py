@@ -55,6 +55,7 @@ def test_the_demo_recovers_the_simulated_soil(cli, test, seed):
     assert first["shear_strain"] < 1.2e-6
     assert largest["shear_strain"] > 5e-4
     assert "repeat" in repeat["flags"]
+    assert first["grade"] == "good"
     assert first["vs_m_s"] == pytest.approx(first["true_small_strain_vs_m_s"], rel=0.005)
     assert demo["test"]["min_damping"] == pytest.approx(first["true_min_damping"], rel=0.1)
     assert demo["test"]["reference_strain"] == pytest.approx(first["true_reference_strain"], rel=0.1)
