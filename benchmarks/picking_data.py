@@ -50,12 +50,12 @@ def fullwave(numbers: Iterable[int] = range(100)) -> list[Specimen]:
     ]
 
 
-def _resonance(s: np.ndarray, frequency_hz: float, damping: float) -> np.ndarray:
+def resonator(s: np.ndarray, frequency_hz: float, damping: float) -> np.ndarray:
     x = s / (2 * np.pi * frequency_hz)
     return 1 / (1 + 2 * damping * x + x**2)
 
 
-def _filtered(x: np.ndarray, dt_s: float, response: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def filtered(x: np.ndarray, dt_s: float, response: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """`x` through a causal system given by its Laplace transform; the decay stops wrap-around."""
     size = 4 * x.size
     decay = 10 / (size * dt_s)
@@ -88,7 +88,7 @@ def _spiky(record: BenderRecord, peak: float, rng: np.random.Generator) -> Bende
 
 def _cross_talk(record: BenderRecord, peak: float, _rng: np.random.Generator) -> BenderRecord:
     tau = 80 * record.dt_s
-    leak = _filtered(record.transmitter_v / 10, record.dt_s, lambda s: s * tau / (1 + s * tau))
+    leak = filtered(record.transmitter_v / 10, record.dt_s, lambda s: s * tau / (1 + s * tau))
     return replace(record, receiver_v=record.receiver_v + 5 * peak * leak)
 
 
@@ -104,7 +104,7 @@ def _extra_resonance(specimen: Specimen, rng: np.random.Generator) -> Specimen:
 
     def ring(record: BenderRecord) -> BenderRecord:
         volts = record.receiver_v - record.receiver_v[:200].mean()
-        mode = _filtered(volts, record.dt_s, lambda s: _resonance(s, frequency, damping))
+        mode = filtered(volts, record.dt_s, lambda s: resonator(s, frequency, damping))
         return replace(record, receiver_v=volts + 0.5 * mode)
 
     return replace(specimen, records=[ring(record) for record in specimen.records])
@@ -167,20 +167,20 @@ def analytic(
     time = (np.arange(size) - size // 10) * dt
 
     def lowpass(s: np.ndarray) -> np.ndarray:
-        return _resonance(s, cutoff, 0.383) * _resonance(s, cutoff, 0.924)
+        return resonator(s, cutoff, 0.383) * resonator(s, cutoff, 0.924)
 
     drives = [np.sin(2 * np.pi * f * time) * ((time >= 0) & (time * f < cycles)) for f in frequencies]
     drives = [np.sign(drive) for drive in drives] if square else drives
-    waves = [_filtered(drive, dt, lambda s: elements(s) * soil(s) * lowpass(s)) for drive in drives]
+    waves = [filtered(drive, dt, lambda s: elements(s) * soil(s) * lowpass(s)) for drive in drives]
     # The height is that of the whole wave, even where the record ends before it.
     whole = np.pad(drives[len(drives) // 2], (0, 2 * size))
-    height = np.abs(_filtered(whole, dt, lambda s: elements(s) * soil(s))).max()
+    height = np.abs(filtered(whole, dt, lambda s: elements(s) * soil(s))).max()
     records = []
     for drive, wave in zip(drives, waves, strict=True):
         volts = alive * wave / height
-        volts += leak * _filtered(drive, dt, lambda s: lowpass(s) * s * leak_tau / (1 + s * leak_tau))
+        volts += leak * filtered(drive, dt, lambda s: lowpass(s) * s * leak_tau / (1 + s * leak_tau))
         volts += 0.1 * np.sin(2 * np.pi * 60 * time + rng.uniform(0, 7)) + rng.normal(0, 0.1)
-        hiss = _filtered(rng.normal(size=size), dt, lowpass)
+        hiss = filtered(rng.normal(size=size), dt, lowpass)
         volts += level * (0.6 * hiss / hiss.std() + 0.5 * rng.standard_t(3, size))
         records.append(BenderRecord(receiver_v=0.01 * volts, transmitter_v=10 * drive, dt_s=dt, t0_s=time[0]))
     return Specimen(records, length, 2.613 / (2 * np.pi * cutoff), vs if alive else np.nan)
@@ -192,8 +192,8 @@ def _elements(rng: np.random.Generator, resonance_hz: float) -> Callable[[np.nda
     order, overtone = rng.integers(2), rng.choice([0, 0.05])
     return lambda s: (
         s**order
-        * _resonance(s, resonance_hz * split, damping[0])
-        * (_resonance(s, resonance_hz / split, damping[1]) + overtone * _resonance(s, 4 * resonance_hz, 0.2))
+        * resonator(s, resonance_hz * split, damping[0])
+        * (resonator(s, resonance_hz / split, damping[1]) + overtone * resonator(s, 4 * resonance_hz, 0.2))
     )
 
 
