@@ -1,6 +1,6 @@
 """Accuracy and speed of the arrival picker on computed records, beside the classic methods and ObsPy's.
 
-python -m benchmarks.picking [fullwave | command | spoiled | analytic | long]
+python -m benchmarks.picking [fullwave | command | spoiled | cylinders | analytic | demo | long]
 """
 
 import argparse
@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.onset.specimens import TEST_CYLINDERS, draw
 from benchmarks.picking_data import DEVELOPMENT, HELD_OUT, SPOILERS, Specimen, analytic, fullwave, spoiled
 from benderlab.analysis.bender import METHODS, Arrival, BenderRecord, find_burst, pick_arrival
 
@@ -78,20 +79,26 @@ def pick(specimen: Specimen, **options: object) -> Arrival:
     return pick_arrival(specimen.records, length_m=specimen.length_m, delay_s=specimen.delay_s, **options)
 
 
-def pick_by_command(specimen: Specimen) -> Answer:
-    """Through `benderlab pick`, from plain CSV files, the length and the delay."""
+def _command(*arguments: str) -> dict | None:
     from benderlab.daq.cli.app import main
 
-    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()) as output:
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        status = main([*arguments, "--json"])
+    return None if status else json.loads(output.getvalue())
+
+
+def pick_by_command(specimen: Specimen) -> Answer:
+    """Through `benderlab pick`, from plain CSV files, the length and the delay."""
+    with tempfile.TemporaryDirectory() as folder:
         paths = [str(Path(folder, f"{number}.csv")) for number in range(len(specimen.records))]
         for path, record in zip(paths, specimen.records, strict=True):
             time_s = record.t0_s + record.dt_s * np.arange(record.receiver_v.size)
             table = np.column_stack([time_s, record.transmitter_v, record.receiver_v])
             np.savetxt(path, table, "%.8g", ",", header="time_s,transmitter_v,receiver_v", comments="")
         sizes = ["--length-mm", str(specimen.length_m * 1e3), "--delay-us", str(specimen.delay_s * 1e6)]
-        if main(["pick", *paths, *sizes, "--json"]):
-            return Answer("refused", None, None)
-    found = json.loads(output.getvalue())
+        found = _command("pick", *paths, *sizes)
+    if found is None:
+        return Answer("refused", None, None)
     return Answer(found["grade"], found["vs_m_s"], found["vs_interval_m_s"])
 
 
@@ -178,6 +185,27 @@ def run_spoiled() -> None:
         print(score(specimens, [pick(specimen) for specimen in specimens]).row(name.capitalize()), flush=True)
 
 
+def run_cylinders() -> None:
+    specimens = [draw(seed, TEST_CYLINDERS, usual=True) for seed in range(2_000_000, 2_000_400)]
+    print(HEADING)
+    for name, polarity in (("Polarity unknown", "unknown"), ("Polarity given", "normal")):
+        arrivals = [pick(specimen, polarity=polarity) for specimen in specimens]
+        print(score(specimens, arrivals).row(name), flush=True)
+
+
+def run_demo() -> None:
+    rows = []
+    for seed in range(300, 360):
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            rows += _command("demo", "--seed", str(seed))["measurements"]
+    errors = np.array([row["vs_m_s"] / row["true_vs_m_s"] - 1 for row in rows])
+    print(
+        f"{np.sum(np.abs(errors) <= 0.03)} of {len(rows)} within 3 %, "
+        f"{sum(row['grade'] == 'good' for row in rows)} good. "
+        f"Error: mean {errors.mean():+.1%}, from {errors.min():+.1%} to {errors.max():+.1%}."
+    )
+
+
 def run_analytic() -> None:
     print(HEADING)
     for name, options in {
@@ -208,7 +236,8 @@ def run_long() -> None:
 
 if __name__ == "__main__":
     parts = {
-        run.__name__[4:]: run for run in (run_fullwave, run_command, run_spoiled, run_analytic, run_long)
+        run.__name__[4:]: run
+        for run in (run_fullwave, run_command, run_spoiled, run_cylinders, run_analytic, run_demo, run_long)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=parts, default="fullwave")

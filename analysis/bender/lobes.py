@@ -1,33 +1,25 @@
-"""Weighs every onset in every packet, and gathers them into the lobes that could be the shear wave."""
+"""Gathers the onsets' chances into the lobes that could be the shear wave."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from benderlab.analysis.bender.classic import vertex
-from benderlab.analysis.bender.onset import onsets
-from benderlab.analysis.bender.survey import Packet, Survey
-from benderlab.analysis.bender.traces import Trace
+from benderlab.analysis.bender.chances import LOG_STEP, Chances, onset_chances
+from benderlab.analysis.bender.look import FASTEST_WAVE_M_S, Look
+from benderlab.analysis.bender.survey import Packet
+from benderlab.analysis.bender.traces import smoothed
 from benderlab.analysis.bender.types import Polarity
-from benderlab.analysis.types import FloatArray, Interval
+from benderlab.analysis.types import Interval
 
-# Sound crosses pore water at 1450 m/s or more; few soils carry a shear wave at even this speed.
-FASTEST_SHEAR_M_S = 950.0
-# Prior weight of a positive and of a negative first motion.
-_SIGNS = {"normal": (1.0, 0.0), "reversed": (0.0, 1.0), "unknown": (0.75, 0.25)}
-# An earlier packet of this height, against the later ones, is as likely to be the shear wave as a P wave.
-_EVEN_HEIGHT, _HEIGHT_POWER = 0.5, 7
-# The same, for a packet early enough to have come through the water.
-_EVEN_HEIGHT_IF_FAST = 2.2
-# What the fit cannot see: the soil's true damping, the elements' true form, and where on a blade the
-# wave begins.
-_TIME_ERROR, _PERIOD_ERROR, _BLADE_ERROR_M = 0.012, 0.065, 0.001
 _FAR_FIELD_WAVELENGTHS = 2.5
-_NEGLIGIBLE_PACKET = 0.03
-_LOBE_REACH = 0.27  # in periods
-_GRID_OFFSETS = (0.25, 0.5, 0.75)
+_LOBE_REACH, _LEAST_REACH = 0.27, 0.04  # in periods, and as a share of the time
+_CREST_WIDTH = 0.016  # share of the time
+_MOST_LOBES = 6
+_CLOSE = 0.05
+# Where on a blade the wave begins. Both opinions make this error alike, so joining them cannot lessen it.
+_BLADE_ERROR_M = 0.001
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,9 +27,11 @@ class Lobe:
     time_s: float
     sd_s: float
     weight: float
+    certainty: float
+    """The chance that the true time is within 5 % of this one."""
     sign: int
     sign_support: float
-    """The share of the packet's evidence that favours this sign, whatever was declared."""
+    """The share of the evidence that favours this sign, whatever was declared."""
     period_s: float
     packet_begin_s: float
     misfit: float
@@ -47,15 +41,12 @@ class Lobe:
         return self.time_s < _FAR_FIELD_WAVELENGTHS * self.period_s
 
 
-def find_lobes(traces: Sequence[Trace], survey: Survey, length_m: float, polarity: Polarity) -> list[Lobe]:
+def find_lobes(look: Look, length_m: float, polarity: Polarity) -> list[Lobe]:
     """The plausible arrivals, likeliest first, with weights that sum to about one."""
-    weights = _packet_weights(survey.packets, length_m)
-    lobes = []
-    for index in np.argsort(-weights)[:2]:
-        if weights[index] > _NEGLIGIBLE_PACKET:
-            lobes += _lobes_in(traces, survey, survey.packets[index], float(weights[index]), polarity)
-    lobes = [_with_model_error(lobe, length_m) for lobe in lobes]
-    return sorted(lobes, key=lambda lobe: -lobe.weight)
+    chances = onset_chances(look, length_m, polarity)
+    lobes = _gathered(chances, _BLADE_ERROR_M / length_m) if chances else []
+    # Cross-talk that rings: no wave in soil is this fast.
+    return [] if lobes and lobes[0].time_s * FASTEST_WAVE_M_S < length_m else lobes
 
 
 def time_interval(lobes: Sequence[Lobe]) -> Interval:
@@ -69,82 +60,40 @@ def time_interval(lobes: Sequence[Lobe]) -> Interval:
     return float(low), float(high)
 
 
-def _with_model_error(lobe: Lobe, length_m: float) -> Lobe:
-    share = math.hypot(_TIME_ERROR, _BLADE_ERROR_M / length_m)
-    return replace(lobe, sd_s=math.hypot(lobe.sd_s, share * lobe.time_s, _PERIOD_ERROR * lobe.period_s))
-
-
-def _packet_weights(packets: Sequence[Packet], length_m: float) -> FloatArray:
-    """The shear wave is the first packet that is neither much weaker than later ones nor as fast as sound."""
-    weights, unclaimed = [], 1.0
-    for index, packet in enumerate(packets):
-        later = max((other.height for other in packets[index + 1 :]), default=0.0)
-        fast = (packet.peak_s - packet.period_s) * FASTEST_SHEAR_M_S < length_m
-        even = _EVEN_HEIGHT_IF_FAST if fast else _EVEN_HEIGHT
-        odds_against = (even * later / packet.height) ** _HEIGHT_POWER
-        weights.append(unclaimed / (1 + odds_against))
-        unclaimed -= weights[-1]
-    return np.array(weights)
-
-
-def _lobes_in(
-    traces: Sequence[Trace], survey: Survey, packet: Packet, weight: float, polarity: Polarity
-) -> list[Lobe]:
-    found = onsets(traces, survey.gains, packet)
-    if found is None:
-        return []
-    support = np.exp(found.log_evidence - found.log_evidence.max()).sum(axis=1)
-    prior = np.array(_SIGNS[polarity])
-    evidence = np.where(prior[:, None] > 0, found.log_evidence, -np.inf)
-    mass = prior[:, None] * np.exp(evidence - evidence.max())
-    mass *= weight / mass.sum()
-    time = found.time_s
-    near = np.abs(time[:, None] - time) <= _LOBE_REACH * packet.period_s
+def _gathered(chances: Chances, shared_error: float) -> list[Lobe]:
+    time, left = chances.time_s, chances.mass.copy()
+    blurred = smoothed(chances.mass.sum(axis=0), shared_error / LOG_STEP)
     lobes: list[Lobe] = []
-    while mass.sum() > 0 and len(lobes) < 6:
-        row, centre = np.unravel_index(np.argmax(mass * (mass @ near)), mass.shape)
-        share = mass[row] * near[centre]
-        if not share.sum() > 1e-150:
-            break
-        mean = _centre(time, share)
-        spread = float(np.average((time - mean) ** 2, weights=share)) ** 0.5
+    while left.sum() > 1e-12 and len(lobes) < _MOST_LOBES:
+        row, crest = np.unravel_index(
+            np.argmax([smoothed(side, _CREST_WIDTH / LOG_STEP) for side in left]), left.shape
+        )
+        centre = float(time[crest])
+        packet = _packet_of(centre, chances.packets)
+        reach_s = max(_LOBE_REACH * packet.period_s, _LEAST_REACH * centre)
+        for _ in range(3):
+            near = np.abs(time - centre) <= reach_s
+            share = left[row] * near + 1e-300
+            centre = float(np.average(time, weights=share))
+        spread_s = float(np.average((time - centre) ** 2, weights=share)) ** 0.5
+        close = float(blurred[np.abs(np.log(time / centre)) <= _CLOSE].sum())
         lobes.append(
             Lobe(
-                time_s=mean,
-                sd_s=spread,
+                time_s=centre,
+                sd_s=math.hypot(spread_s, shared_error * centre),
                 weight=float(share.sum()),
+                certainty=close * (1 - chances.unseen),
                 sign=-1 if row else 1,
-                sign_support=float(support[row] / support.sum()),
+                sign_support=float(chances.sign_support[row]),
                 period_s=packet.period_s,
-                packet_begin_s=max(packet.begin_s, 0.4 * packet.peak_s),
-                misfit=found.misfit,
+                packet_begin_s=min(max(packet.begin_s, 0.4 * packet.peak_s), 0.9 * centre),
+                misfit=chances.misfit,
             )
         )
-        mass[row, near[centre]] = 0
-    return [_steadied(lobes[0], traces, survey, packet), *lobes[1:]] if lobes else []
+        left[row, near] = 0
+    return sorted(lobes, key=lambda lobe: -lobe.weight)
 
 
-def _steadied(lobe: Lobe, traces: Sequence[Trace], survey: Survey, packet: Packet) -> Lobe:
-    """A clean wave's pick depends on where its onset falls between steps, so shifted grids are averaged."""
-    reach_s = _LOBE_REACH * packet.period_s
-    times_s = [lobe.time_s]
-    for offset in _GRID_OFFSETS:
-        found = onsets(
-            traces,
-            survey.gains,
-            packet,
-            within_s=(lobe.time_s - reach_s, lobe.time_s + reach_s),
-            offset=offset,
-        )
-        if found is not None:
-            evidence = found.log_evidence[0 if lobe.sign > 0 else 1]
-            times_s.append(_centre(found.time_s, np.exp(evidence - evidence.max())))
-    return replace(lobe, time_s=float(np.mean(times_s)))
-
-
-def _centre(time: FloatArray, mass: FloatArray) -> float:
-    """The mean; but a peak sharper than the grid would snap to it, so that is placed by its neighbours."""
-    top = int(np.argmax(mass))
-    if mass[top] > 0.5 * mass.sum() and 0 < top < mass.size - 1:
-        return float(time[0] + vertex(np.log(mass + 1e-300), top) * (time[1] - time[0]))
-    return float(np.average(time, weights=mass))
+def _packet_of(time_s: float, packets: Sequence[Packet]) -> Packet:
+    """An onset comes about a period before its packet's peak."""
+    return min(packets, key=lambda packet: abs(packet.peak_s - packet.period_s - time_s))

@@ -15,7 +15,7 @@ from benderlab.analysis.bender.elements import Elements, wavelets
 from benderlab.analysis.bender.pooling import Pooled, convolution_matrix, pool
 from benderlab.analysis.bender.survey import Packet
 from benderlab.analysis.bender.traces import Trace
-from benderlab.analysis.types import FloatArray, Interval
+from benderlab.analysis.types import FloatArray
 
 
 class _Scene(NamedTuple):
@@ -65,6 +65,7 @@ _P_OVER_S = 1.7
 @dataclass(frozen=True, kw_only=True)
 class Onsets:
     time_s: FloatArray
+    step_s: float
     log_evidence: FloatArray
     """Row 0 for a positive first motion, row 1 for a negative one."""
     misfit: float
@@ -110,26 +111,16 @@ class _Grid:
         )
 
 
-def onsets(
-    traces: Sequence[Trace],
-    gains: FloatArray,
-    packet: Packet,
-    *,
-    within_s: Interval = (0.0, np.inf),
-    offset: float = 0.0,
-) -> Onsets | None:
-    """`within_s` limits the onsets tried, and `offset` moves them later by that share of a step."""
+def onsets(traces: Sequence[Trace], gains: FloatArray, packet: Packet, offset: float) -> Onsets | None:
+    """`offset` moves the onsets tried later, by that share of a step."""
     grid = _Grid.around(packet, max(trace.end_s for trace in traces))
     traces = [replace(trace, start_s=trace.start_s - offset * grid.step_s) for trace in traces]
-    travel, time_s = float(grid.trials.mean()), (grid.trials + offset) * grid.step_s
-    tried = (time_s >= within_s[0]) & (time_s <= within_s[1])
-    grid = replace(grid, trials=grid.trials[tried])
     pooled = pool(
         traces, gains, step_s=grid.step_s, first=grid.first, count=grid.count, period_s=packet.period_s
     )
-    if pooled is None or not tried.any():
+    if pooled is None or not grid.trials.size:
         return None
-    shapes, terms = _shapes(grid), []
+    shapes, travel, terms = _shapes(grid), float(grid.trials.mean()), []
     for family, scenes in _MODELS:
         priors = dict(zip(scenes, _precisions(grid, scenes), strict=True))
         shaped = wavelets(family, count=grid.time.size, period=grid.period, travel=travel, lead=grid.lead)
@@ -139,7 +130,12 @@ def onsets(
     evidence = _log_sum(np.array(terms), 0)
     # Tests are set up for two wavelengths in the path, so an earlier lobe is more likely near field.
     evidence += 4 * np.log(np.minimum(grid.trials / (2 * grid.period), 1))
-    return Onsets(time_s=time_s[tried], log_evidence=evidence, misfit=pooled.misfit)
+    return Onsets(
+        time_s=(grid.trials + offset) * grid.step_s,
+        step_s=grid.step_s,
+        log_evidence=evidence,
+        misfit=pooled.misfit,
+    )
 
 
 def _shapes(grid: _Grid) -> FloatArray:

@@ -2,17 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import get_args
 
-import numpy as np
-
 from benderlab.analysis.bender.classic import CLASSIC_METHODS, classic_picks
-from benderlab.analysis.bender.interference import separate
 from benderlab.analysis.bender.intervals import vs_interval
-from benderlab.analysis.bender.lobes import Lobe, find_lobes
-from benderlab.analysis.bender.receiver_only import dominant_frequency, leak_end_s, merged, separate_blind
-from benderlab.analysis.bender.survey import survey
+from benderlab.analysis.bender.lobes import find_lobes
+from benderlab.analysis.bender.look import first_look
 from benderlab.analysis.bender.traces import Trace, prepare
 from benderlab.analysis.bender.types import Arrival, BenderRecord, Candidate, Polarity, RecordPicks
 from benderlab.analysis.bender.verdict import Verdict, judge, judge_classic, record_flags
@@ -20,15 +16,6 @@ from benderlab.analysis.errors import InputError
 from benderlab.analysis.types import FloatArray
 
 METHODS = ("combined", *CLASSIC_METHODS)
-_FASTEST_WAVE_M_S = 4000.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Findings:
-    waves: list[FloatArray]
-    leaks: list[FloatArray]
-    lobes: list[Lobe]
-    signal_to_noise: float
 
 
 def pick_arrival(
@@ -51,18 +38,18 @@ def pick_arrival(
     _check_choice("method", method, METHODS)
     _check_choice("polarity", polarity, get_args(Polarity))
     traces = [prepare(record, delay_s) for record in records]
-    found = _study(traces, length_m, polarity)
+    look = first_look(traces, length_m)
     guide_s = length_m / guide_vs_m_s if guide_vs_m_s else None
     verdict = judge(
-        found.lobes,
+        find_lobes(look, length_m, polarity),
         traces,
-        signal_to_noise=found.signal_to_noise,
+        signal_to_noise=look.survey.signal_to_noise,
         length_m=length_m,
         polarity=polarity,
         guide_s=guide_s,
     )
     picks = tuple(
-        _record_picks(*parts, verdict) for parts in zip(traces, found.waves, found.leaks, strict=True)
+        _record_picks(*parts, verdict) for parts in zip(traces, look.waves, look.leaks, strict=True)
     )
     verdict = judge_classic(verdict, picks, method, guide_s)
     arrival = Arrival(
@@ -93,30 +80,6 @@ def pick_arrival(
             for lobe in verdict.lobes
         ),
     )
-
-
-def _study(traces: list[Trace], length_m: float, polarity: Polarity) -> _Findings:
-    """Records whose drive is known are fitted together; the others serve only when there are none."""
-    parts = [_separated(trace) for trace in traces]
-    waves, leaks = [wave for wave, _ in parts], [leak for _, leak in parts]
-    used = [(trace, *part) for trace, part in zip(traces, parts, strict=True) if trace.burst]
-    earliest_s = length_m / _FASTEST_WAVE_M_S
-    if not used:
-        earliest_s = max(earliest_s, *map(leak_end_s, traces, waves, leaks))
-        mean = merged(traces, waves)
-        used = [(mean, mean.values, np.zeros_like(mean.values))]
-    fitted, fitted_waves, fitted_leaks = zip(*used, strict=True)
-    overview = survey(fitted, fitted_waves, fitted_leaks, earliest_s)
-    lobes = find_lobes(fitted, overview, length_m, polarity)
-    if lobes and lobes[0].time_s * _FASTEST_WAVE_M_S < length_m:
-        lobes = []  # cross-talk that rings: no wave in soil is this fast
-    return _Findings(waves=waves, leaks=leaks, lobes=lobes, signal_to_noise=overview.signal_to_noise)
-
-
-def _separated(trace: Trace) -> tuple[FloatArray, FloatArray]:
-    if not trace.burst:
-        return separate_blind(trace)
-    return separate(trace, 1 / (trace.frequency_hz or dominant_frequency(trace.values, trace)))
 
 
 def _record_picks(trace: Trace, wave: FloatArray, leak: FloatArray, verdict: Verdict) -> RecordPicks:

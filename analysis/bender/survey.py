@@ -37,7 +37,22 @@ class Packet:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Overview:
+    """The records' shared impulse response, before the bursts are divided out."""
+
+    time_s: FloatArray
+    matched: Spectra
+    """The records' spectra, each times that of its burst reversed, summed."""
+    power: FloatArray
+    """Of all the bursts together. Their best frequency has a power of one."""
+    noise: float
+    leak: FloatArray
+    """What the cross-talk's removal may have left, at each time."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Survey:
+    overview: Overview
     gains: FloatArray
     """Size of the shared response in each trace."""
     packets: tuple[Packet, ...]
@@ -62,11 +77,10 @@ def survey(
     weight = np.sin(np.pi / 2 * fade) ** 2 / noise[:, None]
     drives = np.fft.rfft([_let_down(sampled_drive(trace, 0, size, step)) for trace in traces])
     gains = _gains(rows * weight, drives, inside)
-    inverse, _ = _inverse(drives, gains)
-    response, leak = (
-        np.fft.ifft(2 * (inverse * np.fft.rfft(part * weight, size)).sum(axis=0), size)[:count]
-        for part in (rows, spill)
-    )
+    filters, power = _matched(drives, gains)
+    matched, spilt = ((filters * np.fft.rfft(part * weight, size)).sum(axis=0) for part in (rows, spill))
+    response, leak = (np.fft.ifft(2 * x / (power + _WATER_LEVEL), size)[:count] for x in (matched, spilt))
+    inverse = filters / (power + _WATER_LEVEL)
     floor = _noise_floor(np.abs(response), time, float(np.sqrt(2 * (np.abs(inverse) ** 2).sum() / size)))
     slowest = min(trace.frequency_hz or 20 / trace.end_s for trace in traces)
     share = _CLIPPED_LEAK_LEFT if any(trace.cut_off.any() for trace in traces) else _LEAK_LEFT
@@ -74,7 +88,8 @@ def survey(
     visible = (np.abs(response) > _DETECTED * np.hypot(floor, leak_left)) & (time > earliest_s)
     packets = _packets(response, time, visible)
     best = max((packet.height for packet in packets), default=0.0)
-    return Survey(gains=gains * noise, packets=packets, signal_to_noise=best / floor)
+    overview = Overview(time_s=time, matched=matched, power=power, noise=floor, leak=leak_left)
+    return Survey(overview=overview, gains=gains * noise, packets=packets, signal_to_noise=best / floor)
 
 
 def _grid(traces: Sequence[Trace]) -> tuple[int, int, float]:
@@ -100,14 +115,13 @@ def _let_down(drive: FloatArray) -> FloatArray:
     return np.asarray(drive * np.sin(np.pi / 2 * np.clip(np.linspace(2, 0, drive.size), 0, 1)) ** 2)
 
 
-def _inverse(drives: Spectra, gains: FloatArray) -> tuple[Spectra, FloatArray]:
-    """Wiener filters that turn the records into their shared response, and the band that they pass."""
+def _matched(drives: Spectra, gains: FloatArray) -> tuple[Spectra, FloatArray]:
+    """Each record's matched filter and the power of all the drives, scaled as in `Overview`."""
     scaled = gains[:, None] * drives
     power = (np.abs(scaled) ** 2).sum(axis=0)
-    # A step's spectrum has no peak, so the level is set where power per octave is greatest.
-    crest = int(np.argmax(power * np.arange(power.size) ** 2))
-    level = _WATER_LEVEL * max(power[crest], 1e-300)
-    return np.conj(scaled) / (power + level), power / (power + level)
+    # A step's spectrum has no peak, so the best frequency is where power per octave is greatest.
+    best = max(power[np.argmax(power * np.arange(power.size) ** 2)], 1e-300)
+    return np.asarray(np.conj(scaled) / best, dtype=np.complex128), power / best
 
 
 def _gains(rows: FloatArray, drives: Spectra, inside: NDArray[np.bool_]) -> FloatArray:
@@ -118,7 +132,8 @@ def _gains(rows: FloatArray, drives: Spectra, inside: NDArray[np.bool_]) -> Floa
     gains = np.zeros(len(rows))
     gains[order[0]] = 1.0
     for k in order[1:]:
-        inverse, band = _inverse(drives, gains)
+        filters, power = _matched(drives, gains)
+        inverse, band = filters / (power + _WATER_LEVEL), power / (power + _WATER_LEVEL)
         shared = inside[k] & inside[order[0]]
         predicted = np.fft.irfft((inverse * spectra).sum(axis=0) * drives[k])[: rows.shape[1]][shared]
         seen = np.fft.irfft(spectra[k] * band)[: rows.shape[1]][shared]

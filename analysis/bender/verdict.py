@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from benderlab.analysis.bender.chances import FASTEST_SHEAR_M_S
 from benderlab.analysis.bender.flags import FLAGS
-from benderlab.analysis.bender.lobes import FASTEST_SHEAR_M_S, Lobe, time_interval
+from benderlab.analysis.bender.lobes import Lobe, time_interval
 from benderlab.analysis.bender.traces import Trace, smoothed
 from benderlab.analysis.bender.types import Polarity, RecordPicks
 from benderlab.analysis.types import FloatArray, Grade, Interval
 
-_SURE = 0.9
+_SURE, _CERTAIN = 0.9, 0.93
 _LISTED = 0.025
 _SAME_LOBE = 0.03
 _POINT_C_WEIGHT = 0.15
@@ -67,7 +68,7 @@ def judge(
         "polarity_conflict": polarity != "unknown" and best.sign_support < 1 - _SURE,
         "records_disagree": best.misfit > _MISFIT,
         "too_fast": length_m / best.time_s > FASTEST_SHEAR_M_S,
-        "wide_interval": best.sd_s > _WIDEST_GOOD_SD * best.time_s,
+        "wide_interval": best.sd_s > _WIDEST_GOOD_SD * best.time_s or (sure and best.certainty < _CERTAIN),
     }
     notes = {
         "near_field": best.near_source,

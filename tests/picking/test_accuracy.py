@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.onset import soils
+from benchmarks.onset.specimens import TEST_CYLINDERS, draw
 from benchmarks.picking import pick, pick_by_command, score
 from benchmarks.picking_data import DEVELOPMENT, analytic, fullwave, spoiled
 from benderlab.analysis.bender import BenderRecord, pick_arrival
@@ -46,7 +48,7 @@ def test_spoiled_records_stay_accurate_and_honest(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("options", "median_error"), [({}, 0.03), ({"near_field": 2, "wavelengths": (2, 4), "noise": 0.1}, 0.04)]
+    ("options", "median_error"), [({}, 0.03), ({"near_field": 2, "wavelengths": (2, 4), "noise": 0.1}, 0.035)]
 )
 def test_other_elements_and_a_strong_near_field_in_spiky_noise(options, median_error):
     """The near field's bound only holds what is reached: the picker misses 2 % there."""
@@ -77,3 +79,13 @@ def test_london_clay(shared_data):
     }
     assert picks_us["cross_correlation"] == pytest.approx([533, 525, 518, 518, 516], abs=5)
     assert picks_us["start_to_start"] == pytest.approx([550, 530, 500, 480, 470], abs=12)
+
+
+@pytest.mark.slow
+def test_cylinders_that_the_network_has_not_seen(tmp_path, monkeypatch):
+    monkeypatch.setattr(soils, "CACHE", tmp_path)
+    specimens = [draw(seed, TEST_CYLINDERS[:16], usual=True) for seed in range(3_000_000, 3_000_120)]
+    found = score(specimens, [pick(specimen) for specimen in specimens])
+    assert found.median_error <= 0.02
+    assert found.good_but_wrong <= 0.03 * found.good
+    assert found.covered >= 0.9

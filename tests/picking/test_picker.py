@@ -102,7 +102,7 @@ def test_a_transmitter_without_a_burst_is_doubtful(records):
 def test_steps_square_pulses_and_bursts_that_outlast_the_travel_time(drive):
     wave = through_elements(np.r_[np.zeros(600), drive[:-600]], 9e3)
     found = pick_arrival([record(wave + 0.5 * drive, drive)], length_m=LENGTH_M)
-    assert found.vs_m_s == pytest.approx(200, rel=0.03)
+    assert found.vs_m_s == pytest.approx(200, rel=0.025)
     assert found.vs_interval_m_s[0] < 200 < found.vs_interval_m_s[1]
 
 

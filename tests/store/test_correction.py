@@ -93,9 +93,13 @@ async def test_a_persons_travel_time_stands_at_the_corrected_length(store):
         await accept_pick(store, accepted.id, reason="clear", author="C")
     await correct(store, RIGHT, ["tip_to_tip_mm"], reason="typo")
 
-    for twin, wrong in zip(twins, wrongs, strict=True):
+    # The picker allows for the length, so the time that was accepted is not quite the twin's.
+    for twin, wrong, time_s in zip(twins, wrongs, (600e-6, wrongs[1].travel_time_s), strict=True):
         expected, now = await load_result(store, twin.id), await load_result(store, wrong.id)
-        assert numbers(now)[: len(NUMBERS)] == pytest.approx(numbers(expected)[: len(NUMBERS)])
+        vs_m_s, density = expected.length_m / time_s, expected.density_kg_m3
+        assert numbers(now)[: len(NUMBERS)] == pytest.approx(
+            [vs_m_s, density * vs_m_s**2, density, expected.void_ratio, expected.length_m, time_s]
+        )
         assert (now.source, now.author, now.reason) == (expected.source, expected.author, expected.reason)
         assert (await result_history(store, wrong.id))[-2].vs_m_s == pytest.approx(twin.vs_m_s)
     moved, accepted = [await load_result(store, each.id) for each in wrongs]
