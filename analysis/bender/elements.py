@@ -14,7 +14,7 @@ Form = Literal["displacement", "velocity", "single"]
 # No two elements are alike, or embedded alike: their resonances lie this factor above and below the mean.
 SPLIT = 1.15
 # A blade radiates along its length, not only from its tip, which adds a lag of this share of a period.
-_BLADE_LAG = 0.015
+_BLADE_LAG = 0.025
 
 
 class Elements(NamedTuple):
