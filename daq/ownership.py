@@ -36,6 +36,11 @@ def own(rig_name: str, claims: Iterable[str]) -> Iterator[None]:
         yield
 
 
+def store_claim(database: Path, rig_name: str) -> str:
+    """The claim of whichever process runs this rig into this store."""
+    return f"{database.resolve()} {rig_name}"
+
+
 def _lock_folder() -> Path:
     """One folder for all the users of the computer, and for a service."""
     folder = Path(os.environ.get("PROGRAMDATA") or ("/tmp" if os.name == "posix" else tempfile.gettempdir()))

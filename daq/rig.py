@@ -17,7 +17,7 @@ from benderlab.daq.config.instruments import SIMULATED, InstrumentConfig, Test
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.errors import RigError
-from benderlab.daq.ownership import own
+from benderlab.daq.ownership import own, store_claim
 from benderlab.daq.tasks import finish
 from benderlab.drivers import InstrumentError, create_driver
 from benderlab.drivers.roles import Filter, Generator, Instrument, PressureController, Scope
@@ -147,7 +147,7 @@ def claim_rig(
 ) -> Iterator[Rig]:
     """Own the rig and make its drivers, without connecting them. `simulation` is one already running."""
     addresses = [_address(t) for t in config.instruments.values() if t.resource not in ("", SIMULATED)]
-    with own(config.name, [f"{config.database.path.resolve()} {config.name}", *addresses]):
+    with own(config.name, [store_claim(config.database.path, config.name), *addresses]):
         if simulation is not None or not config.starts_simulators:
             yield _build(config, simulation)
             return

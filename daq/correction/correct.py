@@ -16,7 +16,7 @@ from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.correction.follow import follow_bender, follow_column
 from benderlab.daq.correction.states import StateCorrector
 from benderlab.daq.errors import RigError
-from benderlab.daq.ownership import own
+from benderlab.daq.ownership import own, store_claim
 from benderlab.daq.review import signature
 from benderlab.db.corrections import Correction, begin_correction, finish_correction, list_corrections, spelt
 from benderlab.db.measurements import Measurement, list_measurements, save_corrected_state
@@ -157,17 +157,13 @@ async def _at_rest(store: Store, run: StoredRun) -> StoredRun:
     if run.status != "running" or not store.is_sqlite:
         return run
     try:
-        with own(run.rig, [_rigs_claim(store, run)]):
+        with own(run.rig, [store_claim(Path(store.name), run.rig)]):
             await mark_abandoned_runs(store, run.rig)
     except RigError:
         raise InputError(
             f"Run {run.id[:SHORT_ID]} is under way. Wait for its end; or stop it, correct it, and resume it."
         ) from None
     return await load_run(store, run.id)
-
-
-def _rigs_claim(store: Store, run: StoredRun) -> str:
-    return f"{Path(store.name).resolve()} {run.rig}"
 
 
 async def _plan(store: Store, run: StoredRun, correction: Correction) -> _Plan:
