@@ -34,6 +34,15 @@ def number(value: float | None, spec: str, scale: float = 1.0) -> str:
     return "-" if value is None else format(value * scale, spec)
 
 
+def print_found(results: Sequence["Result"], *, json: bool, if_none: str) -> None:
+    if json:
+        print_json([result.as_dict() for result in results])
+    elif results:
+        print_results(results)
+    else:
+        remark(if_none)
+
+
 def print_results(results: Sequence["Result"]) -> None:
     """A table with only the columns that these results fill."""
     from benderlab.db.store import SHORT_ID

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from benderlab.daq.cli.options import SPECIMEN_FILE, Commands, Database, Json, SpecimenFile, with_store
-from benderlab.daq.cli.output import print_json, print_results, remark
+from benderlab.daq.cli.output import print_found, remark
 
 if TYPE_CHECKING:
     from benderlab.db.results import Result
@@ -46,9 +46,4 @@ def correct(
         return sorted(found, key=lambda result: result.measured_at)
 
     found = with_store(db, work, deliver=True)
-    if json:
-        print_json([result.as_dict() for result in found])
-    elif found:
-        print_results(found)
-    else:
-        remark("No result depends on it.")
+    print_found(found, json=json, if_none="No result depends on it.")

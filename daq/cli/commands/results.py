@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 from benderlab.daq.cli.options import Commands, Database, Json, with_store
-from benderlab.daq.cli.output import print_json, print_results, remark
+from benderlab.daq.cli.output import print_found
 
 
 def register(commands: Commands) -> None:
@@ -33,9 +33,4 @@ def results(
     found = with_store(
         db, lambda s: select_results(s, run=run, specimen=specimen, kind=kind, grade=grade, last=last)
     )
-    if json:
-        print_json([result.as_dict() for result in found])
-    elif found:
-        print_results(found)
-    else:
-        remark("No measurement matches.")
+    print_found(found, json=json, if_none="No measurement matches.")

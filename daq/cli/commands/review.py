@@ -9,6 +9,7 @@ from benderlab.daq.cli.options import Commands, Database, Json, with_store
 from benderlab.daq.cli.output import (
     number,
     print_bender_result,
+    print_found,
     print_json,
     print_results,
     print_table,
@@ -167,9 +168,4 @@ def reanalyse(
         return in_force
 
     found = with_store(db, work, deliver=True)
-    if json:
-        print_json([result.as_dict() for result in found])
-    elif found:
-        print_results(found)
-    else:
-        remark("No measurement matches.")
+    print_found(found, json=json, if_none="No measurement matches.")
