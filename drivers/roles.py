@@ -2,6 +2,7 @@
 
 Procedures use only these protocols, so any class that has the methods can stand in a role. Methods
 that set something return what the instrument reports afterwards, which may be rounded.
+A scope or a filter may also describe itself in a `specs` attribute: see `ScopeSpecs` and `FilterSpecs`.
 """
 
 from collections.abc import Callable, Mapping
@@ -95,6 +96,46 @@ class PressureReading:
     settled: bool
     """The controller's own flag: within its band of the set point for its dwell time."""
     controlling: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScopeSpecs:
+    """What a scope can do. The defaults, those of a TDS 2014C, stand for a class that has no `specs`."""
+
+    channels: int = 4
+    external_triggers: tuple[str, ...] = ("EXT", "EXT5")
+    over_range: float = 1.27
+    """Where the converter clips, as a multiple of `ChannelSetup.range_v`."""
+    rearm_s: float = 0.006
+    """Dead time between the records of an average."""
+
+    @property
+    def trigger_sources(self) -> tuple[str, ...]:
+        return (*self.external_triggers, *(f"CH{n + 1}" for n in range(self.channels)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class FilterSpecs:
+    """What a filter can do. The defaults, those of a 3944, stand for a class that has no `specs`."""
+
+    gains_db: tuple[float, ...] = (0.0, 20.0, 40.0)
+    swing_v: float = 4.5
+    """The peak output at which it saturates."""
+
+    def gain_db_for(self, input_v: float, most_v: float, most_db: float = np.inf) -> float:
+        """The highest gain that keeps this input below `most_v`, or else the lowest."""
+        fitting = (db for db in self.gains_db if db <= most_db and input_v * 10 ** (db / 20) < most_v)
+        return max(fitting, default=min(self.gains_db))
+
+
+def scope_specs(scope: "Scope") -> ScopeSpecs:
+    """The scope's own `specs`, or the defaults. They are final only once it is connected."""
+    return specs if isinstance(specs := getattr(scope, "specs", None), ScopeSpecs) else ScopeSpecs()
+
+
+def filter_specs(band: "Filter") -> FilterSpecs:
+    """The filter's own `specs`, or the defaults."""
+    return specs if isinstance(specs := getattr(band, "specs", None), FilterSpecs) else FilterSpecs()
 
 
 @runtime_checkable

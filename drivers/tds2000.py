@@ -10,7 +10,7 @@ from benderlab.drivers import tek_settings as tek
 from benderlab.drivers.errors import NoTriggerError, SettingError, SettingsChangedError
 from benderlab.drivers.links.link import REPLY_TIMEOUT_S, Link
 from benderlab.drivers.links.prologix import visa_port
-from benderlab.drivers.roles import ScopeSetup, Waveform
+from benderlab.drivers.roles import ScopeSetup, ScopeSpecs, Waveform
 from benderlab.drivers.scpi import ScpiDriver, Setting, describe, unmet
 from benderlab.drivers.tek_waveform import Preamble, decode_curve, parse_preamble
 
@@ -26,6 +26,7 @@ class Tds2000(ScpiDriver):
 
     average_counts: tuple[int, ...] = tek.AVERAGE_COUNTS
     points = tek.POINTS
+    specs = ScopeSpecs()
 
     def __init__(
         self,
@@ -50,8 +51,7 @@ class Tds2000(ScpiDriver):
     async def configure(self, setup: ScopeSetup) -> ScopeSetup:
         setup = self.nearest(setup)
         async with self._operation():
-            # The last digit of the model number counts the channels.
-            tek.check_setup(setup, 4 if re.search(r"\d{3}4", self.identity.split(",")[1]) else 2)
+            tek.check_setup(setup, self.specs)
             self._setup = self._armed_at = self._completed = None
             self._settings = tek.setup_settings(setup)
             await self._apply([*self._settings, *tek.TRANSFER_SETTINGS])
@@ -149,7 +149,10 @@ class Tds2000(ScpiDriver):
                 raise self._garbled(str(error)) from None
 
     async def _identify(self) -> str:
-        return await self._ask_identity(_MODELS, "a Tektronix TDS1000, TDS2000 or TBS1000")
+        identity = await self._ask_identity(_MODELS, "a Tektronix TDS1000, TDS2000 or TBS1000")
+        # The last digit of the model number counts the channels.
+        self.specs = ScopeSpecs(channels=4 if re.search(r"\d{3}4", identity.split(",")[1]) else 2)
+        return identity
 
     async def _initialise(self) -> None:
         self._forget()

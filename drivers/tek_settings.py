@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from benderlab.drivers.errors import SettingError
-from benderlab.drivers.roles import ChannelSetup, ScopeSetup
+from benderlab.drivers.roles import ChannelSetup, ScopeSetup, ScopeSpecs
 from benderlab.drivers.scpi import Setting
 from benderlab.drivers.tek_waveform import DIVISIONS
 
@@ -37,13 +37,11 @@ def _step_up(value: float, steps: list[float]) -> float:
     return next((step for step in steps if step >= value * (1 - 1e-9)), steps[-1])
 
 
-def check_setup(setup: ScopeSetup, channel_count: int) -> None:
-    inputs = range(1, channel_count + 1)
-    sources = ["EXT", "EXT5", *(f"CH{number}" for number in inputs)]
-    if not setup.channels or any(number not in inputs for number in setup.channels):
+def check_setup(setup: ScopeSetup, specs: ScopeSpecs) -> None:
+    count, sources = specs.channels, list(specs.trigger_sources)
+    if not setup.channels or any(not 1 <= number <= count for number in setup.channels):
         raise SettingError(
-            f"This scope has channels 1 to {channel_count}, not {list(setup.channels)}. "
-            "Correct the wiring map."
+            f"This scope has channels 1 to {count}, not {list(setup.channels)}. Correct the wiring map."
         )
     if any(channel.coupling not in ("AC", "DC") for channel in setup.channels.values()):
         raise SettingError("The scope's coupling must be AC or DC.")
