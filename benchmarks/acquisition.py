@@ -19,12 +19,12 @@ import numpy as np
 import pyvisa
 
 from benderlab.daq.bench import Bench, open_bench
-from benderlab.daq.bender import measure_bender
 from benderlab.daq.config.base import parse
 from benderlab.daq.config.bender import BenderSettings
 from benderlab.daq.config.rig import RigConfig
-from benderlab.daq.simulation import SimulatedRig, Specimen, describe_specimen
-from benderlab.daq.starter import template
+from benderlab.daq.config.starter import template
+from benderlab.daq.procedures.bender import measure_bender
+from benderlab.daq.rig.simulation import SimulatedRig, Specimen, describe_specimen
 from benderlab.db.captures import load_captures
 
 STACKS = 128
@@ -58,7 +58,7 @@ async def session(simulation: SimulatedRig, settings: BenderSettings, repeats: i
     with tempfile.TemporaryDirectory() as folder:
         config = parse(RigConfig, values, "rig").with_database(Path(folder) / "benderlab.db")
         async with open_bench(config, specimen, simulation=simulation) as bench:
-            rows = {"first, with the survey": await timed(bench, settings)}
+            rows = {"first, with the search": await timed(bench, settings)}
             for number in range(1, repeats + 1):
                 rows[f"repeat {number}"] = await timed(bench, settings)
             simulation.inject("knob_turned", "scope", setting="probe")

@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benderlab.daq.demo import run_demo
+from benderlab.daq.procedures.demo import run_demo
 from benderlab.db.column import column_test_of
 from benderlab.db.store import open_store
 

@@ -21,11 +21,11 @@ import numpy as np
 import psutil
 from sqlalchemy import event
 
-from benderlab.daq.tasks import new_loop
+from benderlab.daq.common.tasks import new_loop
 from benderlab.db.results import list_results
 from benderlab.db.store import open_store
+from tests.daq.service.support import BENDER, contents, order, reaches, serving, until, write_project
 from tests.servers import Mosquitto, Postgres
-from tests.service.support import BENDER, contents, order, reaches, serving, until, write_project
 
 SPEED = 5  # much faster, and twenty rigs fill two cores merely by reading their pressure
 TARGET_MS = 50

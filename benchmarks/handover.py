@@ -15,8 +15,8 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
-from benderlab.daq.bender.analysis import PickParameters, analyse_bender, modulus
-from benderlab.daq.recording import store_result
+from benderlab.daq.procedures.bender.analysis import PickParameters, analyse_bender, modulus
+from benderlab.daq.results.recording import store_result
 from benderlab.db.captures import add_capture
 from benderlab.db.measurements import add_measurement
 from benderlab.db.runs import set_run_status

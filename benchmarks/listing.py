@@ -16,7 +16,7 @@ from pathlib import Path
 
 from sqlalchemy import select, text
 
-from benderlab.daq.selection import select_results
+from benderlab.daq.results.selection import select_results
 from benderlab.db.store import new_id, open_store
 from benderlab.db.tables.core import measurements, results
 from tests.servers import Postgres

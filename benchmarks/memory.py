@@ -20,15 +20,15 @@ import numpy as np
 import psutil
 
 from benderlab.daq.bench import Bench
-from benderlab.daq.bender.analysis import analyse_bender, stored_parameters
+from benderlab.daq.common.tasks import new_loop
 from benderlab.daq.config.specimen import SpecimenConfig
-from benderlab.daq.tasks import new_loop
+from benderlab.daq.procedures.bender.analysis import analyse_bender, stored_parameters
 from benderlab.db.captures import load_captures
 from benderlab.db.measurements import load_measurement
 from benderlab.db.results import list_results
 from benderlab.db.runs import load_run
+from tests.daq.service.support import BENDER, command, order, serving, toml, until, write_project
 from tests.servers import Mosquitto, Postgres
-from tests.service.support import BENDER, command, order, serving, toml, until, write_project
 
 SPEED = 100_000
 ROLES = ("generator", "filter", "scope", "pressure")

@@ -22,10 +22,10 @@ import psutil
 from benderlab.db.captures import load_captures
 from benderlab.db.results import list_results
 from benderlab.db.store import open_store
-from tests.service.support import command, until
+from tests.daq.service.support import command, until
+from tests.daq.web.browser import chromium, new_page
+from tests.daq.web.support import picked_bender
 from tests.support import specimen_config, stored_run
-from tests.web.browser import chromium, new_page
-from tests.web.support import picked_bender
 
 LOADS = 5
 TARGET_S = 1.0

@@ -18,10 +18,10 @@ import numpy as np
 
 from benderlab.analysis.column.records import UnusableRecordError, steady_state
 from benderlab.analysis.column.sweep import fit_sweep
-from benderlab.daq.column import measure_resonant
-from benderlab.daq.column.setup import specimen_rod
-from benderlab.daq.column.shaker import Shaker, Shot
 from benderlab.daq.config.column import ResonantSettings
+from benderlab.daq.procedures.column import measure_resonant
+from benderlab.daq.procedures.column.recorder import ColumnRecorder, Shot
+from benderlab.daq.procedures.column.setup import specimen_rod
 from benderlab.db.results import Result, load_detail
 from benderlab.simulators import SimulatedRig, Specimen
 from tests.support import simulated_bench
@@ -69,11 +69,11 @@ async def sweep(seed, speed):
             twist_rad = rod.twist_rad(1.25e-6)
             loss = 2 * (sim.true_damping + 0.003)
             torque_nm = loss * rod.stiffness_nm_rad(sim.true_gmax_pa) * twist_rad
-            shaker = Shaker(run, "resonant", twist_limit_rad=1000 * twist_rad)
-            shaker.begin(await run.begin_measurement("resonant", {}))
+            recorder = ColumnRecorder(run, "resonant", twist_limit_rad=1000 * twist_rad)
+            recorder.begin(await run.begin_measurement("resonant", {}))
             start_s, found = sim.now_s, []
             for hz in SWEEP_HZ:
-                window_s = shaker.window_s(30 / hz)
+                window_s = recorder.window_s(30 / hz)
                 shot = Shot(
                     purpose="sweep",
                     frequency_hz=hz,
@@ -87,10 +87,10 @@ async def sweep(seed, speed):
                     / math.hypot(1 - (hz / sim.true_resonance_hz) ** 2, loss),
                 )
                 with contextlib.suppress(UnusableRecordError):
-                    point = steady_state(await shaker.fire(shot), shaker.sensors)
+                    point = steady_state(await recorder.fire(shot), recorder.sensors)
                     found.append((hz, point.twist_rad / point.torque_nm))
             fit = fit_sweep(*np.array(found).T)
-            return fit.frequency_hz / true_frequency_hz(sim, 1e-6) - 1, shaker.captures, sim.now_s - start_s
+            return fit.frequency_hz / true_frequency_hz(sim, 1e-6) - 1, recorder.captures, sim.now_s - start_s
 
 
 async def main():

@@ -6,17 +6,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 from benderlab.analysis.errors import InputError
-from benderlab.daq import bender, column, review, sequence
+from benderlab.daq import sequence
 from benderlab.daq.bench import Bench, load_files, open_bench
-from benderlab.daq.bender.analysis import bender_record
-from benderlab.daq.cli.console import attend
+from benderlab.daq.common.blocking import call
+from benderlab.daq.common.errors import RigError
 from benderlab.daq.config.base import override
 from benderlab.daq.config.instruments import Test
 from benderlab.daq.config.rig import DEFAULT_DATABASE
-from benderlab.daq.errors import RigError
-from benderlab.daq.portal import call
-from benderlab.daq.run import Run
-from benderlab.daq.selection import select_results
+from benderlab.daq.procedures import bender, column
+from benderlab.daq.procedures.bender.analysis import bender_record
+from benderlab.daq.results.selection import select_results
+from benderlab.daq.review import picks as review
+from benderlab.daq.rig.run import Run
+from benderlab.daq.rig.terminal import attend
 from benderlab.db.captures import load_captures
 from benderlab.db.errors import StorageError
 from benderlab.db.results import Result, list_results, load_result
@@ -66,7 +68,7 @@ class Database:
 
     def plot(self, measurement_id: str) -> "Figure":
         """The traces of a bender measurement with their picks."""
-        from benderlab.daq.bender.plot import result_figure
+        from benderlab.daq.outputs.plots.stored_bender import result_figure
 
         async def work(store: Store) -> "Figure":
             return await result_figure(store, await _bender_result(store, measurement_id))
@@ -93,8 +95,8 @@ class Database:
         identifiers: str | Path | None = None,
     ) -> list[str]:
         """Write the HTML report of the latest run, unless told which. Returns remarks on what it holds."""
-        from benderlab.daq.export.selection import select
-        from benderlab.daq.report import write_report
+        from benderlab.daq.outputs.export.selection import select
+        from benderlab.daq.outputs.report import write_report
 
         async def work(store: Store) -> list[str]:
             selection = await select(store, run=run, specimen=specimen, identifiers=identifiers)
@@ -113,8 +115,8 @@ class Database:
         identifiers: str | Path | None = None,
     ) -> list[str]:
         """Like `report`. With no format, the path's ending decides."""
-        from benderlab.daq.export import write_export
-        from benderlab.daq.export.selection import select
+        from benderlab.daq.outputs.export import write_export
+        from benderlab.daq.outputs.export.selection import select
 
         async def work(store: Store) -> list[str]:
             selection = await select(store, run=run, specimen=specimen, identifiers=identifiers)
@@ -230,7 +232,7 @@ class Lab:
 
 def demo(test: Test = "bender", *, db: str | Path = DEFAULT_DATABASE, seed: int = 0) -> list[Result]:
     """Measure a simulated specimen, drawn from the seed, and store the results."""
-    from benderlab.daq.demo import run_demo
+    from benderlab.daq.procedures.demo import run_demo
 
     if test not in ("bender", "resonant", "torsional"):
         raise InputError(f"There is no test {test!r}. Give bender, resonant or torsional.")

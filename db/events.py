@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from sqlalchemy import select
 
-from benderlab.db.store import Store, new_id, now
+from benderlab.db.store import Store, Transaction, new_id, now
 from benderlab.db.tables.core import events
 
 Level = Literal["info", "warning", "alarm"]
@@ -38,3 +38,9 @@ async def list_log(store: Store, *, run_id: str | None = None, last: int | None 
     if run_id is not None:
         query = query.where(events.c.run_id == run_id)
     return [LogEntry(**row) for row in reversed(await store.rows(query))]
+
+
+async def logged_details(transaction: Transaction, run_id: str, code: str) -> list[dict[str, Any]]:
+    """The details of a run's log entries that have this code."""
+    query = select(events.c.detail).where(events.c.run_id == run_id, events.c.code == code)
+    return [row["detail"] for row in await transaction.rows(query)]

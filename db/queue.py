@@ -14,7 +14,7 @@ Hold = Literal["paused", "failed"]
 
 
 @dataclass(kw_only=True)
-class Entry:
+class QueueEntry:
     sequence: str
     specimen: str
     by: str | None
@@ -28,12 +28,12 @@ class Entry:
     message: str | None = None
 
 
-async def load_queue(store: Store, rig: str) -> list[Entry]:
-    query = select(*(queue.c[name] for name in Entry.__dataclass_fields__)).where(queue.c.rig == rig)
-    return [Entry(**row) for row in await store.rows(query.order_by(queue.c.position))]
+async def load_queue(store: Store, rig: str) -> list[QueueEntry]:
+    query = select(*(queue.c[name] for name in QueueEntry.__dataclass_fields__)).where(queue.c.rig == rig)
+    return [QueueEntry(**row) for row in await store.rows(query.order_by(queue.c.position))]
 
 
-async def save_queue(store: Store, rig: str, entries: list[Entry]) -> None:
+async def save_queue(store: Store, rig: str, entries: list[QueueEntry]) -> None:
     async with store.transaction() as transaction:
         await transaction.connection.execute(queue.delete().where(queue.c.rig == rig))
         if rows := [{"rig": rig, **asdict(entry)} for entry in entries]:

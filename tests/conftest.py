@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from benderlab.daq.cli.app import main
+from benderlab.db.store import open_store
 
 pytest_plugins = ["tests.servers"]
 
@@ -29,6 +30,12 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip(f"the measured files are not at {folder}")
     return folder
+
+
+@pytest.fixture
+async def store(tmp_path):
+    async with open_store(tmp_path / "benderlab.db") as opened:
+        yield opened
 
 
 @dataclass

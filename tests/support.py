@@ -6,13 +6,13 @@ from contextlib import asynccontextmanager
 import numpy as np
 
 from benderlab.daq.bench import open_bench
-from benderlab.daq.bender.analysis import PickParameters, analyse_bender
 from benderlab.daq.config.base import parse
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.config.specimen import SpecimenConfig
-from benderlab.daq.recording import store_result
-from benderlab.daq.simulation import describe_specimen
-from benderlab.daq.starter import template
+from benderlab.daq.config.starter import template
+from benderlab.daq.procedures.bender.analysis import PickParameters, analyse_bender
+from benderlab.daq.results.recording import store_result
+from benderlab.daq.rig.simulation import describe_specimen
 from benderlab.db.captures import Capture, Trace, add_capture
 from benderlab.db.measurements import add_measurement
 from benderlab.db.runs import start_run

@@ -71,7 +71,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _explain(error: Exception) -> tuple[str, int]:
     from benderlab.analysis.errors import InputError
-    from benderlab.daq.errors import RigError
+    from benderlab.daq.common.errors import RigError
     from benderlab.db.errors import StorageError
     from benderlab.drivers.errors import DriverConfigError, InstrumentError
 

@@ -7,7 +7,7 @@ from typing import Any
 from benderlab.analysis.column.curves import Curves
 from benderlab.analysis.column.fit import ModelFit
 from benderlab.daq.cli.output import number, print_table, remark
-from benderlab.daq.column.compare import GmaxComparison, compare_gmax
+from benderlab.daq.procedures.column.compare import GmaxComparison, compare_gmax
 from benderlab.db.column import column_test_of
 from benderlab.db.results import Result, load_detail
 from benderlab.db.store import SHORT_ID, Store
@@ -43,8 +43,8 @@ async def print_test(store: Store, levels: Sequence[Result]) -> None:
 
 
 async def draw_test(store: Store, levels: Sequence[Result], path: Path) -> None:
-    from benderlab.daq.column.plot import column_test_figure, result_figure
-    from benderlab.daq.plots.saving import save_figure
+    from benderlab.daq.outputs.plots.saving import save_figure
+    from benderlab.daq.outputs.plots.stored_column import column_test_figure, result_figure
 
     test = await column_test_of(store, levels[0])
     save_figure(await (column_test_figure(store, test) if test else result_figure(store, levels[-1])), path)

@@ -4,8 +4,8 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from benderlab.daq.mqtt.monitor import Monitor, Seen
 from benderlab.daq.service import describe
+from benderlab.daq.service.mqtt.monitor import Monitor, Seen
 
 _HEADER = ("rig", "state", "specimen", "step", "cell", "latest")
 _STYLES = {

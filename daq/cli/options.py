@@ -57,7 +57,7 @@ def delivery_of(store: "Store") -> AbstractAsyncContextManager[None]:
         config = load_rig(RIG_FILE)
         is_the_rigs = store.is_sqlite and config.database.path.resolve() == Path(store.name).resolve()
         if is_the_rigs and (config.mqtt or config.database.shared_url):
-            from benderlab.daq.delivery import deliver
+            from benderlab.daq.service.delivery import deliver
 
             return deliver(config, store)
     return nullcontext()

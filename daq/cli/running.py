@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import typer
 
 from benderlab.daq.cli.output import remark
-from benderlab.daq.tasks import new_loop
+from benderlab.daq.common.tasks import new_loop
 
 T = TypeVar("T")
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")

@@ -6,10 +6,10 @@ from contextlib import asynccontextmanager
 from dataclasses import replace
 
 from benderlab.analysis.specimen import SpecimenState
+from benderlab.daq.common.errors import RigError
 from benderlab.daq.config.pressure import OPERATOR, PressureConfig
-from benderlab.daq.errors import RigError
-from benderlab.daq.prompts import ask_number
-from benderlab.daq.run import Run
+from benderlab.daq.rig.prompts import ask_number
+from benderlab.daq.rig.run import Run
 from benderlab.daq.sequence.pacing import Pacer
 from benderlab.daq.sequence.ramp import Ramps
 from benderlab.daq.sequence.watch import Watch, may_restore

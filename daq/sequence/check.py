@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from benderlab.analysis.errors import InputError
-from benderlab.daq.cabling import cable_change, contested_cables
 from benderlab.daq.config.bender import BenderSettings
 from benderlab.daq.config.column import TorsionalSettings
 from benderlab.daq.config.instruments import Test
 from benderlab.daq.config.pressure import OPERATOR
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.config.specimen import SpecimenConfig
+from benderlab.daq.rig.cabling import cable_change, contested_cables
 from benderlab.daq.sequence import limits, steps
 from benderlab.daq.sequence.plan import Due, Plan, PlannedStep, spell_duration
 from benderlab.daq.sequence.sizes import updated

@@ -4,7 +4,7 @@ from itertools import zip_longest
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.config.specimen import SpecimenConfig
-from benderlab.daq.rig import Rig
+from benderlab.daq.rig.connection import Rig
 from benderlab.daq.sequence.file import parse_sequence
 from benderlab.daq.sequence.steps import Sequence
 from benderlab.db.runs import StoredRun

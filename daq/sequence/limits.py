@@ -2,12 +2,12 @@
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
-from benderlab.daq.bender.recorder import check_amplitude
 from benderlab.daq.config.base import Model, override
 from benderlab.daq.config.bender import BenderSettings
 from benderlab.daq.config.column import ResonantSettings, TorsionalSettings
 from benderlab.daq.config.pressure import OPERATOR, PressureConfig
 from benderlab.daq.config.rig import RigConfig
+from benderlab.daq.procedures.bender.recorder import check_amplitude
 from benderlab.daq.sequence.steps import Pressure, Resonant, Step, Vent
 
 
@@ -88,7 +88,7 @@ def check_column(
     config: RigConfig, step: Step, *, calibrated: bool = True
 ) -> ResonantSettings | TorsionalSettings:
     """Whether the drive is `calibrated` is known only once the store is open."""
-    from benderlab.daq.column.setup import check_column_test
+    from benderlab.daq.procedures.column.setup import check_column_test
 
     resonant = isinstance(step, Resonant)
     settings = settings_of(step, config.resonant) if resonant else settings_of(step, config.torsional)

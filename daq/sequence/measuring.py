@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from benderlab.daq.bender import measure_bender
 from benderlab.daq.config.instruments import Test
-from benderlab.daq.run import Run
+from benderlab.daq.procedures.bender import measure_bender
+from benderlab.daq.rig.run import Run
 from benderlab.daq.sequence.cell import Cell
 from benderlab.daq.sequence.limits import settings_of
 from benderlab.daq.sequence.pacing import Pacer
@@ -41,7 +41,7 @@ class Measurer:
             settings, guide = settings_of(step.step, config.bender), await self._guide_vs_m_s()
             await measure_bender(run, settings, sequence_step=step.number, part=part, guide_vs_m_s=guide)
             return
-        from benderlab.daq.column import measure_resonant, measure_torsional
+        from benderlab.daq.procedures.column import measure_resonant, measure_torsional
 
         if test == "resonant":
             await measure_resonant(run, settings_of(step.step, config.resonant), sequence_step=step.number)

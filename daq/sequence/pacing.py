@@ -4,8 +4,8 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
-from benderlab.daq.errors import RigError
-from benderlab.daq.run import Run
+from benderlab.daq.common.errors import RigError
+from benderlab.daq.rig.run import Run
 from benderlab.daq.sequence.control import Control
 from benderlab.daq.sequence.events import Paused
 from benderlab.daq.sequence.plan import spell_duration

@@ -1,8 +1,8 @@
 """One change of pressure by a controller, followed until it has settled."""
 
+from benderlab.daq.common.errors import RigError
 from benderlab.daq.config.pressure import PressureConfig
-from benderlab.daq.errors import RigError
-from benderlab.daq.run import Run
+from benderlab.daq.rig.run import Run
 from benderlab.daq.sequence.pacing import Pacer
 from benderlab.daq.sequence.plan import spell_duration
 from benderlab.daq.sequence.watch import Watch

@@ -6,18 +6,18 @@ from functools import partial
 from typing import Any
 
 from benderlab.analysis.errors import InputError
-from benderlab.daq.back_pressure import confirm_back_pressure
-from benderlab.daq.bench import Bench, doubt_cables, warn_of_another_size, warn_of_another_stress
-from benderlab.daq.external import external_pressure
-from benderlab.daq.run import Run, begin_run
+from benderlab.daq.rig.back_pressure import confirm_back_pressure
+from benderlab.daq.rig.bench import Bench, doubt_cables, warn_of_another_size, warn_of_another_stress
+from benderlab.daq.rig.external_pressure import external_pressure
+from benderlab.daq.rig.run import Run, begin_run
 from benderlab.daq.sequence.cell import open_cell
 from benderlab.daq.sequence.check import check_sequence
 from benderlab.daq.sequence.control import Control
 from benderlab.daq.sequence.events import RunStarted
+from benderlab.daq.sequence.executor import StepExecutor
 from benderlab.daq.sequence.history import refuse_replay, run_to_resume
 from benderlab.daq.sequence.limits import check_column
 from benderlab.daq.sequence.pacing import Pacer
-from benderlab.daq.sequence.performer import Performer
 from benderlab.daq.sequence.plan import Plan
 from benderlab.daq.sequence.steps import Sequence
 from benderlab.db.calibrations import latest_calibration
@@ -150,5 +150,5 @@ async def _perform(run: Run, plan: Plan, pacer: Pacer, *, resumed: bool, restore
             await warn_of_another_stress(run)
     await doubt_cables(run, plan.tests)
     async with open_cell(run, pacer) as cell:
-        performer = Performer(run, plan, pacer, cell)
-        await performer.perform(first, last.state if last else None, restore_pressure=restore)
+        executor = StepExecutor(run, plan, pacer, cell)
+        await executor.perform(first, last.state if last else None, restore_pressure=restore)

@@ -3,8 +3,8 @@
 import math
 from datetime import datetime
 
-from benderlab.daq.errors import RigError
-from benderlab.daq.run import Run
+from benderlab.daq.common.errors import RigError
+from benderlab.daq.rig.run import Run
 from benderlab.daq.sequence.cell import Cell, ControlledCell
 from benderlab.daq.sequence.measuring import Measurer
 from benderlab.daq.sequence.pacing import Pacer

@@ -6,15 +6,15 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from benderlab.daq.background import wait_at_most
-from benderlab.daq.clock import Clock
+from benderlab.daq.common.background import wait_at_most
+from benderlab.daq.common.clock import Clock
+from benderlab.daq.common.errors import RigError
+from benderlab.daq.common.tasks import finish
 from benderlab.daq.config.pressure import EXTERNAL, PressureConfig
-from benderlab.daq.errors import RigError
-from benderlab.daq.run import Run
+from benderlab.daq.rig.run import Run
 from benderlab.daq.sequence.events import PressureSample
 from benderlab.daq.sequence.pacing import Outage
 from benderlab.daq.sequence.plan import spell_duration
-from benderlab.daq.tasks import finish
 from benderlab.drivers.errors import TransientError
 from benderlab.drivers.roles import PressureController, PressureReading
 
@@ -117,7 +117,7 @@ class Watch:
                 await self._mind_control(reading, expected_pa, asked_s)
             await self._judge(reading, expected_pa, asked_s)
             astray = self._is_ours and self._astray_since_s is not None
-            await self._run.stress_guard.see(reading.pressure_pa, astray=astray)
+            await self._run.stress_guard.see(reading.pressure_pa, off_target=astray)
 
     async def _mind_control(self, reading: PressureReading, target_pa: float, asked_s: float) -> None:
         run, now_s, cell_pa = self._run, self.clock.now_s(), reading.pressure_pa

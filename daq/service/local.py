@@ -13,9 +13,9 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from benderlab.daq.background import store_lock
-from benderlab.daq.errors import RigError
-from benderlab.daq.tasks import finish
+from benderlab.daq.common.background import store_lock
+from benderlab.daq.common.errors import RigError
+from benderlab.daq.common.tasks import finish
 from benderlab.db import queue
 from benderlab.db.errors import StorageError
 from benderlab.db.store import Store

@@ -7,7 +7,7 @@ from typing import Self
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.files.toml import read_toml
-from benderlab.daq.bench import load_files
+from benderlab.daq.config.files import load_files
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.sequence import Sequence, load_sequence

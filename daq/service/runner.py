@@ -11,30 +11,30 @@ from typing import TYPE_CHECKING, Any
 from sqlalchemy import exists, select
 
 from benderlab.analysis.errors import InputError
-from benderlab.daq.back_pressure import last_known_back_pressure_pa
-from benderlab.daq.background import wait_at_most
-from benderlab.daq.bench import Bench
+from benderlab.daq.common.background import wait_at_most
+from benderlab.daq.common.errors import RigError
+from benderlab.daq.common.tasks import finish
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.config.specimen import SpecimenConfig
-from benderlab.daq.errors import RigError
-from benderlab.daq.live import Live
-from benderlab.daq.rig import Rig, claim_rig, connected
+from benderlab.daq.rig.back_pressure import last_known_back_pressure_pa
+from benderlab.daq.rig.bench import Bench
+from benderlab.daq.rig.connection import Rig, claim_rig, connected
 from benderlab.daq.sequence import Control, Outcome, Sequence, find_unfinished, run_sequence, stored_sequence
 from benderlab.daq.sequence.events import Paused, PressureSample, RunStarted, StepEnded
 from benderlab.daq.service.commands import UnfinishedError
+from benderlab.daq.service.live import Live
 from benderlab.daq.service.project import Project
-from benderlab.daq.service.replay import Choice, begins_anew
-from benderlab.daq.tasks import finish
+from benderlab.daq.service.restart import Choice, begins_anew
 from benderlab.db import runs
 from benderlab.db.errors import StorageError
 from benderlab.db.events import Level, LogEntry, add_log_entry
-from benderlab.db.queue import Entry, Hold, load_queue, save_queue
+from benderlab.db.queue import Hold, QueueEntry, load_queue, save_queue
 from benderlab.db.store import Store
 from benderlab.db.tables import core
 from benderlab.drivers import InstrumentError
 
 if TYPE_CHECKING:
-    from benderlab.daq.simulation import SimulatedRig
+    from benderlab.daq.rig.simulation import SimulatedRig
 
 logger = logging.getLogger(__name__)
 
@@ -60,7 +60,7 @@ class Runner:
         self.live = live
         self.rig: Rig | None = None
         """Once it is connected."""
-        self.queue: list[Entry] = []
+        self.queue: list[QueueEntry] = []
         self.control: Control | None = None
         """While the first entry is running."""
         self.answer: asyncio.Future[str] | None = None
@@ -180,7 +180,7 @@ class Runner:
             PressureSample(cell_pressure_pa=cell_pa, effective_stress_pa=stress_pa, target_pa=None)
         )
 
-    async def _run_first(self, entry: Entry) -> None:
+    async def _run_first(self, entry: QueueEntry) -> None:
         control = Control()
         try:
             with self._controlled_by(control):
@@ -214,7 +214,7 @@ class Runner:
             self.control, self._standing_still, self.restore_pressure = None, False, False
             self.live.set(progress=None)
 
-    async def _execute(self, entry: Entry, rig: Rig, control: Control) -> Outcome:
+    async def _execute(self, entry: QueueEntry, rig: Rig, control: Control) -> Outcome:
         if entry.specimen != self.specimen.name:
             raise InputError(
                 f"{entry.sequence} was queued for the specimen {entry.specimen}, "
@@ -286,7 +286,7 @@ class Runner:
         if self.queue:
             self.queue[0].hold, self.queue[0].message = hold, message
 
-    def drop(self, entry: Entry, *, aborted: bool = False) -> None:
+    def drop(self, entry: QueueEntry, *, aborted: bool = False) -> None:
         """Whatever held the first entry, or made a person abort it, holds the next one too."""
         was_first = entry is self.queue[0]
         self.queue.remove(entry)
@@ -300,7 +300,7 @@ class Runner:
         elif entry.hold is not None:
             self.hold("paused", entry.message)
 
-    async def abandon(self, entry: Entry) -> None:
+    async def abandon(self, entry: QueueEntry) -> None:
         """Abort an entry that is not running."""
         self.drop(entry, aborted=True)
         if entry.run_id is not None:
@@ -339,7 +339,7 @@ class Runner:
             await finish(add_log_entry(self.store, entry))
 
 
-def _listed(entry: Entry) -> dict[str, Any]:
+def _listed(entry: QueueEntry) -> dict[str, Any]:
     return {
         key: value for key, value in asdict(entry).items() if key in ("id", "sequence", "by", "queued_at")
     }

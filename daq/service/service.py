@@ -7,35 +7,35 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from benderlab.analysis.errors import InputError
-from benderlab.daq.background import holding, stop, until_first
+from benderlab.daq.common.background import holding, stop, until_first
+from benderlab.daq.common.tasks import finish
 from benderlab.daq.config.base import parse
 from benderlab.daq.config.mqtt import LOOPBACK, MqttConfig
 from benderlab.daq.config.rig import RigConfig
-from benderlab.daq.delivery import deliver, listening
-from benderlab.daq.live import Live, Updates
-from benderlab.daq.mqtt.broker import embedded_broker
-from benderlab.daq.rig import Rig
+from benderlab.daq.rig.connection import Rig
 from benderlab.daq.service.commands import Command, Reply
-from benderlab.daq.service.desk import Desk
+from benderlab.daq.service.delivery import deliver, listening
+from benderlab.daq.service.dispatcher import Dispatcher
+from benderlab.daq.service.live import Live, Updates
 from benderlab.daq.service.local import answer_requests, service_lock
+from benderlab.daq.service.mqtt.broker import embedded_broker
 from benderlab.daq.service.project import Project
 from benderlab.daq.service.runner import Runner
-from benderlab.daq.tasks import finish
 from benderlab.db.store import open_store
 
 if TYPE_CHECKING:
-    from benderlab.daq.simulation import SimulatedRig
+    from benderlab.daq.rig.simulation import SimulatedRig
 
 
 class Service:
     """Get one from `open_service`."""
 
-    def __init__(self, runner: Runner, desk: Desk, mqtt: MqttConfig | None) -> None:
+    def __init__(self, runner: Runner, dispatcher: Dispatcher, mqtt: MqttConfig | None) -> None:
         self.store = runner.store
         self.mqtt = mqtt
         """The broker in use, which may be the embedded one."""
         self._runner = runner
-        self._desk = desk
+        self._dispatcher = dispatcher
         self._work = asyncio.create_task(self._serve())
 
     @property
@@ -62,7 +62,7 @@ class Service:
 
     async def command(self, command: Command, *, via: str = "python") -> Reply:
         """A refusal is a reply too. Both are logged."""
-        return await finish(self._desk.command(command, via))
+        return await finish(self._dispatcher.command(command, via))
 
     async def wait(self) -> None:
         """Never returns, but raises if the service breaks."""
@@ -111,11 +111,11 @@ async def open_service(
         if broker_port is not None:
             port = await stack.enter_async_context(embedded_broker(broker_port))
             mqtt = (mqtt or MqttConfig()).model_copy(update={"host": LOOPBACK, "port": port})
-        desk = Desk(runner)
+        dispatcher = Dispatcher(runner)
         await stack.enter_async_context(
-            deliver(config.model_copy(update={"mqtt": mqtt}), store, live, desk.remote)
+            deliver(config.model_copy(update={"mqtt": mqtt}), store, live, dispatcher.remote)
         )
-        service = Service(runner, desk, mqtt)
+        service = Service(runner, dispatcher, mqtt)
         stack.push_async_callback(service._stop)
         yield service
 

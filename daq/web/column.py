@@ -7,7 +7,7 @@ import numpy as np
 
 from benderlab.analysis.column.sweep import MAX_SKEW
 from benderlab.analysis.plain import plain
-from benderlab.daq.column.compare import compare_gmax
+from benderlab.daq.procedures.column.compare import compare_gmax
 from benderlab.daq.web.derived import equations_of
 from benderlab.db.column import ColumnTest, list_column_tests
 from benderlab.db.equations import Derivation, load_derivations

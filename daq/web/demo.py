@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from benderlab.daq.bench import load_files, open_bench
-from benderlab.daq.bender import calibrate_bender
 from benderlab.daq.config.base import override
-from benderlab.daq.starter import template
+from benderlab.daq.config.starter import template
+from benderlab.daq.procedures.bender import calibrate_bender
 
 PROGRAMME = "demonstration"
 _SPEED = 15

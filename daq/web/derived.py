@@ -8,9 +8,9 @@ from sqlalchemy import select
 from benderlab.analysis.equations.catalogue import EQUATIONS
 from benderlab.analysis.equations.reference import describe
 from benderlab.analysis.plain import plain
-from benderlab.daq.derived.wording import in_words
+from benderlab.daq.results.derived.wording import in_words
+from benderlab.daq.web.decimation import representative
 from benderlab.daq.web.specimens import at_small_strain, listed
-from benderlab.daq.web.thinning import representative
 from benderlab.db.equations import Derivation, derivations_by_result
 from benderlab.db.results import list_results
 from benderlab.db.store import Store

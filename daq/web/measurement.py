@@ -5,8 +5,8 @@ from typing import Any
 
 from benderlab.analysis.plain import plain
 from benderlab.daq.web.column import level_records
+from benderlab.daq.web.decimation import drawn_trace
 from benderlab.daq.web.derived import applicable, equations_of
-from benderlab.daq.web.thinning import drawn_trace
 from benderlab.db.captures import Capture, load_captures
 from benderlab.db.equations import load_derivations
 from benderlab.db.results import Result, load_detail, load_picks, load_result, result_history

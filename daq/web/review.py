@@ -6,7 +6,7 @@ from pydantic import Field
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.config.base import Name, Section
-from benderlab.daq.review import accept_pick, override_pick
+from benderlab.daq.review.picks import accept_pick, override_pick
 from benderlab.daq.web.specimens import listed
 from benderlab.db.results import BY_A_PERSON, Result, list_results, load_result
 from benderlab.db.store import Store
@@ -14,7 +14,7 @@ from benderlab.db.store import Store
 MOST_LISTED = {"doubtful": 500, "none": 50, "good": 50}
 
 
-class Decision(Section):
+class ReviewRequest(Section):
     id: Name
     result_id: Name
     """The result that the person was looking at."""
@@ -36,7 +36,7 @@ async def review_queue(store: Store) -> dict[str, list[dict[str, Any]]]:
     }
 
 
-async def decide(store: Store, decision: Decision) -> Result:
+async def decide(store: Store, decision: ReviewRequest) -> Result:
     current = await load_result(store, decision.id)
     if current.result_id != decision.result_id:
         raise InputError(

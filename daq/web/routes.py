@@ -16,16 +16,16 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
 from benderlab.analysis.errors import InputError
-from benderlab.daq import glossary
+from benderlab.daq.common.tasks import finish
 from benderlab.daq.config.base import parse
+from benderlab.daq.procedures import glossary
 from benderlab.daq.service.commands import Command
-from benderlab.daq.tasks import finish
 from benderlab.daq.web import downloads
 from benderlab.daq.web.column import column_section
 from benderlab.daq.web.derived import derived_section
 from benderlab.daq.web.feed import Feed
 from benderlab.daq.web.measurement import measurement_view
-from benderlab.daq.web.review import Decision, decide, review_queue
+from benderlab.daq.web.review import ReviewRequest, decide, review_queue
 from benderlab.daq.web.specimens import results_section, specimen_heading, specimen_list
 from benderlab.db.errors import StorageError
 from benderlab.db.store import Store
@@ -110,7 +110,7 @@ class Page:
     async def _review(self, request: Request) -> dict[str, Any]:
         if not self._store.is_sqlite:
             raise HTTPException(403, "A shared database is read-only here. Review on the rig's own page.")
-        decision = parse(Decision, await _body(request), "review")
+        decision = parse(ReviewRequest, await _body(request), "review")
         async with self._one_review:
             return (await finish(decide(self._store, decision))).as_dict()
 

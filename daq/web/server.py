@@ -16,8 +16,8 @@ import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from benderlab.analysis.errors import InputError
-from benderlab.daq.background import stop
-from benderlab.daq.tasks import finish
+from benderlab.daq.common.background import stop
+from benderlab.daq.common.tasks import finish
 from benderlab.daq.web.access import Access, Guard
 from benderlab.daq.web.feed import Feed
 from benderlab.daq.web.routes import Page

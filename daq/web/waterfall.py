@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import select
 
-from benderlab.daq.web.thinning import drawn_trace, representative
+from benderlab.daq.web.decimation import drawn_trace, representative
 from benderlab.db.captures import Trace, load_captures_by_id
 from benderlab.db.results import Result
 from benderlab.db.store import Store

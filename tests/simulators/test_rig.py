@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benderlab.daq.config.specimen import load_specimen
-from benderlab.daq.simulation import simulated_specimen
+from benderlab.daq.rig.simulation import simulated_specimen
 from benderlab.simulators import SimulatedRig, Specimen
 from tests.conftest import ROOT
 from tests.simulators.wire import Wire, lab, port_of, until

@@ -51,11 +51,11 @@ def measure(
 ) -> None:
     """Measure Vs and Gmax with the bender elements."""
     from benderlab.daq.bench import load_files, open_bench
-    from benderlab.daq.bender import measure_bender
-    from benderlab.daq.bender.recorder import check_amplitude
-    from benderlab.daq.cli.console import attend
     from benderlab.daq.cli.running import run_async
     from benderlab.daq.config.base import override
+    from benderlab.daq.procedures.bender import measure_bender
+    from benderlab.daq.procedures.bender.recorder import check_amplitude
+    from benderlab.daq.rig.terminal import attend
     from benderlab.db.store import SHORT_ID
 
     config, mounted = load_files(rig, specimen, db)
@@ -69,7 +69,7 @@ def measure(
     settings = override(config.bender, changes, "The options")
     check_amplitude(config.limits, settings.amplitude_vpp)
     if plot is not None:
-        from benderlab.daq.plots.saving import check_figure_path
+        from benderlab.daq.outputs.plots.saving import check_figure_path
 
         check_figure_path(plot)
 
@@ -83,8 +83,8 @@ def measure(
             else:
                 print_bender_result(result)
             if picture := plot or (None if json else Path(f"bender-{result.id[:SHORT_ID]}.png")):
-                from benderlab.daq.bender.plot import result_figure
-                from benderlab.daq.plots.saving import save_figure
+                from benderlab.daq.outputs.plots.saving import save_figure
+                from benderlab.daq.outputs.plots.stored_bender import result_figure
 
                 save_figure(await result_figure(bench.store, result), picture)
                 remark(f"Stored in {bench.store.name}. The plot is {picture}.")
@@ -101,11 +101,11 @@ def calibrate(
 ) -> None:
     """Measure the rig's delay and polarity, with the tips of the elements in contact."""
     from benderlab.daq.bench import load_files, open_bench
-    from benderlab.daq.bender import calibrate_bender
-    from benderlab.daq.bender.recorder import check_amplitude
-    from benderlab.daq.cli.console import attend
     from benderlab.daq.cli.running import run_async
     from benderlab.daq.config.base import override
+    from benderlab.daq.procedures.bender import calibrate_bender
+    from benderlab.daq.procedures.bender.recorder import check_amplitude
+    from benderlab.daq.rig.terminal import attend
     from benderlab.db.calibrations import Calibration
 
     config, _ = load_files(rig, None, db)

@@ -67,7 +67,7 @@ def usable_sands(names: Iterable[object] | None, db: str | None) -> Sequence["Co
     if names is not None and all(str(name).lower() in ("", *BUILT_IN_NAMES) for name in names):
         return BUILT_IN_SANDS
     from benderlab.daq.cli.running import run_async
-    from benderlab.daq.derived.sands import known_sands
+    from benderlab.daq.results.derived.sands import known_sands
 
     location = database_location(db)
     return run_async(known_sands(location)) if db or Path(location).exists() else BUILT_IN_SANDS

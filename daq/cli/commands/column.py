@@ -50,8 +50,8 @@ def resonant(
     json: Json = False,
 ) -> None:
     """Measure modulus and damping against strain with the resonant column."""
-    from benderlab.daq.bench import load_files
     from benderlab.daq.config.base import override
+    from benderlab.daq.config.files import load_files
 
     config, mounted = load_files(rig, specimen, db)
     changes = {
@@ -75,8 +75,8 @@ def torsional(
     json: Json = False,
 ) -> None:
     """Measure modulus and damping against strain in slow torsional shear."""
-    from benderlab.daq.bench import load_files
     from benderlab.daq.config.base import override
+    from benderlab.daq.config.files import load_files
 
     config, mounted = load_files(rig, specimen, db)
     changes = {
@@ -98,16 +98,16 @@ def _measure(
 ) -> None:
     from benderlab.daq.bench import open_bench
     from benderlab.daq.cli.column_output import draw_test, levels_as_dict, print_test
-    from benderlab.daq.cli.console import attend
     from benderlab.daq.cli.running import run_async
-    from benderlab.daq.column import measure_resonant, measure_torsional
-    from benderlab.daq.column.setup import check_column_test
     from benderlab.daq.config.column import ResonantSettings
+    from benderlab.daq.procedures.column import measure_resonant, measure_torsional
+    from benderlab.daq.procedures.column.setup import check_column_test
+    from benderlab.daq.rig.terminal import attend
     from benderlab.db.store import SHORT_ID
 
     check_column_test(config, settings)
     if plot is not None:
-        from benderlab.daq.plots.saving import check_figure_path
+        from benderlab.daq.outputs.plots.saving import check_figure_path
 
         check_figure_path(plot)
     kind: Literal["resonant", "torsional"] = (
@@ -146,9 +146,9 @@ def calibrate(
 ) -> None:
     """Measure the drive's inertia and damping, on a metal bar with added masses."""
     from benderlab.daq.bench import load_files, open_bench
-    from benderlab.daq.cli.console import attend
     from benderlab.daq.cli.running import run_async
-    from benderlab.daq.column import calibrate_column
+    from benderlab.daq.procedures.column import calibrate_column
+    from benderlab.daq.rig.terminal import attend
     from benderlab.db.calibrations import Calibration
 
     config, _ = load_files(rig, None, db)

@@ -60,8 +60,8 @@ def show(
         if plot:
             await draw_test(store, levels, plot)
         if level_plot:
-            from benderlab.daq.column.plot import result_figure
-            from benderlab.daq.plots.saving import save_figure
+            from benderlab.daq.outputs.plots.saving import save_figure
+            from benderlab.daq.outputs.plots.stored_column import result_figure
 
             save_figure(await result_figure(store, chosen), level_plot)
         if json:
@@ -81,7 +81,7 @@ def compare(
 ) -> None:
     """Compare Gmax by bender and by column, at each stress that has both."""
     from benderlab.daq.cli.column_output import print_comparisons
-    from benderlab.daq.column.compare import GmaxComparison, compare_gmax
+    from benderlab.daq.procedures.column.compare import GmaxComparison, compare_gmax
     from benderlab.db.column import list_column_tests
     from benderlab.db.runs import find_specimen
 
@@ -129,7 +129,7 @@ def fit_sweep(
     from benderlab.analysis.column.rod import Drive
     from benderlab.analysis.errors import InputError
     from benderlab.analysis.files.table import read_table
-    from benderlab.daq.column.setup import specimen_rod
+    from benderlab.daq.procedures.column.setup import specimen_rod
 
     mounted = _specimen(specimen, store)
     if (mounted is None) != (drive_inertia_kg_m2 is None) or (drive_damping_nm_s_per_rad and not mounted):
@@ -150,8 +150,8 @@ def fit_sweep(
     elif store:
         raise InputError("A stored test needs strain. Give twist_rad, or acceleration and its radius.")
     if plot:
-        from benderlab.daq.plots.column import sweeps_figure
-        from benderlab.daq.plots.saving import save_figure
+        from benderlab.daq.outputs.plots.column import sweeps_figure
+        from benderlab.daq.outputs.plots.saving import save_figure
 
         save_figure(sweeps_figure(sweeps, curves if len(sweeps) > 2 else None), plot)
     if store and mounted and curves:
@@ -181,7 +181,7 @@ def fit_curve(
     from benderlab.analysis.column.imports import read_levels
     from benderlab.analysis.files.table import read_table
     from benderlab.daq.cli.column_output import print_curves
-    from benderlab.daq.column.setup import specimen_rod
+    from benderlab.daq.procedures.column.setup import specimen_rod
 
     mounted = _specimen(specimen, store)
     gmax_pa = None if gmax_mpa is None else gmax_mpa * 1e6
@@ -194,8 +194,8 @@ def fit_curve(
         gmax_pa=gmax_pa,
     )
     if plot:
-        from benderlab.daq.plots.column import curves_figure
-        from benderlab.daq.plots.saving import save_figure
+        from benderlab.daq.outputs.plots.column import curves_figure
+        from benderlab.daq.outputs.plots.saving import save_figure
 
         save_figure(curves_figure(curves, title=file.name), plot)
     if store and mounted:
@@ -224,7 +224,7 @@ def _store(
     sweeps: Sequence["Sweep"] = (),
 ) -> None:
     from benderlab.daq.cli.running import run_async
-    from benderlab.daq.column.importing import store_curves
+    from benderlab.daq.procedures.column.importing import store_curves
     from benderlab.db.store import SHORT_ID, open_store
 
     async def work() -> None:

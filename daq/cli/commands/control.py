@@ -63,7 +63,7 @@ def control(
 
 async def _ask(rig_file: Path, db: str | None, request: dict[str, Any]) -> dict[str, Any]:
     from benderlab.analysis.errors import InputError
-    from benderlab.daq.bench import load_files
+    from benderlab.daq.config.files import load_files
     from benderlab.daq.service.local import ask_service
     from benderlab.db.store import Store
 

@@ -32,7 +32,7 @@ def correct(
     Put the right value in the specimen file, then name its key here. The earlier results are kept.
     """
     from benderlab.daq.config.specimen import load_specimen
-    from benderlab.daq.correction import correct as correction
+    from benderlab.daq.review.correction import correct as correction
     from benderlab.db.results import load_result
 
     file = load_specimen(specimen)

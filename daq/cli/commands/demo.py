@@ -9,7 +9,7 @@ from benderlab.daq.cli.options import Commands, Json
 from benderlab.daq.cli.output import print_bender_result, print_json
 
 if TYPE_CHECKING:
-    from benderlab.daq.demo import Demo
+    from benderlab.daq.procedures.demo import Demo
     from benderlab.db.column import ColumnTest
     from benderlab.db.store import Store
 
@@ -28,9 +28,9 @@ def demo(
     json: Json = False,
 ) -> None:
     """Measure a simulated specimen through the real drivers."""
-    from benderlab.daq.cli.console import attend
     from benderlab.daq.cli.running import run_async
-    from benderlab.daq.demo import run_demo
+    from benderlab.daq.procedures.demo import run_demo
+    from benderlab.daq.rig.terminal import attend
     from benderlab.db.column import column_test_of
     from benderlab.db.store import open_store
 
@@ -51,9 +51,9 @@ def demo(
 
 
 async def _draw(store: "Store", outcome: "Demo", path: Path) -> None:
-    from benderlab.daq.bender.plot import result_figure
     from benderlab.daq.cli.column_output import draw_test
-    from benderlab.daq.plots.saving import save_figure
+    from benderlab.daq.outputs.plots.saving import save_figure
+    from benderlab.daq.outputs.plots.stored_bender import result_figure
 
     if outcome.results[0].kind == "bender":
         save_figure(await result_figure(store, outcome.results[0]), path)

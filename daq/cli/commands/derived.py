@@ -45,8 +45,8 @@ def derived(
     from benderlab.analysis.errors import InputError
     from benderlab.daq.cli.running import run_async
     from benderlab.daq.config.specimen import load_specimen
-    from benderlab.daq.derived import derive
-    from benderlab.daq.selection import select_results
+    from benderlab.daq.results.derived import derive
+    from benderlab.daq.results.selection import select_results
     from benderlab.db.equations import load_derivations
     from benderlab.db.runs import latest_run
     from benderlab.db.store import open_store
@@ -64,8 +64,8 @@ def derived(
                 await derive.recompute(store, results, corrected.material if corrected else None)
             found = [(result, await load_derivations(store, result.result_id)) for result in results]
             if plot:
-                from benderlab.daq.derived.plot import predicted_figure
-                from benderlab.daq.plots.saving import save_figure
+                from benderlab.daq.outputs.plots.predicted import predicted_figure
+                from benderlab.daq.outputs.plots.saving import save_figure
 
                 save_figure(await predicted_figure(store, found), plot)
             return found
@@ -82,7 +82,7 @@ def derived(
 
 
 def _described(result: "Result", derivations: list["Derivation"], everything: bool) -> str:
-    from benderlab.daq.derived.summary import summary_lines
+    from benderlab.daq.results.derived.summary import summary_lines
     from benderlab.db.store import SHORT_ID
 
     marked = " (simulated)" if result.simulated else ""

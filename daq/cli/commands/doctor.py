@@ -38,11 +38,12 @@ def doctor(
     It fires a few weak bursts within the limits of both the elements and the coils.
     The pressure is only read.
     """
-    from benderlab.daq.bench import load_files
-    from benderlab.daq.cli.console import attend
     from benderlab.daq.cli.running import run_async
-    from benderlab.daq.doctor import Finding, examine
-    from benderlab.daq.rig import claim_rig
+    from benderlab.daq.config.files import load_files
+    from benderlab.daq.procedures.doctor import Finding, examine
+    from benderlab.daq.rig.connection import claim_rig
+    from benderlab.daq.rig.terminal import attend
+    from benderlab.daq.service.checks import check_servers
 
     config, mounted = load_files(rig, specimen or (SPECIMEN_FILE if SPECIMEN_FILE.exists() else None), db)
 
@@ -50,7 +51,8 @@ def doctor(
         with claim_rig(config, mounted) as claimed, attend(claimed):
             if claimed.simulation is not None:
                 claimed.simulation.connect(test)
-            return await examine(claimed, mounted.state() if mounted else None, test), claimed.simulated
+            findings = await examine(claimed, mounted.state() if mounted else None, test)
+            return findings + await check_servers(config), claimed.simulated
 
     with _logging_wire(wire_log) if wire_log else nullcontext():
         findings, simulated = run_async(work())

@@ -174,7 +174,7 @@ def _check_choices(method: str, plot: Path | None) -> None:
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. Give --method one of: {', '.join(METHODS)}.")
     if plot is not None:
-        from benderlab.daq.plots.saving import check_figure_path
+        from benderlab.daq.outputs.plots.saving import check_figure_path
 
         check_figure_path(plot)
 
@@ -217,11 +217,11 @@ def _store(
     delay_sd_us: float,
     again: bool = False,
 ) -> "tuple[Result, Arrival]":
-    from benderlab.daq.bender.analysis import PickParameters, load_arrival
     from benderlab.daq.cli.running import run_async
     from benderlab.daq.config.base import override
     from benderlab.daq.config.specimen import load_specimen
-    from benderlab.daq.importing import import_records
+    from benderlab.daq.procedures.bender.analysis import PickParameters, load_arrival
+    from benderlab.daq.procedures.importing import import_records
     from benderlab.db.store import open_store
 
     specimen = load_specimen(specimen_file)
@@ -246,8 +246,8 @@ def _draw(
     plot: Path | None, saved: "list[SavedRecord]", arrival: "Arrival", delay_s: float, title: str
 ) -> None:
     if plot is not None:
-        from benderlab.daq.plots.bender import bender_figure
-        from benderlab.daq.plots.saving import save_figure
+        from benderlab.daq.outputs.plots.bender import bender_figure
+        from benderlab.daq.outputs.plots.saving import save_figure
 
         save_figure(
             bender_figure([each.record for each in saved], arrival, delay_s=delay_s, title=title), plot

@@ -11,7 +11,7 @@ from benderlab.daq.cli.output import print_json, print_table, remark
 if TYPE_CHECKING:
     from benderlab.analysis.equations.declaration import Coefficients
     from benderlab.analysis.equations.fitting import Fit
-    from benderlab.daq.derived.fit_data import FitData
+    from benderlab.daq.results.derived.fit_data import FitData
 
 Law = Literal["vs", "power", "strength"]
 Basis = Literal["dry", "saturated-bender", "saturated-column"]
@@ -55,7 +55,7 @@ def fit(
     """
     from benderlab.analysis.errors import InputError
     from benderlab.daq.cli.running import run_async
-    from benderlab.daq.derived.fit_data import checked_name, fit_law
+    from benderlab.daq.results.derived.fit_data import checked_name, fit_law
 
     if law is None:
         _list(db, json)
@@ -73,8 +73,8 @@ def fit(
         remark(text)
     entry, fitted = fit_law(law, name, data, limits)
     if plot:
-        from benderlab.daq.plots.fits import fit_figure
-        from benderlab.daq.plots.saving import save_figure
+        from benderlab.daq.outputs.plots.fits import fit_figure
+        from benderlab.daq.outputs.plots.saving import save_figure
 
         save_figure(fit_figure(entry, fitted), plot)
     if not dry_run:
@@ -96,7 +96,7 @@ async def _gather(
     db: str | None,
 ) -> "FitData":
     from benderlab.analysis.files.table import read_table
-    from benderlab.daq.derived import fit_data
+    from benderlab.daq.results.derived import fit_data
     from benderlab.db.store import open_store
 
     table = read_table(csv, expected=["stress_kpa"]) if csv else None

@@ -31,8 +31,8 @@ def report(
     out: Out, db: Database = None, run: Run = None, specimen: Specimen = None, identifiers: Identifiers = None
 ) -> None:
     """Write a test report: one HTML file that prints well."""
-    from benderlab.daq.export.selection import select
-    from benderlab.daq.report import write_report
+    from benderlab.daq.outputs.export.selection import select
+    from benderlab.daq.outputs.report import write_report
 
     async def work(store: "Store") -> list[str]:
         selection = await select(store, run=run, specimen=specimen, identifiers=identifiers)
@@ -55,8 +55,8 @@ def export(
     identifiers: Identifiers = None,
 ) -> None:
     """Write results or traces for other programs."""
-    from benderlab.daq.export import write_export
-    from benderlab.daq.export.selection import select
+    from benderlab.daq.outputs.export import write_export
+    from benderlab.daq.outputs.export.selection import select
 
     async def work(store: "Store") -> list[str]:
         selection = await select(store, run=run, specimen=specimen, identifiers=identifiers)

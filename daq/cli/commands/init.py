@@ -18,7 +18,7 @@ def init(
     json: Json = False,
 ) -> None:
     """Write rig, specimen and sequence files that run on simulators."""
-    from benderlab.daq.starter import write_starter_files
+    from benderlab.daq.config.starter import write_starter_files
 
     paths = write_starter_files(folder)
     if json:

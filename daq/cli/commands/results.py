@@ -28,7 +28,7 @@ def results(
     json: Json = False,
 ) -> None:
     """List the stored measurements, oldest first."""
-    from benderlab.daq.selection import select_results
+    from benderlab.daq.results.selection import select_results
 
     found = with_store(
         db, lambda s: select_results(s, run=run, specimen=specimen, kind=kind, grade=grade, last=last)

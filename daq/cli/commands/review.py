@@ -44,8 +44,8 @@ def show(
         result = await load_result(store, measurement)
         detail, history = await load_detail(store, result.result_id), await result_history(store, result.id)
         if plot is not None:
-            from benderlab.daq.bender.plot import result_figure
-            from benderlab.daq.plots.saving import save_figure
+            from benderlab.daq.outputs.plots.saving import save_figure
+            from benderlab.daq.outputs.plots.stored_bender import result_figure
 
             if result.kind != "bender":
                 raise InputError(
@@ -94,7 +94,7 @@ def override(
     json: Json = False,
 ) -> None:
     """Move a pick. The automatic one is kept."""
-    from benderlab.daq.review import override_pick
+    from benderlab.daq.review.picks import override_pick
 
     time_s = travel_time_us * 1e-6
     result = with_store(
@@ -109,7 +109,7 @@ def accept(
     measurement: Id, reason: Reason, author: Author = None, db: Database = None, json: Json = False
 ) -> None:
     """Accept a doubtful pick as it is."""
-    from benderlab.daq.review import accept_pick
+    from benderlab.daq.review.picks import accept_pick
 
     result = with_store(db, lambda s: accept_pick(s, measurement, reason=reason, author=author), deliver=True)
     _print(result, json)
@@ -143,8 +143,8 @@ def reanalyse(
 ) -> None:
     """Analyse again from the stored traces. Overrides stay in force."""
     from benderlab.analysis.errors import InputError
-    from benderlab.daq import review
-    from benderlab.daq.selection import select_results
+    from benderlab.daq.results.selection import select_results
+    from benderlab.daq.review import picks as review
     from benderlab.db.results import load_result
 
     if [bool(measurements), bool(run or specimen), everything].count(True) != 1:

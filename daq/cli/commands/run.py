@@ -41,8 +41,8 @@ def run(
 ) -> None:
     """Run a sequence of pressures, waits and measurements."""
     from benderlab.daq.bench import load_files, open_bench
-    from benderlab.daq.cli.console import attend
     from benderlab.daq.cli.running import run_async
+    from benderlab.daq.rig.terminal import attend
     from benderlab.daq.sequence import check_sequence, load_sequence, run_sequence
     from benderlab.daq.sequence.runner import check_options
     from benderlab.db.results import list_results

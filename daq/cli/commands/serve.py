@@ -55,8 +55,8 @@ def serve(
     Give it orders on the page, or with `benderlab control`.
     """
     from benderlab.analysis.errors import InputError
-    from benderlab.daq.background import until_first
     from benderlab.daq.cli.running import run_async
+    from benderlab.daq.common.background import until_first
     from benderlab.daq.config.mqtt import MqttConfig
     from benderlab.daq.config.rig import load_rig
     from benderlab.daq.service import open_service

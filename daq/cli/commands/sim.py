@@ -12,7 +12,7 @@ from benderlab.daq.cli.options import SPECIMEN_FILE, Commands, Json
 from benderlab.daq.cli.output import print_json, remark
 
 if TYPE_CHECKING:
-    from benderlab.daq.simulation import Specimen
+    from benderlab.daq.rig.simulation import Specimen
 
 _FAULT_FORM = "NAME[:INSTRUMENT][,after=N][,times=N|always][,on=TEXT][,amount=X][,setting=WORD]"
 
@@ -62,7 +62,7 @@ def sim(
     The first line of output is always JSON, with the addresses to put in the rig file.
     """
     from benderlab.analysis.errors import InputError
-    from benderlab.daq.simulation import SimulatedRig
+    from benderlab.daq.rig.simulation import SimulatedRig
 
     with ExitStack() as serving:
         try:
@@ -99,7 +99,7 @@ def sim(
 
 def _specimen(path: Path | None, seed: int) -> "Specimen | None":
     from benderlab.daq.config.specimen import load_specimen
-    from benderlab.daq.simulation import simulated_specimen
+    from benderlab.daq.rig.simulation import simulated_specimen
 
     if path is None and not SPECIMEN_FILE.exists():
         return None

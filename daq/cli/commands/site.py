@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from benderlab.analysis.site.profile import Layer
     from benderlab.analysis.site.response import SiteResponse
     from benderlab.daq.config.site import SiteConfig
-    from benderlab.daq.site.measured import MeasuredTest
+    from benderlab.daq.outputs.site.measured import MeasuredTest
 
 SITE_FILE = Path("site.toml")
 SiteFile = Annotated[Path, typer.Argument(metavar="FILE", help="The site file.")]
@@ -28,7 +28,7 @@ def register(commands: Commands) -> None:
 def init(file: SiteFile = SITE_FILE) -> None:
     """Write a commented site file that runs as it is."""
     from benderlab.analysis.errors import InputError
-    from benderlab.daq.starter import template
+    from benderlab.daq.config.starter import template
 
     if file.exists():
         raise InputError(f"{file} exists. Give another name.")
@@ -45,7 +45,7 @@ def run(
     """Surface acceleration and spectrum, for the saturated, dry and submerged densities."""
     from benderlab.analysis.site.response import site_response
     from benderlab.daq.config.site import load_site
-    from benderlab.daq.site import model, output
+    from benderlab.daq.outputs.site import model, output
 
     site = load_site(file)
     motion, layers = model.build_motion(site, file.parent), _layers(site, file, db)
@@ -64,8 +64,8 @@ def run(
     else:
         _print_response(response, layers)
     if out:
-        from benderlab.daq.plots.saving import save_figure
-        from benderlab.daq.plots.site import site_figure
+        from benderlab.daq.outputs.plots.saving import save_figure
+        from benderlab.daq.outputs.plots.site import site_figure
 
         output.write_tables(response, out)
         output.write_curves([(layer.name, layer.curves) for layer in layers], out)
@@ -87,8 +87,8 @@ def curves(
 ) -> None:
     """Export G/Gmax and damping against strain, for other site-response programs."""
     from benderlab.daq.config.site import load_site
-    from benderlab.daq.site.measured import each_usable
-    from benderlab.daq.site.output import write_curves
+    from benderlab.daq.outputs.site.measured import each_usable
+    from benderlab.daq.outputs.site.output import write_curves
 
     if specimen:
         named = [(soil.source, soil) for soil in each_usable(_tests({specimen}, db)[specimen], remark)]
@@ -118,7 +118,7 @@ def _tests(specimens: set[str], db: str | None) -> dict[str, list["MeasuredTest"
     if not specimens:
         return {}
     from benderlab.daq.cli.running import run_async
-    from benderlab.daq.site.measured import column_tests
+    from benderlab.daq.outputs.site.measured import column_tests
     from benderlab.db.store import open_store
 
     async def read() -> dict[str, list["MeasuredTest"]]:
@@ -129,7 +129,7 @@ def _tests(specimens: set[str], db: str | None) -> dict[str, list["MeasuredTest"
 
 
 def _layers(site: "SiteConfig", file: Path, db: str | None) -> list["Layer"]:
-    from benderlab.daq.site.model import build_layers
+    from benderlab.daq.outputs.site.model import build_layers
 
     specimens = {layer.curves.specimen for layer in site.layers if layer.curves.specimen}
     return build_layers(site, file.parent, _tests(specimens, db))

@@ -8,7 +8,7 @@ from benderlab.daq.cli.options import RIG_FILE, Commands, Database, Json, RigFil
 from benderlab.daq.cli.output import print_json
 
 if TYPE_CHECKING:
-    from benderlab.daq.background import Courier
+    from benderlab.daq.common.background import Sender
     from benderlab.daq.config.rig import RigConfig
 
 
@@ -26,9 +26,9 @@ def sync(
 ) -> None:
     """Send what is still owed to the broker and to the shared database. Safe while a test runs."""
     from benderlab.analysis.errors import InputError
-    from benderlab.daq.bench import load_files
     from benderlab.daq.cli.running import run_async
-    from benderlab.daq.errors import RigError
+    from benderlab.daq.common.errors import RigError
+    from benderlab.daq.config.files import load_files
 
     config, _ = load_files(rig, None, db)
     if config.database.shared_url is None and (everything or config.mqtt is None):
@@ -38,18 +38,18 @@ def sync(
     if json:
         print_json({c.key: {"sent": c.sent, "owed": owed, "problem": c.problem} for c, owed in done})
     else:
-        for courier, owed in done:
-            things = "Messages" if courier.key == "broker" else "Changes"
-            print(f"{things} sent to {courier.destination}: {courier.sent}. Still owed: {owed}.")
-    if problems := [courier.problem for courier, _ in done if courier.problem]:
+        for sender, owed in done:
+            things = "Messages" if sender.key == "broker" else "Changes"
+            print(f"{things} sent to {sender.destination}: {sender.sent}. Still owed: {owed}.")
+    if problems := [sender.problem for sender, _ in done if sender.problem]:
         raise RigError("\n".join(problems))
 
 
-async def _send(config: "RigConfig", everything: bool) -> list[tuple["Courier", int]]:
+async def _send(config: "RigConfig", everything: bool) -> list[tuple["Sender", int]]:
     import asyncio
 
-    from benderlab.daq.background import holding, store_lock
-    from benderlab.daq.delivery import couriers
+    from benderlab.daq.common.background import holding, store_lock
+    from benderlab.daq.service.delivery import senders
     from benderlab.db.mirror import owe_everything
     from benderlab.db.store import open_store
 
@@ -57,8 +57,8 @@ async def _send(config: "RigConfig", everything: bool) -> list[tuple["Courier", 
         if everything:
             async with holding(store_lock(store, "copy")):
                 await owe_everything(store)
-        chosen = couriers(config, store)
-        for courier in chosen:
-            courier.close()  # one attempt each, for as long as it takes
-        await asyncio.gather(*(courier.run() for courier in chosen))
-        return [(courier, await courier.owed()) for courier in chosen]
+        chosen = senders(config, store)
+        for sender in chosen:
+            sender.close()  # one attempt each, for as long as it takes
+        await asyncio.gather(*(sender.run() for sender in chosen))
+        return [(sender, await sender.owed()) for sender in chosen]

@@ -9,7 +9,7 @@ from benderlab.daq.cli.options import RIG_FILE, Commands, Json
 from benderlab.daq.cli.output import print_json
 
 if TYPE_CHECKING:
-    from benderlab.daq.mqtt.monitor import Monitor
+    from benderlab.daq.service.mqtt.monitor import Monitor
 
 _REFRESH_S = 0.25
 _GATHER_S = 1.0
@@ -34,12 +34,12 @@ def watch(
     json: Json = False,
 ) -> None:
     """Show all the rigs on a broker, live. With --json, print each message on a line."""
-    from benderlab.daq.background import until_first
     from benderlab.daq.cli.running import run_async
+    from benderlab.daq.common.background import until_first
     from benderlab.daq.config.base import override
     from benderlab.daq.config.mqtt import MqttConfig
     from benderlab.daq.config.rig import load_rig
-    from benderlab.daq.mqtt.monitor import Monitor
+    from benderlab.daq.service.mqtt.monitor import Monitor
 
     rig = rig or (RIG_FILE if host is None and RIG_FILE.exists() else None)
     given = {"host": host, "port": port, "username": username, "ca_file": ca_file}

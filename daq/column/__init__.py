@@ -1,7 +1,0 @@
-"""Resonant-column and torsional-shear tests, and the calibration of their drive."""
-
-from benderlab.daq.column.calibrate import calibrate_column
-from benderlab.daq.column.resonant import measure_resonant
-from benderlab.daq.column.torsional import measure_torsional
-
-__all__ = ["calibrate_column", "measure_resonant", "measure_torsional"]

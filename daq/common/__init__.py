@@ -1,0 +1,1 @@
+"""Errors, the clock and task helpers that every layer uses."""

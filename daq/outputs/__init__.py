@@ -1,0 +1,1 @@
+"""Plots, reports, exports and site response, made from stored results."""

@@ -1,0 +1,186 @@
+"""The selection as rows of AGS4 groups. Values are in the dictionary's units, and not yet rounded."""
+
+from benderlab.analysis.density import WATER_DENSITY_KG_M3
+from benderlab.daq.config.sample import SampleIdentity
+from benderlab.daq.outputs.export.selection import STATUS_WORDS, TEST_NAMES, Entry, Selection
+from benderlab.daq.outputs.export.table import Row, scaled
+from benderlab.db.store import SHORT_ID, now
+from benderlab.db.version import software_version
+
+EDITION = "4.1.1"
+_SIMULATED = "SIMULATED: no soil was tested."
+_NOT_STATED = "Not stated"
+_GRADE_MARKS = {"good": "", "doubtful": "DOUBTFUL.", "none": "NO RESULT."}
+
+
+def data_groups(selection: Selection) -> dict[str, list[Row]]:
+    sample = selection.sample
+    keys = _sample_keys(sample) | {"SPEC_REF": sample.specimen_ref, "SPEC_DPTH": sample.specimen_depth_m}
+    benders = [entry for entry in selection.entries if entry.result.kind == "bender"]
+    stages = {entry.number: _stage(entry) | _bender(entry) for entry in benders}
+    levels, derived = [], []
+    for series in selection.series:
+        first = series.levels[0]
+        about = f"State for the {TEST_NAMES[first.result.kind].lower()} test of this number in RESD."
+        stages[first.number] = _stage(first) | {"RESC_REM": _words(_simulated(selection), about)}
+        for place, entry in enumerate(series.levels, 1):
+            level_keys = keys | {"RESD_TESN": str(first.number), "RESD_MNUM": str(place)}
+            levels.append(level_keys | _level(entry))
+            if entry.result.grade != "none":
+                derived.append(level_keys | _derived(entry))
+    return {
+        "PROJ": [_project(selection)],
+        "TRAN": [_transmission(selection)],
+        "LOCA": [{"LOCA_ID": sample.location_id}],
+        "SAMP": [_sample_keys(sample)],
+        "RESG": [keys | _general(selection)],
+        "RESC": [keys | stages[number] for number in sorted(stages)],
+        "RESD": levels,
+        "RESP": derived,
+    }
+
+
+def _words(*sentences: str | None) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def _simulated(selection: Selection) -> str | None:
+    return _SIMULATED if selection.simulated else None
+
+
+def _sample_keys(sample: SampleIdentity) -> Row:
+    return {
+        "LOCA_ID": sample.location_id,
+        "SAMP_TOP": sample.sample_top_m,
+        "SAMP_REF": sample.sample_ref,
+        "SAMP_TYPE": sample.sample_type,
+        "SAMP_ID": sample.sample_id,
+    }
+
+
+def _project(selection: Selection) -> Row:
+    return {
+        "PROJ_ID": selection.sample.project_id,
+        "PROJ_NAME": selection.sample.project_name,
+        "PROJ_CLNT": selection.sample.client,
+        "PROJ_MEMO": _simulated(selection) or "",
+    }
+
+
+def _status(selection: Selection) -> str:
+    marks = ["SIMULATED"] * selection.simulated + ["INCOMPLETE"] * bool(selection.unfinished)
+    return ", ".join([*marks, "Draft"])
+
+
+def _transmission(selection: Selection) -> Row:
+    return {
+        "TRAN_ISNO": "1",
+        "TRAN_DATE": f"{now():%Y-%m-%d}",
+        "TRAN_PROD": selection.sample.laboratory or _NOT_STATED,
+        "TRAN_STAT": _status(selection),
+        "TRAN_DESC": _words(_simulated(selection), f"Small-strain tests of {selection.specimen.name}."),
+        "TRAN_AGS": EDITION,
+        "TRAN_RECV": selection.sample.client or _NOT_STATED,
+        "TRAN_DLIM": "|",
+        "TRAN_RCON": "+",
+        "TRAN_REM": f"Written by benderlab {software_version()}. Some fields have more decimal places than "
+        "the standard dictionary gives, which would round small times and strains away: see the TYPE rows.",
+    }
+
+
+def _general(selection: Selection) -> Row:
+    specimen, state = selection.specimen, selection.specimen.state()
+    gs, void_ratio = state.specific_gravity, state.void_ratio
+    kinds = dict.fromkeys(entry.result.kind for entry in selection.entries)
+    methods = dict.fromkeys(entry.result.method for entry in selection.entries)
+    damping = {"resonant": "Steady state (resonant column)", "torsional": "Loop area (torsional shear)"}
+    stopped = [f"Run {run.id[:SHORT_ID]}: {STATUS_WORDS[run.status]}." for run in selection.unfinished]
+    return {
+        "SPEC_DESC": specimen.notes or None,
+        "RESG_CONS": "Saturated" if specimen.saturated else None,
+        "RESG_SDIA": specimen.diameter_mm,
+        "RESG_HIGT": specimen.height_mm,
+        "RESG_MCI": None if specimen.water_content_pct is None else f"{specimen.water_content_pct:.1f}",
+        "RESG_BDEN": state.bulk_density_kg_m3 / 1e3,
+        "RESG_DDEN": scaled(selection.dry_density_kg_m3, 1e-3),
+        "RESG_IVR": void_ratio,
+        "RESG_PDEN": None if gs is None else f"{gs * WATER_DENSITY_KG_M3 / 1e3:.2f}",
+        "RESG_DAMP": "; ".join(damping[method] for method in methods if method in damping) or None,
+        "RESG_DEV": _words(*stopped) or None,
+        "RESG_REM": _words(_simulated(selection), f"Specimen {specimen.name}.", *selection.cautions),
+        "RESG_METH": "; ".join(TEST_NAMES[kind] for kind in kinds),
+        "RESG_LAB": selection.sample.laboratory,
+        "TEST_STAT": _status(selection),
+    }
+
+
+def _stage(entry: Entry) -> Row:
+    return {
+        "RESC_TESN": str(entry.number),
+        "RESC_CHGT": entry.state.height_m * 1e3,
+        "RESC_CDIA": entry.state.diameter_m * 1e3,
+        "RESC_INCE": entry.result.void_ratio,
+        "RESC_MNES": scaled(entry.result.effective_stress_pa, 1e-3),
+    }
+
+
+def _bender(entry: Entry) -> Row:
+    result = entry.result
+    low, high = result.vs_interval_m_s or (None, None)
+    density = f"Gmax uses {result.density_kg_m3:.0f} kg/m3 ({result.density_reason})."
+    return {
+        "RESC_BESE": f"Measurement {entry.number}, {result.measured_at:%Y-%m-%d %H:%M:%S} UTC",
+        "RESC_DBTE": scaled(result.length_m, 1e3),
+        "RESC_MAT": result.travel_time_s,
+        "RESC_MATM": f"{result.method.replace('_', ' ').capitalize()}, less the system delay",
+        "RESC_SWV": result.vs_m_s,
+        "RESC_SMGM": scaled(result.gmax_pa, 1e-6),
+        "RESC_REM": _remark(entry, density if result.gmax_pa else None),
+        "RESC_SWVL": low,
+        "RESC_SWVH": high,
+        "RESC_FREQ": None if result.grade == "none" else result.frequency_hz,
+        "RESC_GRAD": result.grade,
+    }
+
+
+def _level(entry: Entry) -> Row:
+    result = entry.result
+    return {
+        "RESD_SDIA": entry.state.diameter_m * 1e3,
+        "RESD_HIGH": entry.state.height_m * 1e3,
+        "RESD_CELL": scaled(entry.state.cell_pressure_pa, 1e-3),
+        "RESD_BP": entry.state.back_pressure_pa / 1e3,
+        "RESD_MEES": scaled(result.effective_stress_pa, 1e-3),
+        "RESD_AVSS": scaled(result.shear_strain, 100),
+        "RESD_SM": scaled(result.shear_modulus_pa, 1e-6),
+        "RESD_DMP": scaled(result.damping, 100),
+        "RESD_REM": _remark(entry, f"{TEST_NAMES[result.kind]}, measurement {entry.number}."),
+        "RESD_TEST": TEST_NAMES[result.kind],
+        "RESD_FREQ": result.frequency_hz,
+        "RESD_DSTR": scaled(entry.damping_strain, 100),
+        "RESD_GRAD": result.grade,
+    }
+
+
+def _derived(entry: Entry) -> Row:
+    result = entry.result
+    return {
+        "RESP_SMOD": scaled(result.gmax_pa, 1e-6),
+        "RESP_SSTR": scaled(result.effective_stress_pa, 1e-3),
+        "RESP_DAMP": scaled(result.damping, 100),
+        "RESP_SMRA": entry.modulus_ratio,
+        "RESP_REM": _remark(entry, f"{TEST_NAMES[result.kind]}."),
+    }
+
+
+def _remark(entry: Entry, about: str | None) -> str:
+    """The marks stand in a standard field, since an importer may drop the added ones."""
+    result = entry.result
+    verb = {"override": "Pick moved", "accepted": "Pick accepted"}.get(result.source)
+    return _words(
+        "SIMULATED." if result.simulated else None,
+        _GRADE_MARKS[result.grade],
+        about,
+        f"Flags: {', '.join(result.flags).replace('_', ' ')}." if result.flags else None,
+        f"{verb} by {result.author or 'an unnamed person'} ({result.reason})." if verb else None,
+    )

@@ -1,0 +1,114 @@
+"""Where a report or an export may go, and how it gets there whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from sqlalchemy import select
+
+from benderlab.analysis.errors import InputError
+from benderlab.daq.outputs.export.selection import Selection
+from benderlab.db.store import Store, new_id
+from benderlab.db.tables.core import captures, measurements, runs
+
+SUFFIXES = {".csv": "csv", ".ags": "ags4", ".npz": "npz", ".html": "html", ".htm": "html"}
+_NEVER_WRITTEN = (".pdf", ".xlsx", ".xls", ".docx", ".png", ".toml", ".db")
+_SQLITE_MARK = b"SQLite format 3\0"
+_SQLITE_COMPANIONS = ("-wal", "-shm", "-journal")
+
+
+async def check_destination(store: Store, selection: Selection, path: Path, format: str) -> None:
+    given = [selection.identifiers, *(run.plan.get("source") for run in selection.runs)]
+    _check(store, path, format, {str(name) for name in given if name} | await _imported_files(store))
+
+
+def _check(store: Store, path: Path, format: str, inputs: set[str]) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give a file name, such as {path / _example(format)}.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Make it, or choose another.")
+    if role := _role(store, path, inputs):
+        raise InputError(f"{path} is {role}, and is never overwritten. Choose another name.")
+    suffix = path.suffix.lower()
+    if suffix in _NEVER_WRITTEN or SUFFIXES.get(suffix, format) != format:
+        advice = " For a PDF, open that in a browser and print it." if suffix == ".pdf" else ""
+        raise InputError(
+            f"{path} would hold {format.upper()}, which its name belies. "
+            f"Give a name such as {_example(format)}.{advice}"
+        )
+
+
+def _example(format: str) -> str:
+    return "results" + next(suffix for suffix, name in SUFFIXES.items() if name == format)
+
+
+def _role(store: Store, path: Path, inputs: set[str]) -> str | None:
+    """What the file is, if it must be kept."""
+    real = path.resolve()
+    for ending in _SQLITE_COMPANIONS:
+        if real.name.endswith(ending) and _is_sqlite(Path(str(real).removesuffix(ending)), store):
+            return "part of a database"
+    if not path.exists():
+        return None
+    if not path.is_file():
+        return "not an ordinary file"
+    if _is_sqlite(real, store):
+        return "a database"
+    if real.suffix.lower() == ".toml":
+        return "a settings file"
+    if any(_same_file(real, source) for source in inputs):
+        return "an input of this database"
+    return None
+
+
+def _is_sqlite(path: Path, store: Store) -> bool:
+    # On POSIX, closing any handle to the open database would drop this process's locks on it.
+    if store.is_sqlite and _same_file(path, store.name):
+        return True
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(len(_SQLITE_MARK)) == _SQLITE_MARK
+    return False
+
+
+def _same_file(path: Path, other: str) -> bool:
+    with suppress(OSError, ValueError):
+        return path.samefile(other)
+    return False
+
+
+async def _imported_files(store: Store) -> set[str]:
+    """Every text that an import stored about its sources. The files' paths are among them."""
+    found: set[str] = set()
+    for column in (captures.c.detail, measurements.c.settings):
+        for row in await store.rows(select(column).join(runs).where(runs.c.kind == "import")):
+            found.update(_texts(row[column.name]))
+    return found
+
+
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write. It takes the place of `path` only if the block ends well."""
+    target = path.resolve()
+    draft = target.with_name(f"benderlab-{new_id()[:8]}.part")
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be written ({error.strerror or error}). "
+            "Check the folder and the free space, and close any program that has it open."
+        ) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()

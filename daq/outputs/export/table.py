@@ -1,0 +1,117 @@
+"""One row for each measurement, in the units that engineers use."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from benderlab.analysis.files.table import write_csv
+from benderlab.analysis.types import Interval
+from benderlab.daq.outputs.export.selection import Entry, Selection
+from benderlab.db.equations import Derivation, list_derivations
+from benderlab.db.store import Store
+
+Row = dict[str, str | float | None]
+
+_USERS_TEXT = ("specimen", "project_id", "location_id", "sample_id", "rig", "author", "reason")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+# A spreadsheet would turn these into numbers, dates or truth values. A short whole number comes to no harm.
+_CONVERTED = re.compile(
+    rf"(?![1-9]\d{{0,10}}$)([-+(]?\.?\d[\d\s.,:/%)-]*(e[-+]?\d+)?"
+    rf"|{_MONTH}[-/ ]?\d+|\d+[-/ ]?{_MONTH}|true|false)",
+    re.IGNORECASE,
+)
+
+
+async def write_table(store: Store, selection: Selection, path: Path) -> list[str]:
+    derived = await list_derivations(store, run_id=selection.run_id, specimen_id=selection.specimen_id)
+    rows = [
+        result_row(selection, entry) | _derived_cells(derived.get(entry.result.result_id, ()))
+        for entry in selection.entries
+    ]
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        write_csv(file, header, ([_cell(name, row.get(name)) for name in header] for row in rows))
+    return []
+
+
+def _cell(name: str, value: str | float | None) -> str | float | None:
+    if isinstance(value, float):
+        return float(f"{value:.10g}")  # without the noise that a change of unit leaves
+    if name in _USERS_TEXT and isinstance(value, str) and _CONVERTED.fullmatch(value):
+        return "'" + value
+    return value
+
+
+def scaled(value: float | None, factor: float) -> float | None:
+    return None if value is None else value * factor
+
+
+def result_row(selection: Selection, entry: Entry) -> Row:
+    result, state, sample = entry.result, entry.state, selection.sample
+    return {
+        "number": entry.number,
+        "specimen": result.specimen,
+        "simulated": result.simulated,
+        "kind": result.kind,
+        "measured_at_utc": f"{result.measured_at:%Y-%m-%d %H:%M:%S}",
+        "effective_stress_kpa": scaled(result.effective_stress_pa, 1e-3),
+        "grade": result.grade,
+        "flags": " ".join(result.flags),
+        **_with_interval("vs", "m_s", result.vs_m_s, result.vs_interval_m_s, 1.0),
+        **_with_interval("gmax", "mpa", result.gmax_pa, result.gmax_interval_pa, 1e-6),
+        "density_kg_m3": result.density_kg_m3,
+        "density_basis": result.density_basis,
+        "frequency_hz": result.frequency_hz,
+        "travel_time_us": scaled(result.travel_time_s, 1e6),
+        "tip_to_tip_mm": scaled(result.length_m, 1e3),
+        "stacks": result.stacks,
+        "shear_strain_pct": scaled(result.shear_strain, 100),
+        "shear_modulus_mpa": scaled(result.shear_modulus_pa, 1e-6),
+        "modulus_ratio": entry.modulus_ratio,
+        "damping_pct": scaled(result.damping, 100),
+        "damping_strain_pct": scaled(entry.damping_strain, 100),
+        "height_mm": state.height_m * 1e3,
+        "diameter_mm": state.diameter_m * 1e3,
+        "void_ratio": result.void_ratio,
+        "method": result.method,
+        "source": result.source,
+        "author": result.author,
+        "reason": result.reason,
+        "project_id": sample.project_id,
+        "location_id": sample.location_id,
+        "sample_id": sample.sample_id,
+        "sample_top_m": sample.sample_top_m,
+        "rig": result.rig,
+        "run_status": entry.run.status,
+        "run_id": result.run_id,
+        "step": result.step,
+        "sequence_step": result.sequence_step,
+        "part": result.part,
+        "id": result.id,
+    }
+
+
+def _with_interval(
+    name: str, unit: str, value: float | None, interval: Interval | None, factor: float
+) -> Row:
+    low, high = interval or (None, None)
+    return {
+        f"{name}_{unit}": scaled(value, factor),
+        f"{name}_low_{unit}": scaled(low, factor),
+        f"{name}_high_{unit}": scaled(high, factor),
+    }
+
+
+def _derived_cells(derivations: Sequence[Derivation]) -> Row:
+    """Headed `equation.key`, so that an estimate is never taken for a measurement."""
+    cells: Row = {}
+    for each in derivations:
+        if each.values:
+            cells[f"{each.equation}.grade"] = each.grade
+        for key, value in each.values.items():
+            cells[f"{each.equation}.{key}"] = value
+            if key in each.intervals:
+                cells[f"{each.equation}.low_{key}"], cells[f"{each.equation}.high_{key}"] = each.intervals[
+                    key
+                ]
+    return cells

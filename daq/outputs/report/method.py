@@ -1,0 +1,98 @@
+"""How the results were obtained, for the tests that the report holds."""
+
+from benderlab.daq.outputs.export.selection import Entry
+from benderlab.daq.outputs.report import wording as w
+from benderlab.daq.outputs.report.blocks import Block, Paragraph
+from benderlab.daq.outputs.report.contents import ReportContents
+from benderlab.daq.procedures.glossary import METHODS
+
+_BENDER = (
+    "One element sends a pulse through the specimen and the other receives it. The travel time t runs from "
+    "the start of the pulse to the arrival of the shear wave, less the delay of the apparatus. Vs = L/t, "
+    "where L is the distance between the tips, and Gmax = ρ Vs²."
+)
+_COLUMN = {
+    "resonant": (
+        "Resonant column.",
+        "The specimen is fixed at its base and twisted at its top by bursts of a sine wave, tuned to "
+        "resonance at each strain. The modulus follows from the resonant frequency by the equation of a "
+        "fixed-free rod with the drive's inertia at its end. The damping is that of the steady state, less "
+        "the drive's own where that is known; the free decay and the half-power width serve as checks.",
+    ),
+    "torsional": (
+        "Torsional shear.",
+        "The specimen is twisted in slow cycles. The secant modulus and the damping ratio follow from the "
+        "slope and the area of the loops of torque against twist.",
+    ),
+    "imported": (
+        "Imported column tests.",
+        "These were worked out from tables of another apparatus's readings. Their accuracy is not on record, "
+        "so they have no intervals.",
+    ),
+}
+_RADII = {
+    "modified": "the modified equivalent radius of Lee & Bae (2011), which follows from the fitted model",
+    "hardin-drnevich": "Hardin & Drnevich's equivalent radius, 2/3 of the specimen's",
+    "chen-stokoe": "Chen & Stokoe's equivalent radius, 0.82 to 0.79 of the specimen's",
+}
+_DENSITIES = {
+    "bulk": "The mass over the volume",
+    "saturated": "The saturated density",
+    "biot": "Less than the saturated density, since at the wave's frequency part of the pore water lags the "
+    "grains (Biot's theory; Kim, Lee & Youn, 2022)",
+}
+_CLOSING = (
+    "σ′ is the effective confining stress, and times are UTC. This report claims conformity with no standard."
+)
+
+
+def describe(contents: ReportContents) -> list[Block]:
+    entries = contents.selection.entries
+    blocks: list[Block] = []
+    if benders := [entry for entry in entries if entry.result.kind == "bender"]:
+        blocks.append(Paragraph(f"{_BENDER} {_picking(benders)}", "Bender elements."))
+    methods = {entry.result.method for entry in entries if entry.result.kind != "bender"}
+    blocks += [Paragraph(text, lead) for method, (lead, text) in _COLUMN.items() if method in methods]
+    rules = dict.fromkeys(s.test.curves.equivalent_radius for s in contents.selection.series if s.test)
+    if rules:
+        radii = " or ".join(_RADII[rule] for rule in rules)
+        text = (
+            f"Strain in torsion grows from the axis to the rim. It is quoted at {radii}. "
+            "The reference strain is that at which the fitted model's G/Gmax is one half."
+        )
+        blocks.append(Paragraph(text, "Strain."))
+    valued = [entry for entry in entries if entry.result.vs_m_s]
+    if densities := [
+        f"{text}: {w.numbers(found)}."
+        for basis, text in _DENSITIES.items()
+        if (found := [entry.number for entry in valued if entry.result.density_basis == basis])
+    ]:
+        blocks.append(Paragraph(" ".join(densities), "Density ρ."))
+    if any(entry.result.vs_interval_m_s for entry in entries):
+        blocks.append(Paragraph(_intervals(entries), "Intervals."))
+    return [*blocks, Paragraph(_CLOSING)]
+
+
+def _picking(benders: list[Entry]) -> str:
+    stacks = [entry.result.stacks for entry in benders if entry.result.stacks]
+    lines = [f"Each record is the mean of at least {min(stacks)} pulses."] if stacks else []
+    for method in dict.fromkeys(entry.result.method for entry in benders):
+        which = w.numbers(entry.number for entry in benders if entry.result.method == method)
+        lines.append(f"\nPick of {which}: {w.words(method)}. {METHODS.get(method, '')}")
+    return " ".join(lines)
+
+
+def _intervals(entries: list[Entry]) -> str:
+    lines = ["They are 95 % intervals."]
+    states = [entry.state for entry in entries]
+    if any(entry.result.kind == "bender" for entry in entries):
+        length_mm = 1e3 * max(state.length_sd_m for state in states)
+        lines.append(
+            "A bender's holds the errors of the pick, the delay and the length "
+            f"(standard deviation {length_mm:g} mm)."
+        )
+    if any(entry.result.method in ("resonant", "torsional") for entry in entries):
+        lines.append("A column's holds the scatter of its record and the error of the rig's constants.")
+    density_pct = 100 * max(state.density_sd for state in states)
+    lines.append(f"That of Gmax also holds the error of the density (standard deviation {density_pct:g} %).")
+    return " ".join([*lines, "None allows for sample disturbance or for differences between specimens."])

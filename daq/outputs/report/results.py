@@ -1,0 +1,154 @@
+"""The tables of measured results."""
+
+from benderlab.analysis.column.fit import ModelFit
+from benderlab.daq.outputs.export.selection import TEST_NAMES, Entry, Selection, Series
+from benderlab.daq.outputs.report import wording as w
+from benderlab.daq.outputs.report.blocks import Block, Cells, Column, table
+from benderlab.daq.outputs.report.contents import ReportContents
+
+_FLAGS = Column("Flags", style="text")
+
+
+def bender(selection: Selection) -> list[Block]:
+    entries = [entry for entry in selection.entries if entry.result.kind == "bender"]
+    if not entries:
+        return []
+    common = _common_flags(entries)
+    lengths = {w.fixed(entry.result.length_m, 2, 1e3) for entry in entries}
+    rows = [
+        {
+            w.NUMBER: str(entry.number),
+            Column("Time", "UTC", "word"): w.moment(entry.result.measured_at)[5:],
+            w.STRESS: w.stress(entry),
+            Column("L", "mm"): w.fixed(entry.result.length_m, 2, 1e3) if len(lengths) > 1 else "",
+            Column("t", "µs"): w.significant(entry.result.travel_time_s, 4, 1e6),
+            **w.stiffness(entry),
+            w.GRADE: w.grade(entry),
+            _FLAGS: _flags(entry, common),
+        }
+        for entry in entries
+    ]
+    notes = [f"L = {lengths.pop()} mm throughout." if len(lengths) == 1 else "", _common_note(common)]
+    return [table("Bender-element results", rows, notes)]
+
+
+def _common_flags(entries: list[Entry]) -> list[str]:
+    """Those of every row. In a long table they are said once, below it."""
+    shared = [flag for flag in entries[0].result.flags if all(flag in e.result.flags for e in entries)]
+    return shared if len(entries) > 2 else []
+
+
+def _common_note(common: list[str]) -> str:
+    return f"Every row also has the flags: {', '.join(map(w.words, common))}." if common else ""
+
+
+def _flags(entry: Entry, common: list[str]) -> str:
+    return ", ".join(w.words(flag) for flag in entry.result.flags if flag not in common)
+
+
+def series_name(series: Series) -> str:
+    first = series.levels[0]
+    return f"{TEST_NAMES[first.result.kind]}{w.at_stress(first)}"
+
+
+def column(selection: Selection) -> list[Block]:
+    single = [series.levels[0] for series in selection.series if len(series.levels) == 1]
+    blocks: list[Block] = []
+    if single:
+        rows = [
+            {w.NUMBER: "", Column("Test", style="word"): e.result.kind, w.STRESS: w.stress(e)} | _level(e, [])
+            for e in single
+        ]
+        blocks.append(table("Tests at one strain", rows))
+    for series in selection.series:
+        if len(series.levels) > 1:
+            common = _common_flags(series.levels)
+            rows = [_level(entry, common) for entry in series.levels]
+            blocks.append(table(series_name(series), rows, [*_series_notes(series), _common_note(common)]))
+    return blocks + _fits(selection)
+
+
+def _level(entry: Entry, common: list[str]) -> Cells:
+    result = entry.result
+    return {
+        w.NUMBER: str(entry.number),
+        Column("Frequency", "Hz"): w.fixed(result.frequency_hz, 2),
+        Column("Strain", "%", always=True): w.significant(result.shear_strain, scale=100),
+        Column("V_s", "m/s"): w.significant(result.vs_m_s),
+        Column("G", "MPa", always=True): w.significant(result.shear_modulus_pa, scale=1e-6),
+        Column("G/G_max"): w.fixed(entry.modulus_ratio, 3),
+        Column("Damping", "%", always=True): w.fixed(result.damping, 2, 100),
+        Column("at strain", "%"): w.significant(entry.damping_strain, scale=100),
+        w.GRADE: w.grade(entry),
+        _FLAGS: _flags(entry, common),
+    }
+
+
+def _series_notes(series: Series) -> list[str]:
+    if series.test is None:
+        return ["This test was cut short or gave no value, so no model was fitted."]
+    notes = list(series.test.curves.warnings)
+    if series.test.curves.min_damping is not None:
+        notes.append(f"Damping extrapolated to zero strain: {100 * series.test.curves.min_damping:.2f} %.")
+    if series.test.modulus_change is not None:
+        change = w.fixed(series.test.modulus_change, 1, 100)
+        notes.append(f"On repeating the smallest strain, its modulus had changed by {change} %.")
+    return notes
+
+
+def _fits(selection: Selection) -> list[Block]:
+    rows = [
+        {
+            Column("Test", style="word"): "" if rank else w.numbers(entry.number for entry in series.levels),
+            Column("Model", style="word"): fit.model,
+            Column("G_max", "MPa"): _parameter(fit, "gmax_pa", 1e-6),
+            Column("Reference strain", "%"): _parameter(fit, "reference_strain", 100),
+            Column("Exponent"): _parameter(fit, "a", 1) or _parameter(fit, "b", 1),
+            Column("χ²"): w.fixed(fit.chi_square, 1),
+            Column("Degrees of freedom"): str(fit.degrees_of_freedom),
+        }
+        for series in selection.series
+        if series.test
+        for rank, fit in enumerate(series.test.curves.fits)
+    ]
+    note = (
+        "Each test's best model comes first; ± is one standard error. With x the strain over the reference "
+        "strain and r = G/Gmax: hyperbolic, r = 1/(1 + x); modified hyperbolic, r = 1/(1 + x^a); "
+        "Ramberg-Osgood, r = 1/(1 + (2 r x)^(b − 1)). The exponent is a or b."
+    )
+    return [table("Fitted models", rows, [note])] if rows else []
+
+
+def _parameter(fit: ModelFit, name: str, scale: float) -> str:
+    if name not in fit.parameters:
+        return ""
+    if name in fit.unconstrained:
+        return "not fixed"
+    value, error = fit.parameters[name], fit.errors.get(name)
+    return w.with_error(value, error, scale) if error else w.significant(value, 3, scale)
+
+
+def comparison(contents: ReportContents) -> list[Block]:
+    number = {entry.result.id: entry.number for entry in contents.selection.entries}
+    doubtful = {entry.result.id for entry in contents.selection.entries if entry.result.grade == "doubtful"}
+    rows = [
+        {
+            w.NUMBER: f"{number[each.bender_id]}, {number[each.column_id]}",
+            Column("Column test", style="word"): each.kind,
+            w.STRESS: w.fixed(each.effective_stress_pa, 1, 1e-3),
+            Column("V_s", "ratio"): w.fixed(each.vs_ratio, 3),
+            Column("Expected", "ratio"): w.fixed(each.biot_vs_ratio, 3),
+            Column("Bender G_max", "MPa"): w.significant(each.bender_gmax_pa, scale=1e-6),
+            Column("Column G_max", "MPa"): w.significant(each.column_gmax_pa, scale=1e-6),
+            Column("G_max", "ratio"): w.fixed(each.gmax_ratio, 3),
+            Column("Agree", style="word"): "yes" if each.agree else "no",
+            w.GRADE: "doubtful" if {each.bender_id, each.column_id} & doubtful else "good",
+            Column("Note", style="text"): "bender after the column" if each.bender_after_column else "",
+        }
+        for each in contents.comparisons
+    ]
+    note = (
+        "Ratios are bender over column. The expected ratio of Vs is what the two densities alone would give. "
+        "Two moduli agree if they differ by less than their combined 95 % intervals."
+    )
+    return [table("Both tests at one stress", rows, [note])] if rows else []

@@ -1,0 +1,139 @@
+"""The first page: what was tested, what to be careful of, and what was found."""
+
+from collections.abc import Callable
+
+from benderlab.daq.outputs.export.selection import (
+    STATUS_WORDS,
+    TEST_NAMES,
+    Entry,
+    Selection,
+    count,
+    run_label,
+)
+from benderlab.daq.outputs.report import wording as w
+from benderlab.daq.outputs.report.blocks import Block, Column, Facts, Paragraph, table
+from benderlab.daq.outputs.report.contents import ReportContents, stages
+from benderlab.db.results import CORRECTED, Result
+
+_MOST_ROWS = 12
+_MOST_RUNS = 3
+_CHECKS: dict[str, Callable[[Result], bool]] = {
+    "Doubtful: look at the record before you use the value": lambda result: result.grade == "doubtful",
+    "No value could be given": lambda result: result.grade == "none",
+    "The pick was moved by a person": lambda result: result.method == "override",
+    "A value of the specimen was corrected after measuring: see the next section": lambda result: (
+        CORRECTED in result.flags
+    ),
+    "The rig's delay was not calibrated": lambda result: "uncalibrated" in result.flags,
+    "No strain was small enough to give Gmax": lambda result: "no_small_strain" in result.flags,
+    "The column test left the specimen softer, which may affect later results": lambda result: (
+        "damaged" in result.flags
+    ),
+}
+
+
+def title(selection: Selection) -> str:
+    names = {"bender": "bender-element", "resonant": "resonant-column", "torsional": "torsional-shear"}
+    kinds = {entry.result.kind for entry in selection.entries}
+    *others, last = (name for kind, name in names.items() if kind in kinds)
+    return (f"{', '.join(others)} and {last} tests" if others else f"{last} test").capitalize()
+
+
+def heading(selection: Selection) -> Facts:
+    sample = selection.sample
+    times = [entry.result.measured_at for entry in selection.entries]
+    period = " to ".join(dict.fromkeys(f"{time:%Y-%m-%d}" for time in (min(times), max(times))))
+    imported = all(run.kind == "import" for run in selection.runs)
+    depth = sample.sample_top_m if sample.specimen_depth_m is None else sample.specimen_depth_m
+    return Facts(
+        {
+            "Project": ", ".join(filter(None, (sample.project_id, sample.project_name))),
+            "Client": sample.client,
+            "Laboratory": sample.laboratory,
+            "Location": sample.location_id,
+            "Depth": None if depth is None else f"{depth:.2f} m",
+            "Imported" if imported else "Tested": period,
+            "Measurements": f"{len(selection.entries):,} in {count(len(selection.runs), 'run')}",
+            "Status": "Incomplete" if selection.unfinished else "Complete",
+        },
+        columns=2,
+    )
+
+
+def cautions(contents: ReportContents) -> list[str]:
+    selection = contents.selection
+    lines = [f"Run {run_label(r)}: {STATUS_WORDS[r.status]}." for r in selection.unfinished[:_MOST_RUNS]]
+    if more := selection.unfinished[_MOST_RUNS:]:
+        lines.append(f"{count(len(more), 'further run')} did not finish.")
+    if alarms := [entry for entry in contents.log if entry.level == "alarm"]:
+        codes = ", ".join(dict.fromkeys(w.words(alarm.code) for alarm in alarms))
+        lines.append(f"The rig raised {count(len(alarms), 'alarm')} ({codes}): see the last section.")
+    for text, applies in _CHECKS.items():
+        if found := [entry.number for entry in selection.entries if applies(entry.result)]:
+            lines.append(f"{text} ({w.numbers(found)}).")
+    if unfitted := [series.levels[0].number for series in selection.series if series.test is None]:
+        lines.append(
+            f"A column test was cut short or gave nothing, so has no curves (from {w.numbers(unfitted)})."
+        )
+    if selection.left_out:
+        lines.append(f"This report leaves out {count(len(selection.left_out), 'other run')} of the specimen.")
+    return lines + selection.cautions
+
+
+def findings(contents: ReportContents) -> list[Block]:
+    entries = contents.small_strain
+    if not any(entry.result.vs_m_s for entry in contents.selection.entries):
+        return [Paragraph("No measurement gave a value. The flags and the records below tell why.")]
+    blocks: list[Block] = []
+    if entries:
+        shown, which = _shown(entries)
+        rows = [
+            {w.NUMBER: str(e.number), Column("Test", style="word"): TEST_NAMES[e.result.kind]}
+            | {w.STRESS: w.stress(e), **w.stiffness(e), w.GRADE: w.grade(e)}
+            for e in shown
+        ]
+        blocks.append(table(f"Small-strain velocity and modulus{which}", rows))
+    return blocks + _curves(contents.selection)
+
+
+def _shown(entries: list[Entry]) -> tuple[list[Entry], str]:
+    if len(entries) <= _MOST_ROWS:
+        return entries, ""
+    ends = [next((e for e in reversed(stage) if e.result.vs_m_s), stage[-1]) for stage in stages(entries)]
+    if 3 <= len(ends) <= _MOST_ROWS:
+        return ends, ": each test's last value at each stress"
+    return w.spread(entries, _MOST_ROWS), f": {_MOST_ROWS} of the {len(entries):,} results, evenly spaced"
+
+
+def _curves(selection: Selection) -> list[Block]:
+    tests = [(s.levels, s.test.curves) for s in selection.series if s.test and len(s.test.curves.points) > 1]
+    rows = []
+    for levels, curves in w.spread(tests, _MOST_ROWS):
+        first, last = curves.points[0], curves.points[-1]
+        grades = {entry.result.grade for entry in levels}
+        rows.append(
+            {
+                w.NUMBER: f"{levels[0].number} to {levels[-1].number}",
+                Column("Test", style="word"): TEST_NAMES[levels[0].result.kind],
+                w.STRESS: w.stress(levels[0]),
+                Column("Strain", "%"): " to ".join(
+                    w.significant(p.shear_strain, 2, 100) for p in (first, last)
+                ),
+                Column("G", "MPa"): " to ".join(
+                    w.significant(p.shear_modulus_pa, 3, 1e-6) for p in (first, last)
+                ),
+                Column("Damping", "%"): _damping(first.damping, last.damping),
+                Column("Reference strain", "%"): w.significant(curves.reference_strain, 2, 100),
+                w.GRADE: grades.pop() if len(grades) == 1 else "mixed",
+            }
+        )
+    some = f" ({len(rows)} of {len(tests)} tests)" if len(rows) < len(tests) else ""
+    return [table(f"From the smallest strain to the largest{some}", rows)] if rows else []
+
+
+def _damping(first: float | None, last: float | None) -> str:
+    return (
+        ""
+        if first is None and last is None
+        else " to ".join(w.fixed(d, 1, 100) or "–" for d in (first, last))
+    )

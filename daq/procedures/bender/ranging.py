@@ -1,0 +1,158 @@
+"""Chooses the filter's gain and the scope's range, and repeats a record that they did not suit."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from benderlab.daq.common.errors import RigError
+from benderlab.daq.procedures.bender.recorder import Recorder, Shot
+from benderlab.db.captures import Capture
+from benderlab.drivers import ChannelSetup, FilterSettings, ScopeSetup
+
+AMPLIFIER_LIMIT_V = 4.0
+"""A 3944 saturates at about 4.5 V, and its low-pass stage then rounds off the evidence."""
+_GAINS_DB = (40.0, 20.0, 0.0)
+_FULLEST, _EMPTIEST = 1.2, 0.22  # of the range; the converter reaches 1.27
+_SPIKE_FREE = 0.99
+_USUAL_V_PER_VPP = 3e-4
+_ATTEMPTS = 6
+_PROBING_STACKS = 16
+_GENTLE_VPP, _GENTLE_HZ = 0.2, 1500.0
+_HUM_CYCLE_S = 0.025
+
+
+@dataclass
+class Levels:
+    """What the receiver has been seen to give, before any gain."""
+
+    background_v: float = 0.0
+    """Peak of the noise and hum in one shot. An average hides it, but it still has to fit the range."""
+    peaks_v_per_vpp: dict[float, float] = field(default_factory=dict)
+    """By drive frequency."""
+    most_vpp: float = np.inf
+    """The drive above which an amplifier of fixed gain saturates."""
+
+    def expected_v(self, shot: Shot) -> float:
+        peaks = self.peaks_v_per_vpp
+        nearest_hz = min(peaks, key=lambda hz: abs(np.log(hz / shot.frequency_hz)), default=None)
+        if nearest_hz is None:
+            return self.background_v + _USUAL_V_PER_VPP * shot.amplitude_vpp
+        margin = 1.0 if nearest_hz == shot.frequency_hz else 1.2
+        return self.background_v + margin * peaks[nearest_hz] * shot.amplitude_vpp
+
+
+class Ranger:
+    def __init__(self, recorder: Recorder, levels: Levels | None = None) -> None:
+        self.recorder = recorder
+        self.levels = levels or Levels()
+        self._rig = recorder.rig
+
+    async def listen(self, filter_settings: FilterSettings) -> Capture:
+        """One faint burst, harmless even to the coils. It shows the drive's cable, and the background."""
+        limits = self._rig.config.limits
+        shot = Shot(
+            frequency_hz=_GENTLE_HZ,
+            amplitude_vpp=min(_GENTLE_VPP, limits.coil_vpp, limits.bender_vpp),
+            duration_s=_HUM_CYCLE_S,
+            filter=filter_settings,
+            spacing_s=_HUM_CYCLE_S,
+            free_running=False,
+            label="Checking the cables",
+        )
+        expected_v = self.levels.background_v or 5e-3
+        capture, self.levels.background_v = await self._fitted(shot, expected_v, background_v=0.0)
+        await self.keep_as_ranging(capture)
+        return capture
+
+    async def record(self, shot: Shot) -> Capture:
+        """The first record that is well ranged, not yet kept. Those before it are kept as `ranging`."""
+        levels = self.levels
+        if shot.stacking != "scope" and shot.frequency_hz not in levels.peaks_v_per_vpp:
+            # These stacks are too slow to repeat.
+            await self.keep_as_ranging(
+                await self.record(replace(shot, stacking="scope", stacks=_PROBING_STACKS))
+            )
+        shot = replace(shot, amplitude_vpp=min(shot.amplitude_vpp, levels.most_vpp))
+        capture, peak_v = await self._fitted(shot, levels.expected_v(shot), levels.background_v)
+        levels.peaks_v_per_vpp[shot.frequency_hz] = peak_v / capture.settings["generator"]["amplitude_vpp"]
+        return capture
+
+    async def keep_as_ranging(self, capture: Capture) -> None:
+        await self.recorder.keep(replace(capture, purpose="ranging"))
+
+    async def _fitted(self, shot: Shot, expected_v: float, background_v: float) -> tuple[Capture, float]:
+        """A capture, and its peak before the gain."""
+        has_clipped = False
+        shot = await self._ranged(shot, expected_v)
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            capture = await self.recorder.record(shot)
+            await self._check_transmitter(capture)
+            receiver, gain = capture.traces["receiver"], _gain(capture.settings["filter"]["gain_db"])
+            # One shot has spikes, which an average does not: they may clip, but must not set the range.
+            is_single = shot.stacks == 1
+            size_v = np.abs(receiver.volts)
+            peak_v = float(np.quantile(size_v, _SPIKE_FREE) if is_single else size_v.max()) / gain
+            at_rail = bool(receiver.clipped) and (not is_single or peak_v * gain > _FULLEST * shot.range_v)
+            needed_v = (peak_v + (0.0 if is_single else background_v)) * gain
+            saturated = gain > 1 and needed_v > AMPLIFIER_LIMIT_V
+            clipped = at_rail or saturated
+            if clipped or needed_v > _FULLEST * shot.range_v:
+                has_clipped = True
+                better = await self._ranged(shot, (3.0 if at_rail else 1.1) * needed_v / gain)
+                if (
+                    saturated and better.filter == shot.filter and not self._can_lower_gain(shot)
+                ) or better == shot:
+                    better = self._with_less_drive(shot, background_v * gain)
+            elif needed_v < _EMPTIEST * shot.range_v and not (has_clipped and attempts_left < 2):
+                better = await self._ranged(shot, 1.3 * max(needed_v, 0.02 * shot.range_v) / gain)
+            else:
+                better = shot
+            if better == shot or not attempts_left:
+                break
+            await self.keep_as_ranging(capture)
+            shot = better
+        traces = capture.traces | {"receiver": replace(receiver, clipped=clipped)}
+        return replace(capture, traces=traces), peak_v
+
+    async def _ranged(self, shot: Shot, expected_v: float) -> Shot:
+        rig = self._rig
+        if rig.filter.adjustable:
+            gain_db = next((db for db in _GAINS_DB if expected_v * _gain(db) < AMPLIFIER_LIMIT_V), 0.0)
+            shot = replace(shot, filter=replace(shot.filter, gain_db=gain_db))
+        else:
+            gain_db = (await rig.filter.configure("receiver", shot.filter)).gain_db
+        probe = rig.config.channels.probes.get("receiver", 1.0)
+        range_v = min(expected_v * _gain(gain_db), AMPLIFIER_LIMIT_V if gain_db > 0 else np.inf)
+        wanted = ScopeSetup(channels={1: ChannelSetup(range_v=range_v, probe=probe)}, duration_s=1.0)
+        return replace(shot, range_v=rig.scope.nearest(wanted).channels[1].range_v)
+
+    def _can_lower_gain(self, shot: Shot) -> bool:
+        return self._rig.filter.adjustable and shot.filter.gain_db > 0
+
+    def _with_less_drive(self, shot: Shot, background_v: float) -> Shot:
+        """The last resort, and of no use if the background alone saturates the amplifier."""
+        if shot.amplitude_vpp <= _GENTLE_VPP or background_v > 0.8 * AMPLIFIER_LIMIT_V:
+            return shot
+        self.levels.most_vpp = shot.amplitude_vpp / 2.5
+        return replace(shot, amplitude_vpp=self.levels.most_vpp)
+
+    async def _check_transmitter(self, capture: Capture) -> None:
+        transmitter = capture.traces["transmitter"]
+        drive_vpp, seen_vpp = capture.settings["generator"]["amplitude_vpp"], float(np.ptp(transmitter.volts))
+        if transmitter.clipped or not 0.6 < seen_vpp / drive_vpp < 1.6:
+            await self.keep_as_ranging(capture)
+            raise TransmitterError(
+                f"The drive is {drive_vpp:.3g} Vpp, but the scope's "
+                f"CH{self._rig.config.channels.transmitter} "
+                f"shows {'over ' * bool(transmitter.clipped)}{seen_vpp:.2g} Vpp. "
+                "Connect the generator to the "
+                "bender transmitter and to that input; declare a probe in channels.probes."
+            )
+
+
+class TransmitterError(RigError):
+    """The scope does not show the burst that the generator was told to send."""
+
+
+def _gain(gain_db: float) -> float:
+    return float(10 ** (gain_db / 20))

@@ -1,0 +1,259 @@
+"""Takes one stacked record exactly as told, and repeats what a passing fault spoils."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from benderlab.analysis.bender import stack_blocks
+from benderlab.analysis.errors import InputError
+from benderlab.analysis.filters import FilterModel
+from benderlab.daq.common.tasks import finish
+from benderlab.daq.config.bender import Stacking
+from benderlab.daq.config.rig import Limits
+from benderlab.daq.procedures.bender.spacing import block_sizes, burst_period_s
+from benderlab.daq.rig.connection import Progress, Rig
+from benderlab.db.captures import Capture, Trace
+from benderlab.drivers import (
+    Burst,
+    ChannelSetup,
+    FilterSettings,
+    InstrumentError,
+    NoTriggerError,
+    ScopeSetup,
+    TransientError,
+    Waveform,
+)
+
+PRETRIGGER = 0.1
+"""Share of the record before the burst, where the noise is read."""
+_REARM_S = 0.006  # A TDS takes at most about 180 records a second.
+_ATTEMPTS = 4
+_RETRY_PAUSE_S = 1.0
+_SPARE_TRIGGERS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shot:
+    frequency_hz: float
+    amplitude_vpp: float
+    duration_s: float
+    filter: FilterSettings
+    spacing_s: float
+    """The least time from one burst to the next."""
+    range_v: float = 1.0
+    stacks: int = 1
+    stacking: Stacking = "scope"
+    free_running: bool = True
+    """False: the computer fires each burst, so none can follow if it dies."""
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class _Applied:
+    burst: Burst
+    filter: FilterSettings
+    scope: ScopeSetup
+
+    def as_settings(self) -> dict[str, dict[str, Any]]:
+        scope = asdict(self.scope)
+        scope["channels"] = {f"CH{number}": channel for number, channel in scope["channels"].items()}
+        return {"generator": asdict(self.burst), "filter": asdict(self.filter), "scope": scope}
+
+
+class Recorder:
+    def __init__(
+        self,
+        rig: Rig,
+        *,
+        keep: Callable[[Capture], Awaitable[object]],
+        warn: Callable[[str, str], Awaitable[None]],
+    ) -> None:
+        """`keep` commits a capture. `warn` takes a code and a message."""
+        self.rig = rig
+        self.keep, self.warn = keep, warn
+        self._channels = rig.config.channels
+        self._applied: _Applied | None = None
+
+    async def record(self, shot: Shot) -> Capture:
+        """The stack is returned for the caller to keep. Its blocks, if it has several, are kept here."""
+        check_amplitude(self.rig.config.limits, shot.amplitude_vpp)
+        sizes = block_sizes(shot.stacks, shot.stacking, self.rig.scope.average_counts)
+        blocks: list[Capture] = []
+        self._applied = None
+        try:
+            for index in range(len(sizes)):
+                blocks.append(await self._persistently(shot, sizes, index))
+                if len(sizes) > 1:
+                    await self.keep(replace(blocks[-1], purpose="block"))
+        except BaseException:
+            with suppress(InstrumentError):  # The first fault is the one to report.
+                await finish(self.rig.generator.output_off())
+            raise
+        await finish(self.rig.generator.output_off())
+        return blocks[0] if len(blocks) == 1 else _stacked(blocks)
+
+    async def _persistently(self, shot: Shot, sizes: list[int], index: int) -> Capture:
+        for attempt in range(1, _ATTEMPTS):
+            try:
+                return await self._block(shot, sizes, index)
+            except TransientError as error:
+                self._applied = None
+                if isinstance(error, NoTriggerError) and attempt > 1:
+                    raise
+                await self.warn("retry", f"{error} Trying again.")
+                await self.rig.generator.output_off()
+                await self.rig.clock.sleep(_RETRY_PAUSE_S * attempt)
+        return await self._block(shot, sizes, index)
+
+    async def _block(self, shot: Shot, sizes: list[int], index: int) -> Capture:
+        rig, size = self.rig, sizes[index]
+        if self._applied is None or self._applied.scope.averages != size:
+            self._applied = await self._apply(shot, size)
+        applied = self._applied
+
+        def show(count: int) -> None:
+            rig.notify(Progress(shot.label, sum(sizes[:index]) + count, shot.stacks))
+
+        await rig.scope.arm()
+        if index in (0, len(sizes) - 1):
+            await rig.scope.verify()  # Slow, but hidden behind the averaging.
+        try:
+            await self._acquire(shot, applied, show)
+        except NoTriggerError:
+            await rig.generator.verify()  # It names the cause if the output has tripped.
+            raise
+        stacks = await rig.scope.acquired()
+        signals = ("transmitter", "receiver") if index == 0 else ("receiver",)
+        traces, *_ = await _all(self._read(signals), rig.generator.verify(), rig.filter.verify("receiver"))
+        return Capture(
+            traces=traces,
+            frequency_hz=applied.burst.frequency_hz,
+            stacks=stacks,
+            settings=applied.as_settings(),
+            detail={"filter_delay_s": FilterModel(**asdict(applied.filter)).delay_s},
+        )
+
+    async def _apply(self, shot: Shot, size: int) -> _Applied:
+        rig = self.rig
+        setup = rig.scope.nearest(self._scope_setup(shot, size))
+        setup = replace(setup, start_s=-PRETRIGGER * setup.duration_s)
+        period_s = burst_period_s(max(shot.spacing_s, setup.duration_s + _REARM_S), size)
+        burst = Burst(
+            frequency_hz=shot.frequency_hz,
+            amplitude_vpp=shot.amplitude_vpp,
+            period_s=period_s if shot.free_running else None,
+        )
+        applied = _Applied(
+            *await _all(
+                rig.generator.set_burst(burst),
+                rig.filter.configure("receiver", shot.filter),
+                rig.scope.configure(setup),
+            )
+        )
+        # Before the scope is armed: a real Sync output fires even while the main one is off.
+        await rig.generator.output_on()
+        return applied
+
+    def _scope_setup(self, shot: Shot, size: int) -> ScopeSetup:
+        channels, probes = self._channels, self._channels.probes
+        inputs = {
+            channels.transmitter: ChannelSetup(
+                range_v=0.5 * shot.amplitude_vpp, probe=probes.get("transmitter", 1.0)
+            ),
+            channels.receiver: ChannelSetup(range_v=shot.range_v, probe=probes.get("receiver", 1.0)),
+        }
+        level_v = 1.0  # for the Sync output
+        if channels.trigger == f"CH{channels.transmitter}":
+            level_v = 0.1 * shot.amplitude_vpp
+        elif channels.trigger.startswith("CH"):
+            inputs.setdefault(int(channels.trigger[2]), ChannelSetup(range_v=4.0))
+        return ScopeSetup(
+            channels=inputs,
+            duration_s=shot.duration_s,
+            averages=size,
+            trigger_source=channels.trigger,
+            trigger_level_v=level_v,
+        )
+
+    async def _acquire(self, shot: Shot, applied: _Applied, show: Callable[[int], None]) -> None:
+        scope, size = self.rig.scope, applied.scope.averages
+        if applied.burst.period_s is not None:
+            await scope.wait_done(size * applied.burst.period_s, show)
+            return
+        # A burst that comes while the scope is not ready is lost, so there are some to spare.
+        for fired in range(size + _SPARE_TRIGGERS):
+            await scope.wait_ready()
+            await self.rig.generator.trigger()
+            await self.rig.clock.sleep(max(shot.spacing_s, applied.scope.duration_s))
+            if fired + 1 >= size and await scope.is_done():
+                return
+            show(min(fired + 1, size))
+        await scope.wait_done(applied.scope.duration_s)
+
+    async def _read(self, signals: tuple[str, ...]) -> dict[str, Trace]:
+        return {name: _trace(await self.rig.scope.read(getattr(self._channels, name))) for name in signals}
+
+
+def check_amplitude(limits: Limits, amplitude_vpp: float | None) -> None:
+    limit_vpp = limits.bender_vpp
+    if amplitude_vpp is not None and amplitude_vpp > limit_vpp:
+        raise InputError(
+            f"A drive of {amplitude_vpp:g} Vpp is above the rig's limits.bender_vpp of {limit_vpp:g}, "
+            "and could depolarise the element. Lower amplitude_vpp."
+        )
+
+
+async def _all(*work: Awaitable[Any]) -> list[Any]:
+    """Side by side. All end before a fault is raised, so that none runs on into the retry."""
+    outcomes = await asyncio.gather(*work, return_exceptions=True)
+    for outcome in outcomes:
+        if isinstance(outcome, BaseException):
+            raise outcome
+    return outcomes
+
+
+def _trace(waveform: Waveform) -> Trace:
+    return Trace(
+        samples=waveform.codes,
+        scale_v=waveform.scale_v,
+        offset_v=waveform.offset_v,
+        dt_s=waveform.dt_s,
+        t0_s=waveform.t0_s,
+        clipped=waveform.clipped,
+    )
+
+
+def _often_clipped(traces: list[Trace]) -> bool:
+    """Whether some instant is at the rail in a tenth of the blocks. A stray spike does no harm."""
+    sizes_v = [np.abs(trace.volts) for trace in traces if trace.clipped]
+    at_rail = sum((size_v >= 0.99 * size_v.max()).astype(int) for size_v in sizes_v)
+    return bool(np.max(at_rail) >= 0.1 * len(traces))
+
+
+def _stacked(blocks: list[Capture]) -> Capture:
+    """The mean of the good blocks, each weighted by its shots. Only those of full size can be compared."""
+    first = blocks[0]
+    full = [block for block in blocks if block.stacks == first.stacks]
+    stack = stack_blocks([block.traces["receiver"].volts for block in full])
+    kept = [block for index, block in enumerate(blocks) if index not in stack.rejected]
+    shots = [block.stacks or 1 for block in kept]
+    mean_v = np.average([block.traces["receiver"].volts for block in kept], axis=0, weights=shots)
+    receiver = replace(
+        first.traces["receiver"],
+        samples=mean_v.astype(np.float32),
+        scale_v=1.0,
+        offset_v=0.0,
+        clipped=_often_clipped([block.traces["receiver"] for block in kept]),
+    )
+    detail = {
+        "blocks": [block.stacks for block in blocks],
+        "rejected": stack.rejected,
+        "noise_v": stack.noise_v,
+    }
+    return replace(
+        first, traces=first.traces | {"receiver": receiver}, stacks=sum(shots), detail=first.detail | detail
+    )

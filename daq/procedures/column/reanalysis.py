@@ -1,0 +1,140 @@
+"""Analyses a stored column test again from its captures: every level, then the curves."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any, cast
+
+from benderlab.analysis.column.curves import Curves
+from benderlab.analysis.column.decay import hum_after_burst
+from benderlab.analysis.column.loops import pooled
+from benderlab.analysis.column.records import BurstRecord, UnusableRecordError
+from benderlab.analysis.column.resonance import Chain
+from benderlab.daq.config.base import parse
+from benderlab.daq.config.rig import RigConfig
+from benderlab.daq.procedures.column.curve_fit import at_fitted_radii, fit_curves
+from benderlab.daq.procedures.column.levels import LIMITS
+from benderlab.daq.procedures.column.readings import Reading, failed_analysis, level_analysis
+from benderlab.daq.procedures.column.recorder import burst_record
+from benderlab.daq.procedures.column.resonant_reading import check_sensitivity, resonant_reading
+from benderlab.daq.procedures.column.setup import ColumnKind, Setup, setup_from, specimen_rod
+from benderlab.daq.procedures.column.torsional import loops_reading, record_loops
+from benderlab.daq.results.recording import PRESSURE_MOVED, record_result
+from benderlab.db.calibrations import Calibration, load_calibration
+from benderlab.db.captures import Capture, load_captures
+from benderlab.db.column import add_column_test, finished_tests, withdraw_column_test
+from benderlab.db.measurements import Measurement, list_measurements
+from benderlab.db.results import Analysis, Result, load_analysis, load_parameters, load_result, result_history
+from benderlab.db.runs import load_run
+from benderlab.db.store import SHORT_ID, Store, Transaction
+
+_SEEN_ON_THE_RIG = frozenset(
+    {*LIMITS, "amplifier_mismatch", "target_missed", PRESSURE_MOVED, "differs_from_resonant"}
+)
+"""Flags that a level's own captures cannot give."""
+
+
+@dataclass(frozen=True)
+class StoredTest:
+    levels: list[Measurement]
+    ended_at: datetime | None
+    """None if it was cut short. It then gets no curves, since its run may yet be resumed."""
+
+
+@dataclass(frozen=True)
+class Reanalysis:
+    test: StoredTest
+    analyses: dict[str, Analysis]
+    """By measurement id."""
+    curves: Curves | None
+
+
+async def stored_tests(store: Store, run_id: str) -> list[StoredTest]:
+    """The column tests of a run, with the levels that have a result."""
+    levels = {
+        each.id: each for each in await list_measurements(store, run_id=run_id) if each.kind != "bender"
+    }
+    tests = [
+        StoredTest([levels.pop(level_id) for level_id in level_ids], ended_at)
+        for level_ids, ended_at in (await finished_tests(store, run_id)).items()
+    ]
+    unfinished = defaultdict(list)
+    for level in sorted(levels.values(), key=lambda level: level.part):
+        unfinished[level.sequence_step, level.kind].append(level)
+    return tests + [StoredTest(group, None) for group in unfinished.values()]
+
+
+async def analyse_test(store: Store, test: StoredTest, calibration: Calibration | None = None) -> Reanalysis:
+    """With the constants last used, unless given a calibration. Nothing is written."""
+    analyses: dict[str, Analysis] = {}
+    measured: dict[str, Analysis] = {}
+    for level in test.levels:
+        setup = await _setup(store, level, calibration)
+        analyses[level.id] = await _analyse_level(store, level, setup, next(iter(measured.values()), None))
+        if analyses[level.id].grade != "none":
+            measured[level.id] = analyses[level.id]
+    # The repeat alone makes no curve.
+    if test.ended_at is None or all("repeat" in analysis.flags for analysis in measured.values()):
+        return Reanalysis(test, analyses, None)
+    curves = await asyncio.to_thread(fit_curves, setup, measured)
+    return Reanalysis(test, analyses | at_fitted_radii(measured, curves), curves)
+
+
+async def record_test(transaction: Transaction, found: Reanalysis) -> list[Result]:
+    """Levels and curves change together, so that neither is ever seen without the other."""
+    results = [
+        await record_result(transaction, level, replace(found.analyses[level.id], source="reanalysis"))
+        for level in found.test.levels
+    ]
+    await withdraw_column_test(transaction, list(found.analyses))
+    if found.curves is not None:
+        last = [analysis for analysis in found.analyses.values() if analysis.grade != "none"][-1]
+        change, ended_at = last.detail["modulus_change"], found.test.ended_at
+        await add_column_test(transaction, results, found.curves, modulus_change=change, ended_at=ended_at)
+    return results
+
+
+async def _setup(store: Store, level: Measurement, calibration: Calibration | None) -> Setup:
+    run, current = await load_run(store, level.run_id), await load_result(store, level.id)
+    if calibration is None and current.calibration_id is not None:
+        calibration = await load_calibration(store, current.calibration_id)
+    # The run's copy of the rig file is of its start, and the file may have changed before a resume.
+    tables = run.rig_file | {"column": (await load_parameters(store, current.result_id))["column"]}
+    config = parse(RigConfig, tables, f"The rig file stored with run {run.id[:SHORT_ID]}")
+    return setup_from(config, cast(ColumnKind, level.kind), calibration)
+
+
+async def _analyse_level(store: Store, level: Measurement, setup: Setup, first: Analysis | None) -> Analysis:
+    original = await load_analysis(store, (await result_history(store, level.id))[0])
+    if original.grade == "none":  # the procedure stopped before it had the bursts for a reading
+        return failed_analysis(original.flags[0], setup, level.state)
+    captures = await load_captures(store, level.id)
+    try:
+        reading = await asyncio.to_thread(_reading, level, captures, original.detail, setup)
+    except UnusableRecordError as error:
+        return failed_analysis(error.flag, setup, level.state)
+    carried = _SEEN_ON_THE_RIG | ({"torque_unchecked"} if setup.calibration_id is None else set())
+    reading = replace(
+        reading,
+        flags=[*reading.flags, *(flag for flag in original.flags if flag in carried)],
+        detail=original.detail | reading.detail,
+    )
+    return level_analysis(reading, setup, level.state, first, repeat="repeat" in original.flags)
+
+
+def _reading(level: Measurement, captures: list[Capture], notes: Mapping[str, Any], setup: Setup) -> Reading:
+    def bursts(purpose: str) -> list[BurstRecord]:
+        return [burst_record(capture, setup.kind) for capture in captures if capture.purpose == purpose]
+
+    if setup.kind == "torsional":
+        frequency_hz = level.settings["frequency_hz"]
+        rod = specimen_rod(level.state, frequency_hz)
+        loops = pooled([record_loops(record, setup, rod) for record in bursts("loops")])
+        return loops_reading(loops, setup, rod, frequency_hz)
+    check_sensitivity(Chain(**notes["chain"]), setup, level.state)
+    peak = bursts("resonance")[notes["peak_burst"]]
+    hum = hum_after_burst(peak, notes["hum_removed_hz"])
+    peak = peak.without(hum).without_drive_hum(list(hum))
+    return resonant_reading(peak, bursts("half_power"), notes, setup, level.state)

@@ -1,0 +1,267 @@
+"""Fires one counted burst at the coils and commits what the oscilloscope saw. Nothing else drives them."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from benderlab.analysis.column.records import BurstRecord, UnusableRecordError, driven_phasor
+from benderlab.analysis.errors import InputError
+from benderlab.analysis.filters import FilterModel
+from benderlab.daq.common.tasks import finish
+from benderlab.daq.config.instruments import SIGNALS
+from benderlab.daq.procedures.column.setup import ColumnKind, check_trigger, column_config, sensors_for
+from benderlab.daq.rig.connection import Rig
+from benderlab.db.captures import Capture, Trace
+from benderlab.db.events import Level
+from benderlab.db.measurements import Measurement
+from benderlab.drivers.errors import InstrumentError, NoTriggerError, TransientError
+from benderlab.drivers.roles import Burst, ChannelSetup, FilterSettings, ScopeSetup
+
+GAIN_TOLERANCE = 1.5
+_MOST_RANGES = 4
+_LEAST_FILL = 0.06
+_MOST_FILTER_OUTPUT_V = 2.5
+_SYNC_RANGE_V = 4.0
+_AMPLITUDE_STEP_VPP = 1e-4  # A generator may round by this much, which is 5 % of a 33500's least output.
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoilBurst:
+    """A burst, the window to record, and the largest twist to expect."""
+
+    purpose: str
+    frequency_hz: float
+    torque_nm: float
+    cycles: int
+    start_s: float
+    duration_s: float
+    twist_rad: float
+
+
+def burst_record(capture: Capture, kind: ColumnKind) -> BurstRecord:
+    drive, motion = (capture.traces[signal] for signal in SIGNALS[kind])
+    return BurstRecord(
+        frequency_hz=capture.settings["generator"]["frequency_hz"],
+        cycles=capture.settings["generator"]["cycles"],
+        times_s=motion.times_s,
+        drive_v=drive.volts,
+        motion_v=motion.volts,
+        filter=FilterModel(**capture.settings.get("filter", {})),
+        clipped=bool(drive.clipped or motion.clipped),
+    )
+
+
+class Keeper(Protocol):
+    """A run, or a check that stores nothing."""
+
+    rig: Rig
+
+    async def add_capture(self, measurement: Measurement | None, capture: Capture) -> Capture: ...
+
+    async def log(self, level: Level, code: str, message: str) -> None: ...
+
+
+class ColumnRecorder:
+    """Keeps to the coil limit, and sets the ranges from what is expected, since every retry is a burst."""
+
+    def __init__(
+        self, run: Keeper, kind: ColumnKind, *, twist_limit_rad: float, limit_vpp: float = math.inf
+    ) -> None:
+        self.run = run
+        self.kind = kind
+        self.config = column_config(run.rig.config)
+        self.sensors = sensors_for(run.rig.config, kind)
+        check_trigger(run.rig.config, kind)
+        self.twist_limit_rad = twist_limit_rad
+        turned_up = self.config.torsional_amplifier_gain if kind == "torsional" else None
+        self.declared_gain = turned_up or self.config.amplifier_gain
+        self.amplifier_gain = self.declared_gain
+        """As last seen on the monitor, so that a turned knob cannot overdrive the specimen."""
+        self.captures = 0
+        self.fixed_gain = 1.0
+        """Of a filter that is set by hand, and so cannot be turned down for a large signal."""
+        self._measurement: Measurement | None = None
+        self._generator, self._scope = run.rig.column_generator, run.rig.column_scope
+        self._least_vpp, most_vpp = self._generator.amplitude_range_vpp
+        self._most_vpp = min(most_vpp, run.rig.config.limits.coil_vpp, limit_vpp)
+        self._floors_v = [0.0, 0.0]
+        self._lowpass_hz = 0.0
+        if self._most_vpp < self._least_vpp:
+            raise InputError(
+                f"limits.coil_vpp is below the generator's least output, {self._least_vpp:g} Vpp."
+            )
+
+    def begin(self, measurement: Measurement | None) -> None:
+        """Captures from now on belong to this measurement."""
+        self._measurement, self.captures = measurement, 0
+
+    @property
+    def torque_range_nm(self) -> tuple[float, float]:
+        return self._least_vpp * self._nm_per_vpp, self._most_vpp * self._nm_per_vpp
+
+    @property
+    def gain_as_declared(self) -> bool:
+        return 1 / GAIN_TOLERANCE < self.amplifier_gain / self.declared_gain < GAIN_TOLERANCE
+
+    def window_s(self, least_s: float) -> float:
+        """The shortest record that the scope has for this much time."""
+        return self._scope.nearest(ScopeSetup(channels={}, duration_s=least_s)).duration_s
+
+    async def fire(self, shot: CoilBurst) -> BurstRecord:
+        """The record may still be clipped or empty when no range helps. The analysis then refuses it."""
+        vpp = self._vpp(shot)
+        omega2 = (2 * math.pi * shot.frequency_hz) ** 2 if self.kind == "resonant" else 1
+        monitor_v = vpp * self._nm_per_vpp / self.sensors.torque_nm_per_v
+        expected_v = [monitor_v, shot.twist_rad * omega2 * self.sensors.motion_v_per_unit]
+        ranges_v = [1.05 * volts + floor for volts, floor in zip(expected_v, self._floors_v, strict=True)]
+        for attempt in range(1, _MOST_RANGES + 1):
+            capture = await self._capture_once_more_if_disturbed(shot, vpp, ranges_v)
+            better_v = self._better_ranges(capture, ranges_v) if attempt < _MOST_RANGES else None
+            capture = replace(capture, purpose="ranging" if better_v else shot.purpose)
+            record = burst_record(await self.run.add_capture(self._measurement, capture), self.kind)
+            if better_v is None:
+                break
+            # Clipping hides how far the specimen went, so near the limit the drive comes down as well.
+            if record.clipped and 8 * shot.twist_rad > self.twist_limit_rad:
+                vpp = max(vpp / 2, self._least_vpp)
+            ranges_v = better_v
+        self._learn(record, capture)
+        return record
+
+    @property
+    def _nm_per_vpp(self) -> float:
+        return self.amplifier_gain * self.config.monitor_v_per_coil_v * self.config.torque_nm_per_v / 2
+
+    def _vpp(self, shot: CoilBurst) -> float:
+        vpp = shot.torque_nm / self._nm_per_vpp
+        if vpp < self._least_vpp and shot.twist_rad * self._least_vpp / vpp > self.twist_limit_rad:
+            raise InputError(
+                "Even the generator's least output could pass the strain limit. "
+                "Turn the amplifier down, and set column.amplifier_gain to match."
+            )
+        return min(max(vpp, self._least_vpp), self._most_vpp)
+
+    async def _capture_once_more_if_disturbed(
+        self, shot: CoilBurst, vpp: float, ranges_v: list[float]
+    ) -> Capture:
+        try:
+            return await self._capture(shot, vpp, ranges_v)
+        except NoTriggerError:
+            raise
+        except TransientError as error:
+            await self.run.log("warning", "burst_repeated", f"{error} The burst is repeated.")
+            return await self._capture(shot, vpp, ranges_v)
+
+    async def _capture(self, shot: CoilBurst, vpp: float, ranges_v: list[float]) -> Capture:
+        settings = {}
+        gain = 1.0
+        if self.kind == "resonant":
+            settings["filter"] = asdict(await self._set_filter(shot.frequency_hz, ranges_v[1]))
+            gain = abs(complex(FilterModel(**settings["filter"]).response(shot.frequency_hz)))
+        burst = await self._generator.set_burst(
+            Burst(frequency_hz=shot.frequency_hz, amplitude_vpp=vpp, cycles=shot.cycles)
+        )
+        if burst.amplitude_vpp > 1.02 * vpp + _AMPLITUDE_STEP_VPP:
+            raise InstrumentError(f"The generator took {vpp:.3g} Vpp as {burst.amplitude_vpp:.3g}. Check it.")
+        setup = await self._scope.configure(self._scope_setup(shot, [ranges_v[0], ranges_v[1] * gain]))
+        if not self.captures:
+            await self._scope.verify()
+        await self._scope.arm()
+        await self._scope.wait_ready()
+        try:
+            await self._generator.output_on()
+            self.captures += 1
+            await self._generator.trigger()
+            await self._scope.wait_done(setup.start_s + setup.duration_s)
+            await self._generator.verify()
+        finally:
+            await finish(self._generator.output_off())
+        traces = {
+            signal: await self._read(channel)
+            for signal, channel in zip(SIGNALS[self.kind], setup.channels, strict=False)
+        }
+        if self.kind == "resonant":
+            await self.run.rig.filter.verify("accelerometer")
+            # The filter clips inside, and then rounds off the flat tops.
+            motion = traces["accelerometer"]
+            overloaded = np.abs(motion.volts).max() >= 0.95 * self.config.accelerometer_max_v
+            traces["accelerometer"] = replace(motion, clipped=motion.clipped or overloaded)
+        return Capture(
+            traces=traces,
+            frequency_hz=burst.frequency_hz,
+            stacks=1,
+            settings=settings | {"generator": asdict(burst), "scope": asdict(setup)},
+            detail={"motion_gain": gain},
+        )
+
+    async def _set_filter(self, frequency_hz: float, range_v: float) -> FilterSettings:
+        # Far enough above the signal that the cut-off's tolerance hardly moves the phase.
+        if not 7 < self._lowpass_hz / frequency_hz < 14:
+            self._lowpass_hz = float(f"{10 * frequency_hz:.2g}")
+        gain_db = 20 if 10 * range_v < min(_MOST_FILTER_OUTPUT_V, self.config.accelerometer_max_v / 2) else 0
+        wanted = FilterSettings(lowpass_hz=self._lowpass_hz, gain_db=gain_db)
+        applied = await self.run.rig.filter.configure("accelerometer", wanted)
+        self.fixed_gain = 1.0 if self.run.rig.filter.adjustable else 10 ** (applied.gain_db / 20)
+        return applied
+
+    def _scope_setup(self, shot: CoilBurst, ranges_v: list[float]) -> ScopeSetup:
+        wiring = self.run.rig.config.channels
+        probes = {str(signal): probe for signal, probe in wiring.probes.items()}
+        channels = {
+            getattr(wiring, signal): ChannelSetup(range_v=range_v, probe=probes.get(signal, 1.0))
+            for signal, range_v in zip(SIGNALS[self.kind], ranges_v, strict=True)
+        }
+        if wiring.trigger.startswith("CH"):
+            # The trigger level follows the channel's probe factor, and is limited by its range.
+            channels[int(wiring.trigger[2])] = ChannelSetup(range_v=_SYNC_RANGE_V)
+        return ScopeSetup(
+            channels=channels,
+            start_s=shot.start_s,
+            duration_s=shot.duration_s,
+            trigger_source=wiring.trigger,
+        )
+
+    async def _read(self, channel: int) -> Trace:
+        waveform = await self._scope.read(channel)
+        return Trace(
+            samples=waveform.codes,
+            scale_v=waveform.scale_v,
+            offset_v=waveform.offset_v,
+            t0_s=waveform.t0_s,
+            dt_s=waveform.dt_s,
+            clipped=waveform.clipped,
+        )
+
+    def _better_ranges(self, capture: Capture, ranges_v: list[float]) -> list[float] | None:
+        """Ranges at the sensors for another try, or None if this one will do."""
+        better_v = list(ranges_v)
+        channels = list(capture.settings["scope"]["channels"].values())[: len(capture.traces)]
+        gains = (1.0, capture.detail["motion_gain"])
+        for index, (trace, channel, gain) in enumerate(
+            zip(capture.traces.values(), channels, gains, strict=True)
+        ):
+            peak_v = float(np.abs(trace.volts).max())
+            if trace.clipped:
+                better_v[index] = 5 * channel["range_v"] / gain
+            elif peak_v < _LEAST_FILL * channel["range_v"]:
+                closer = ChannelSetup(range_v=1.5 * peak_v + trace.scale_v, probe=channel["probe"])
+                nearest = self._scope.nearest(ScopeSetup(channels={1: closer}, duration_s=1)).channels[1]
+                if nearest.range_v < channel["range_v"] / 3:
+                    better_v[index] = closer.range_v / gain
+        return None if better_v == ranges_v else better_v
+
+    def _learn(self, record: BurstRecord, capture: Capture) -> None:
+        """The amplifier's gain, and how much of each range offset and noise take."""
+        try:
+            drive = driven_phasor(record, record.drive_v, "no_coil_drive")
+        except UnusableRecordError:
+            return
+        coil_vpp = 2 * abs(drive.value) / self.config.monitor_v_per_coil_v
+        self.amplifier_gain = coil_vpp / capture.settings["generator"]["amplitude_vpp"]
+        driven = (record.times_s > 0) & (record.times_s < record.end_s)
+        self._floors_v = [
+            (abs(float(volts[driven].mean())) + 2 * float(np.std(np.diff(volts, 2))) / math.sqrt(6)) / gain
+            for volts, gain in ((record.drive_v, 1.0), (record.motion_v, capture.detail["motion_gain"]))
+        ]

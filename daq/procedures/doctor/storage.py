@@ -1,0 +1,57 @@
+"""Checks the local database and its calibrations, and stores nothing."""
+
+import tempfile
+
+from benderlab.analysis.errors import InputError
+from benderlab.daq.config.instruments import Test
+from benderlab.daq.config.rig import RigConfig
+from benderlab.daq.procedures.doctor.finding import Finding, failure
+from benderlab.db.calibrations import Calibration, latest_calibration
+from benderlab.db.errors import StorageError
+from benderlab.db.store import open_store
+
+
+async def check_store(config: RigConfig, test: Test, *, simulated: bool) -> list[Finding]:
+    path, calibration = config.database.path, None
+    try:
+        # SQLite also needs to make its journal beside the file.
+        tempfile.TemporaryFile(dir=path.parent).close()
+        if exists := path.exists():
+            async with open_store(path, create=False) as store:
+                calibration = await latest_calibration(
+                    store,
+                    rig=config.name,
+                    kind="bender" if test == "bender" else "column",
+                    simulated=simulated,
+                )
+    except OSError as error:
+        message = f"Cannot write in {path.parent} ({error.strerror}). Correct database.path in the rig file."
+        return [Finding("database", "failed", message, "unavailable")]
+    except (StorageError, InputError) as error:
+        return [failure("database", error)]
+    state = "opens" if exists else "will be made by the first measurement"
+    calibrated = _calibration(config, calibration) if test == "bender" else _drive_calibration(calibration)
+    return [Finding("database", "ok", f"{path} {state}."), calibrated]
+
+
+def _drive_calibration(calibration: Calibration | None) -> Finding:
+    if calibration is None:
+        message = "The drive's inertia and torque have not been measured. Run `benderlab calibrate column`."
+        return Finding("calibration", "warning", message, "uncalibrated")
+    inertia = calibration.constants["drive_inertia_kg_m2"]
+    return Finding(
+        "calibration", "ok", f"Drive inertia {inertia:.4g} kg m2, from {calibration.created_at:%Y-%m-%d}."
+    )
+
+
+def _calibration(config: RigConfig, calibration: Calibration | None) -> Finding:
+    if calibration is not None:
+        delay_us, polarity = calibration.constants["delay_s"] * 1e6, calibration.constants["polarity"]
+        message = f"Delay {delay_us:.1f} us and {polarity} polarity, from {calibration.created_at:%Y-%m-%d}."
+        return Finding("calibration", "ok", message)
+    if config.picking.delay_us is not None:
+        return Finding(
+            "calibration", "ok", f"The rig file declares a delay of {config.picking.delay_us:g} us."
+        )
+    message = "The rig's delay has not been measured. Run `benderlab calibrate`."
+    return Finding("calibration", "warning", message, "uncalibrated")

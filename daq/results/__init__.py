@@ -1,0 +1,1 @@
+"""Results: their fields, selection, storing and derived values."""

@@ -1,0 +1,274 @@
+"""The data for a fit, from a table or from stored measurements, and the fit that follows."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from benderlab.analysis.equations import fitting, sand
+from benderlab.analysis.equations.catalogue import BUILT_IN_NAMES
+from benderlab.analysis.equations.conversion import basis_of, convert
+from benderlab.analysis.equations.declaration import Basis, Coefficients, si_form
+from benderlab.analysis.errors import InputError
+from benderlab.analysis.files.table import Table
+from benderlab.analysis.specimen import SpecimenState
+from benderlab.analysis.types import FloatArray
+from benderlab.daq.results.derived.inputs import ELASTIC_STRAIN
+from benderlab.daq.results.derived.sands import specimens_of
+from benderlab.db.measurements import load_measurement
+from benderlab.db.results import Result, list_results
+from benderlab.db.runs import find_specimen
+from benderlab.db.store import Store
+
+LawName = Literal["vs", "power", "strength"]
+SAME_STRESS = 0.03
+SAME_VOID_RATIO = 0.005
+# Far outside these, a column is in another unit than its name says.
+_PLAUSIBLE = {
+    "stress_kpa": (0.1, 20e3),
+    "void_ratio": (0.05, 10),
+    "vs_m_s": (5, 5000),
+    "gmax_mpa": (0.5, 30e3),
+    "density_kg_m3": (200, 9000),
+    "sigma1f_kpa": (1, 200e3),
+    "qf_kpa": (1, 200e3),
+    "friction_angle_deg": (2, 80),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitData:
+    columns: dict[str, FloatArray]
+    """The arguments of the fitting function, in SI."""
+    basis: Basis
+    source: str
+    simulated: bool = False
+    void_ratios: Sequence[float] = ()
+    remarks: Sequence[str] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Point:
+    result: Result
+    state: SpecimenState
+    stress_pa: float
+    vs_m_s: float
+    gmax_pa: float = 0.0
+
+
+def checked_name(name: str) -> str:
+    name = name.strip().lower()
+    if name in BUILT_IN_NAMES:
+        raise InputError(f"{name} is a built-in sand. Store yours under another name, such as my-{name}.")
+    if not re.fullmatch(r"\w[\w. -]{0,63}", name):
+        raise InputError(
+            f"{name!r} cannot name a sand. Use up to 64 letters, digits, spaces, dots or dashes."
+        )
+    return name
+
+
+def fit_law(
+    law: LawName, name: str, data: FitData, limits: tuple[float, float] | None
+) -> tuple[Coefficients, fitting.Fit]:
+    """``limits`` are e_max and e_min."""
+    if law == "vs":
+        fit = fitting.fit_vs(**data.columns)
+    else:
+        fit = fitting.fit_power(**data.columns) if law == "power" else fitting.fit_strength(**data.columns)
+    fitted, valid = fit.law, dict(fit.valid)
+    if limits and isinstance(fitted, sand.VsLaw):
+        sand.relative_density(data.columns["void_ratio"], *limits)
+        fitted = replace(fitted, e_max=limits[0], e_min=limits[1])
+    if data.void_ratios:
+        valid["void_ratio"] = (min(data.void_ratios), max(data.void_ratios))
+    entry = Coefficients(
+        name,
+        fitted,
+        data.source,
+        valid,
+        fit.mean_error,
+        fit.spread,
+        data.basis,
+        1,
+        data.simulated,
+        fit.warnings,
+    )
+    return entry, fit
+
+
+def from_table(law: LawName, table: Table, basis: Basis | None, biot_corrected: bool | None) -> FitData:
+    if basis is None:
+        raise InputError(
+            f"Say which test gave the values in {table.name}: --basis dry, saturated-bender or "
+            "saturated-column. One sand gives a different Vs in each."
+        )
+    if table.find("sand") is not None and len({name.lower() for name in table.texts("sand")}) > 1:
+        raise InputError(f"{table.name} holds several sands. Fit one at a time.")
+    columns = {"stress_pa": _column(table, "stress_kpa")}
+    if law == "strength":
+        columns["sigma1f_pa"] = _failure_stresses(table, columns["stress_pa"])
+        columns["gmax_pa"], basis = _moduli(table, basis, biot_corrected)
+    else:
+        columns["vs_m_s"] = _column(table, "vs_m_s")
+    if law == "vs":
+        columns["void_ratio"] = _column(table, "void_ratio")
+    return FitData(columns=columns, basis=basis, source=f"fitted to {len(table.rows)} rows of {table.name}")
+
+
+def wants_stored_moduli(law: LawName, table: Table) -> bool:
+    """Whether a table of failures leaves Gmax to be looked up by specimen."""
+    return (
+        law == "strength" and table.find("gmax_mpa", "vs_m_s") is None and table.find("specimen") is not None
+    )
+
+
+def _column(table: Table, key: str) -> FloatArray:
+    values, (low, high) = table.numbers(key), _PLAUSIBLE[key]
+    for row, value in zip(table.rows, values, strict=True):
+        if not low <= value <= high:
+            raise InputError(
+                f"{table.name}, line {row.line}: {key} is {value:g}, "
+                f"not from {low:g} to {high:g}. Check its unit."
+            )
+    return values * si_form(key)[1]
+
+
+def _failure_stresses(table: Table, stress_pa: FloatArray) -> FloatArray:
+    if table.find("sigma1f_kpa") is None:
+        if table.find("qf_kpa") is not None:
+            return stress_pa + _column(table, "qf_kpa")
+        if table.find("friction_angle_deg") is not None:
+            return sand.failure_stress(_column(table, "friction_angle_deg"), stress_pa)
+        raise InputError(f"{table.name} needs a column sigma1f_kpa, qf_kpa or friction_angle_deg.")
+    sigma1f_pa = _column(table, "sigma1f_kpa")
+    for row, failure, stress in zip(table.rows, sigma1f_pa, stress_pa, strict=True):
+        if failure <= stress:
+            raise InputError(
+                f"{table.name}, line {row.line}: sigma1f_kpa is not above the confining stress. "
+                "If the column holds the deviator stress, name it qf_kpa."
+            )
+    return sigma1f_pa
+
+
+def _moduli(table: Table, basis: Basis, biot_corrected: bool | None) -> tuple[FloatArray, Basis]:
+    if table.find("gmax_mpa") is not None:
+        gmax_pa = _column(table, "gmax_mpa")
+    elif table.find("vs_m_s") is not None:
+        gmax_pa = _column(table, "density_kg_m3") * _column(table, "vs_m_s") ** 2
+    else:
+        raise InputError(f"{table.name} needs a column gmax_mpa, or vs_m_s and density_kg_m3, or specimen.")
+    if basis == "saturated-bender" and biot_corrected is None:
+        raise InputError(
+            "Say which density made these moduli: --biot-corrected (as benderlab reports Gmax) or "
+            "--uncorrected (the saturated density). A mix-up moves the friction angle by degrees."
+        )
+    # A corrected modulus is the skeleton's, which is what a column test measures.
+    return gmax_pa, "saturated-column" if basis == "saturated-bender" and biot_corrected else basis
+
+
+async def from_store(
+    store: Store, law: LawName, name: str, specimens: Sequence[str], basis: Basis | None
+) -> FitData:
+    """With no specimens named, those whose ``[material]`` names this sand."""
+    if law == "strength":
+        raise InputError("A strength fit needs your triaxial failures. Give them with --csv.")
+    ids = [(await find_specimen(store, each)).id for each in specimens] or await specimens_of(store, name)
+    points, remarks = await _stored_points(store, ids)
+    points, data = _on_one_basis(points, basis)
+    columns = {
+        "stress_pa": np.array([point.stress_pa for point in points]),
+        "vs_m_s": np.array([point.vs_m_s for point in points]),
+    }
+    if law == "vs":
+        for point in points:
+            if point.state.void_ratio is None:
+                raise InputError(
+                    f"The void ratio of {point.result.specimen} is unknown. Leave that specimen out."
+                )
+        columns["void_ratio"] = np.array(data.void_ratios)
+    return replace(data, columns=columns, remarks=[*remarks, *data.remarks])
+
+
+async def from_failures(store: Store, table: Table, basis: Basis | None) -> FitData:
+    """Each failure takes the Gmax last measured on its specimen at its stress."""
+    stress_pa, points = _column(table, "stress_kpa"), []
+    for row, name, stress in zip(table.rows, table.texts("specimen"), stress_pa, strict=True):
+        stored, _ = await _stored_points(store, [(await find_specimen(store, name)).id])
+        near = [point for point in stored if math.isclose(point.stress_pa, stress, rel_tol=SAME_STRESS)]
+        if not near:
+            raise InputError(
+                f"{table.name}, line {row.line}: {name} has no good measurement at {stress / 1e3:g} kPa."
+            )
+        points.append(near[-1])
+    points, data = _on_one_basis(points, basis)
+    columns = {
+        "stress_pa": stress_pa,
+        "gmax_pa": np.array([point.gmax_pa for point in points]),
+        "sigma1f_pa": _failure_stresses(table, stress_pa),
+    }
+    return replace(data, columns=columns, source=f"{data.source}, with the failures in {table.name}")
+
+
+async def _stored_points(store: Store, specimen_ids: Sequence[str]) -> tuple[list[_Point], list[str]]:
+    """Only the last measurement of each state counts, so that a long hold does not outweigh the rest."""
+    points: list[_Point] = []
+    left_out: Counter[str] = Counter()
+    for specimen_id in dict.fromkeys(specimen_ids):
+        kept: list[_Point] = []
+        for result in reversed(await list_results(store, specimen_id=specimen_id)):
+            if result.grade != "good" or result.vs_m_s is None:
+                left_out["not graded good"] += 1
+            elif not result.effective_stress_pa:
+                left_out["with no effective stress"] += 1
+            elif (result.shear_strain or 0) > ELASTIC_STRAIN:
+                left_out["above 0.001 % strain"] += 1
+            elif any(_same_state(point.result, result) for point in kept):
+                left_out["repeated later in the same state"] += 1
+            else:
+                state = (await load_measurement(store, result.id)).state
+                kept.append(
+                    _Point(
+                        result=result, state=state, stress_pa=result.effective_stress_pa, vs_m_s=result.vs_m_s
+                    )
+                )
+        points += reversed(kept)
+    return points, [f"Left out {count} measurements {why}." for why, count in left_out.items()]
+
+
+def _same_state(one: Result, other: Result) -> bool:
+    stresses = (one.effective_stress_pa or 0, other.effective_stress_pa or 0)
+    packing = abs((one.void_ratio or 0) - (other.void_ratio or 0))
+    return math.isclose(*stresses, rel_tol=SAME_STRESS) and packing < SAME_VOID_RATIO
+
+
+def _on_one_basis(points: list[_Point], basis: Basis | None) -> tuple[list[_Point], FitData]:
+    """Convert the points to the basis asked for, or else to that of most of them."""
+    if not points:
+        raise InputError("These specimens have no good small-strain measurement at a known stress.")
+    if len({point.result.simulated for point in points}) > 1:
+        raise InputError("Real and simulated specimens cannot share a fit. Choose with --specimen.")
+    basis = (
+        basis or Counter(basis_of(point.result.kind, point.state) for point in points).most_common(1)[0][0]
+    )
+    converted, changed = [], 0
+    for point in points:
+        try:
+            conversion = convert(point.result.kind, point.state, point.result.density_kg_m3, basis)
+        except InputError as refusal:
+            raise InputError(f"{point.result.specimen}: {refusal}.") from None
+        vs_m_s = point.vs_m_s * conversion.vs_factor
+        converted.append(replace(point, vs_m_s=vs_m_s, gmax_pa=conversion.density_kg_m3 * vs_m_s**2))
+        changed += conversion.note is not None
+    names = ", ".join(dict.fromkeys(point.result.specimen for point in points))
+    return converted, FitData(
+        columns={},
+        basis=basis,
+        source=f"fitted to {len(points)} measurements of {names}",
+        simulated=points[0].result.simulated,
+        void_ratios=[point.state.void_ratio for point in points if point.state.void_ratio is not None],
+        remarks=[f"Converted {changed} measurements to the {basis} basis."] if changed else [],
+    )

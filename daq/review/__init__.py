@@ -1,0 +1,1 @@
+"""Changes to stored results: overrides, reanalysis and corrections."""

@@ -1,0 +1,232 @@
+"""Second thoughts on a stored result. Each is a new revision; the earlier ones stay."""
+
+import getpass
+import math
+from collections.abc import AsyncIterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from benderlab.analysis.errors import InputError
+from benderlab.analysis.types import Interval
+from benderlab.daq.config.base import parse
+from benderlab.daq.config.picking import PickingConfig
+from benderlab.daq.procedures.bender.analysis import (
+    PickParameters,
+    analyse_bender,
+    modulus,
+    rig_parameters,
+    stored_parameters,
+)
+from benderlab.daq.results.recording import store_result
+from benderlab.db.calibrations import Calibration, latest_calibration
+from benderlab.db.captures import load_captures
+from benderlab.db.measurements import Measurement, load_measurement
+from benderlab.db.results import (
+    BY_A_PERSON,
+    Analysis,
+    Result,
+    load_analysis,
+    load_detail,
+    load_parameters,
+    load_result,
+    result_history,
+)
+from benderlab.db.runs import StoredRun, load_run
+from benderlab.db.store import Store
+
+LONGEST_REASON = 2000
+READING_PERIODS = 0.25
+"""Half-width of a reading by eye, as a share of the received period: from a lobe's foot to its peak."""
+_REVIEW_FLAGS = ("overridden", "accepted")
+_Z_95 = 1.96
+
+
+async def override_pick(
+    store: Store, measurement_id: str, *, travel_time_s: float, reason: str, author: str | None = None
+) -> Result:
+    """Put a person's travel time (from the burst's start, less the delay) in force."""
+    measurement, current = await _bender(store, measurement_id)
+    await _check_within_record(store, current, travel_time_s)
+    automatic = [r for r in await result_history(store, current.id) if r.source not in BY_A_PERSON][-1]
+    parameters = await stored_parameters(store, current)
+    vs_m_s = measurement.state.tip_to_tip_m() / travel_time_s
+    interval_m_s = _reading_interval(measurement, parameters, travel_time_s, current.frequency_hz)
+    analysis = replace(
+        await _reviewed(store, current, "overridden", reason, author),
+        source="override",
+        method="override",
+        # Where the picker saw no signal at all, a reading by eye cannot be vouched for.
+        grade="doubtful" if automatic.grade == "none" else "good",
+        travel_time_s=travel_time_s,
+        **modulus(measurement.state, vs_m_s, interval_m_s, current.frequency_hz),
+    )
+    return await store_result(store, measurement, analysis)
+
+
+async def accept_pick(store: Store, measurement_id: str, *, reason: str, author: str | None = None) -> Result:
+    """Record that a person stands behind the pick as it is."""
+    measurement, current = await _bender(store, measurement_id)
+    if current.vs_m_s is None:
+        raise InputError(f"Measurement {current.id[:8]} has no pick to accept. Give a travel time instead.")
+    analysis = await _reviewed(store, current, "accepted", reason, author)
+    if current.method == "override":
+        analysis = replace(analysis, grade=current.grade, flags=[*analysis.flags, "overridden"])
+    return await store_result(store, measurement, analysis)
+
+
+async def reanalyse(
+    store: Store, measurement_ids: Sequence[str], *, method: str | None = None, recalibrate: bool = False
+) -> AsyncIterator[Result]:
+    """Analyse again from the captures. A person's decision stays in force.
+
+    The levels of a column test share one fit, so any of them stands for the whole test.
+    """
+    chosen = [await load_measurement(store, typed) for typed in measurement_ids]
+    runs = {run_id: await load_run(store, run_id) for run_id in {each.run_id for each in chosen}}
+    if method is not None:
+        parse(PickingConfig, {"method": method}, "reanalyse")
+    for each in chosen:
+        _check_can_reanalyse(each, runs[each.run_id], method)
+    latest = {
+        each.id: await _new_calibration(store, each, runs[each.run_id]) for each in chosen if recalibrate
+    }
+    done: set[str] = set()
+    for each in chosen:
+        if each.id in done:
+            continue
+        if each.kind == "bender":
+            results = [await _pick_again(store, each, runs[each.run_id], method, latest.get(each.id))]
+        else:
+            results = await _fit_again(store, each, latest.get(each.id))
+        for result in results:
+            done.add(result.id)
+            yield result
+
+
+def _check_can_reanalyse(measurement: Measurement, run: StoredRun, method: str | None) -> None:
+    if measurement.kind == "bender":
+        return
+    if method is not None:
+        _require_bender(measurement)
+    name = f"Measurement {measurement.id[:8]}"
+    if run.kind == "import":
+        raise InputError(f"{name} was fitted from a table, and has no records. Fit the table again.")
+    if measurement.result_id is None:
+        raise InputError(f"{name} was cut short before its strain was reached. Measure it again.")
+
+
+async def _new_calibration(store: Store, measurement: Measurement, run: StoredRun) -> Calibration | None:
+    if run.kind == "import":  # imported files came from no rig of ours
+        return None
+    kind, command = (
+        ("bender", "calibrate") if measurement.kind == "bender" else ("column", "calibrate column")
+    )
+    calibration = await latest_calibration(store, rig=run.rig, kind=kind, simulated=run.simulated)
+    if calibration is None:
+        raise InputError(
+            f"The rig {run.rig} has no {kind} calibration. Run `benderlab {command}` first, "
+            "or choose other tests with --kind."
+        )
+    return calibration
+
+
+async def _pick_again(
+    store: Store,
+    measurement: Measurement,
+    run: StoredRun,
+    method: str | None,
+    calibration: Calibration | None,
+) -> Result:
+    """With the parameters last used, or the run's own for a measurement that was cut short before any."""
+    if measurement.result_id is None:
+        latest = await latest_calibration(store, rig=run.rig, kind="bender", simulated=run.simulated)
+        used = rig_parameters(PickingConfig(**run.rig_file.get("picking", {})), latest)
+    else:
+        used = PickParameters(**await load_parameters(store, measurement.result_id))
+    if calibration is not None:
+        used = rig_parameters(PickingConfig(method=used.method), calibration, used.guide_vs_m_s)
+    analysis = await analyse_bender(store, measurement, replace(used, method=method or used.method))
+    return await store_result(store, measurement, replace(analysis, source="reanalysis"))
+
+
+async def _fit_again(store: Store, level: Measurement, calibration: Calibration | None) -> list[Result]:
+    from benderlab.daq.procedures.column.reanalysis import analyse_test, record_test, stored_tests
+
+    tests = await stored_tests(store, level.run_id)
+    test = next(test for test in tests if any(each.id == level.id for each in test.levels))
+    found = await analyse_test(store, test, calibration)
+    async with store.transaction() as transaction:
+        return await record_test(transaction, found)
+
+
+def _require_bender(measurement: Measurement) -> None:
+    if measurement.kind != "bender":
+        raise InputError(f"Measurement {measurement.id[:8]} is a {measurement.kind} test, which has no pick.")
+
+
+async def _bender(store: Store, measurement_id: str) -> tuple[Measurement, Result]:
+    measurement = await load_measurement(store, measurement_id)
+    _require_bender(measurement)
+    return measurement, await load_result(store, measurement.id)
+
+
+async def _reviewed(store: Store, current: Result, flag: str, reason: str, author: str | None) -> Analysis:
+    """The result in force, signed by a person."""
+    return replace(
+        await load_analysis(store, current),
+        source="accepted",
+        grade="good",
+        flags=[*(name for name in current.flags if name not in _REVIEW_FLAGS), flag],
+        **signature(reason, author),
+    )
+
+
+def signature(reason: str, author: str | None) -> dict[str, Any]:
+    """The `reason` and `author` to store with a person's decision."""
+    if not reason.strip():
+        raise InputError("Give a reason: it is stored with the result and printed in the report.")
+    if len(reason) > LONGEST_REASON or len(author or "") > LONGEST_REASON or "\0" in reason + (author or ""):
+        raise InputError(
+            f"The reason and the author must each be plain text of up to {LONGEST_REASON} characters."
+        )
+    return {"reason": reason.strip(), "author": author or _login_name()}
+
+
+def _login_name() -> str | None:
+    with suppress(OSError, KeyError):
+        return getpass.getuser()
+    return None
+
+
+async def _check_within_record(store: Store, current: Result, travel_time_s: float) -> None:
+    detail = await load_detail(store, current.result_id)
+    spans = [
+        (
+            c.traces["receiver"].dt_s,
+            c.traces["receiver"].times_s[-1] - detail["records"][c.id]["burst_start_s"],
+        )
+        for c in await load_captures(store, current.id, purpose="data")
+        if c.id in detail["records"]
+    ]
+    earliest_s = 5 * min(dt_s for dt_s, _ in spans)
+    latest_s = max(end_s for _, end_s in spans) - detail["total_delay_s"]
+    if not earliest_s <= travel_time_s <= latest_s:
+        raise InputError(
+            f"A travel time of {travel_time_s * 1e6:.4g} us lies outside the records, which allow "
+            f"{earliest_s * 1e6:.0f} to {latest_s * 1e6:.0f} us. Check the unit."
+        )
+
+
+def _reading_interval(
+    measurement: Measurement, parameters: PickParameters, travel_time_s: float, frequency_hz: float | None
+) -> Interval:
+    length_m = measurement.state.tip_to_tip_m()
+    period_s = 1 / frequency_hz if frequency_hz else travel_time_s / 2  # two wavelengths in the path
+    half_width = math.hypot(
+        READING_PERIODS * period_s / travel_time_s,
+        _Z_95 * parameters.delay_sd_s / travel_time_s,
+        _Z_95 * measurement.state.length_sd_m / length_m,
+    )
+    vs_m_s = length_m / travel_time_s
+    return vs_m_s * math.exp(-half_width), vs_m_s * math.exp(half_width)

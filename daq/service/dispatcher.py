@@ -1,0 +1,182 @@
+"""Where every command arrives, from MQTT, the page or a terminal: checked, carried out, logged, answered."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from typing import Any, Literal
+
+from benderlab.analysis.errors import InputError
+from benderlab.daq.config.base import parse
+from benderlab.daq.sequence import check_sequence
+from benderlab.daq.service.commands import Command, Reply, UnfinishedError, read_payload
+from benderlab.daq.service.describe import printable
+from benderlab.daq.service.restart import Choice, begins_anew
+from benderlab.daq.service.runner import Runner
+from benderlab.db.errors import StorageError
+from benderlab.db.queue import QueueEntry, is_first_use, save_queue
+
+logger = logging.getLogger(__name__)
+
+LONGEST_QUEUE = 100
+LOGGED_REFUSALS_A_MINUTE = 30
+"""A program stuck in a loop must not fill the disk."""
+_LONGEST_ID = 120
+
+
+class Dispatcher:
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+        self._one_at_a_time = asyncio.Lock()
+        self._refused_s: deque[float] = deque(maxlen=LOGGED_REFUSALS_A_MINUTE)
+
+    async def command(self, command: Command, via: str) -> Reply:
+        async with self._one_at_a_time:
+            problem: Literal["unfinished"] | None = None
+            try:
+                await self._check(command)
+                accepted, message = True, await getattr(self, f"_{command.action}")(command)
+                await self._runner.changed()
+            except (InputError, StorageError, OSError) as error:
+                accepted, message = False, str(error)
+                problem = "unfinished" if isinstance(error, UnfinishedError) else None
+            except Exception as error:  # it would end the service, and with it the run in progress
+                logger.exception("A command failed")
+                accepted, message = False, f"benderlab failed unexpectedly ({error!r}). See its log."
+            reply = Reply(
+                id=command.id,
+                action=command.action,
+                accepted=accepted,
+                message=printable(message),
+                problem=problem,
+            )
+            return await self._logged(reply, via, command.model_dump(exclude_defaults=True))
+
+    async def remote(self, payload: bytes, retained: bool) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        try:
+            values = read_payload(payload)
+            command = await self._admit(values, retained)
+        except InputError as error:
+            given_id = printable(values["id"])[:_LONGEST_ID] if "id" in values else None
+            reply = Reply(id=given_id, action=None, accepted=False, message=printable(error))
+            return (await self._logged(reply, "mqtt", {"id": given_id})).as_dict()
+        return (await self.command(command, "mqtt")).as_dict()
+
+    async def _admit(self, values: dict[str, Any], retained: bool) -> Command:
+        if not self._runner.live["remote_commands"]:
+            raise InputError("Remote commands are off. The rig file allows them with mqtt.remote_commands.")
+        command = parse(Command, values, "command")
+        if command.id is None:
+            raise InputError("command: id is missing.")
+        if retained:
+            raise InputError("A retained command is not obeyed. Publish it without the retain flag.")
+        return command
+
+    async def _check(self, command: Command) -> None:
+        if command.id is not None:
+            try:
+                if not await is_first_use(self._runner.store, command.id):
+                    raise InputError(f"A command with the id {command.id} came before. Give each a new id.")
+            except StorageError:
+                if command.action not in ("pause", "abort"):
+                    raise
+        queue = self._runner.queue
+        if command.run_id is not None and not (queue and queue[0].run_id == command.run_id):
+            raise InputError(f"Run {command.run_id} is not the current one.")
+
+    async def _logged(self, reply: Reply, via: str, given: dict[str, Any]) -> Reply:
+        if not reply.accepted:
+            if (
+                len(self._refused_s) == LOGGED_REFUSALS_A_MINUTE
+                and time.monotonic() - self._refused_s[0] < 60
+            ):
+                return reply
+            self._refused_s.append(time.monotonic())
+        sender = f"{printable(given['by'])} ({via})" if "by" in given else via
+        verdict = "" if reply.accepted else " refused"
+        message = f"{(reply.action or 'command').capitalize()} from {sender}{verdict}: {reply.message}"
+        code = "command" if reply.accepted else "command_refused"
+        await self._runner.log("info", code, message, via=via, command=given)
+        return reply
+
+    def _first(self, action: str) -> QueueEntry:
+        if not self._runner.queue:
+            raise InputError(f"There is nothing to {action}.")
+        return self._runner.queue[0]
+
+    async def _start(self, command: Command) -> str:
+        runner, name = self._runner, str(command.sequence).removesuffix(".toml")
+        if len(runner.queue) >= LONGEST_QUEUE:
+            raise InputError(f"The queue is full, with {LONGEST_QUEUE} sequences.")
+        config, specimen = runner.project.load(runner.config)
+        sequence = await asyncio.to_thread(runner.project.sequence, name)
+        await asyncio.to_thread(check_sequence, sequence, config, specimen)
+        entry = QueueEntry(sequence=name, specimen=specimen.name, by=command.by)
+        choice, verb = None, "starts"
+        if run := await runner.unfinished(sequence, specimen.name):
+            choice = Choice(run.id, command.restart) if command.resume or command.restart else None
+            anew = await begins_anew(runner.store, run, choice)
+            verb = "begins again at its first pressure" if anew else "continues its unfinished run"
+        elif command.resume:
+            raise InputError(f"{name} has no unfinished run on {specimen.name} to resume.")
+        await save_queue(runner.store, config.name, [*runner.queue, entry])
+        if choice is not None:
+            runner.choices[entry.id] = choice
+        runner.queue.append(entry)
+        first = runner.queue[0]
+        if first is not entry:
+            held = f", which is {first.hold}: resume or abort that" if first.hold else ""
+            return (
+                f"{name} is queued behind {runner.queue[-2].sequence if not held else first.sequence}{held}."
+            )
+        if runner.rig is None:
+            return f"{name} {verb} on {specimen.name} once the instruments are connected."
+        runner.live.set(alarms=[])
+        return f"{name} {verb} on {specimen.name}."
+
+    async def _pause(self, command: Command) -> str:
+        first = self._first("pause")
+        if first.hold is not None:
+            raise InputError(f"{first.sequence} is {first.hold} already.")
+        self._runner.hold("paused", f"Paused by {command.by}." if command.by else "Paused.")
+        if self._runner.control is not None:
+            self._runner.control.pause()
+        return f"{first.sequence} pauses with the pressure held. A measurement in progress finishes first."
+
+    async def _resume(self, command: Command) -> str:
+        first, control = self._first("resume"), self._runner.control
+        if first.hold is None or (control is not None and control.aborted):
+            raise InputError(f"{first.sequence} is not paused.")
+        first.starts = 0
+        self._runner.restore_pressure = command.restore_pressure and control is None
+        self._runner.hold(None)
+        self._runner.live.set(alarms=[])
+        if control is not None:
+            control.resume()
+        return f"{first.sequence} carries on."
+
+    async def _abort(self, command: Command) -> str:
+        first = self._first("abort")
+        rest = " The rest of the queue waits for resume." if len(self._runner.queue) > 1 else ""
+        if self._runner.control is None:
+            await self._runner.abandon(first)
+        else:
+            self._runner.control.abort()
+            self._runner.hold("paused", "Aborting.")  # so that a crash just now does not restart it
+        return f"{first.sequence} is aborted, with the outputs off and the pressure held.{rest}"
+
+    async def _answer(self, command: Command) -> str:
+        prompt, answer = self._runner.live["prompt"], self._runner.answer
+        if prompt is None or answer is None or answer.done() or prompt["id"] != command.prompt_id:
+            raise InputError("That request is no longer open.")
+        answer.set_result(printable(command.answer).strip())
+        return f"Answered: {prompt['text']}"
+
+    async def _remove(self, command: Command) -> str:
+        waiting = [entry["id"] for entry in self._runner.live["queue"]]
+        found = [e for e in self._runner.queue if e.id in waiting and e.id.startswith(str(command.entry_id))]
+        if len(found) != 1:
+            raise InputError(f"{len(found)} of the waiting sequences have the id {command.entry_id}.")
+        self._runner.drop(found[0])
+        return f"{found[0].sequence} is taken off the queue."

@@ -1,0 +1,62 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib.text import Text
+
+from benderlab.analysis.bender import Arrival, BenderRecord, Candidate, RecordPicks
+from benderlab.daq.outputs.plots.bender import bender_figure
+from benderlab.daq.outputs.plots.saving import save_figure
+from tests.analysis.files.forms import DT_S, RX, T0_S, TX
+
+RECORD = BenderRecord(receiver_v=RX, transmitter_v=TX, dt_s=DT_S, t0_s=T0_S, name=r"$\x$.csv")
+PICKS = RecordPicks(
+    name="", frequency_hz=1e4, burst_start_s=10e-6, picks_s={"first_peak": 5e-4, "first_bump": None}
+)
+ARRIVAL = Arrival(
+    method="combined",
+    grade="doubtful",
+    flags=("ambiguous_lobe",),
+    vs_m_s=210.0,
+    travel_time_s=476e-6,
+    vs_interval_m_s=(170.0, 220.0),
+    dominant_frequency_hz=1e4,
+    polarity="normal",
+    candidates=tuple(Candidate(vs_m_s=vs, travel_time_s=0.1 / vs, weight=0.5) for vs in (210, 175)),
+    records=(PICKS,),
+)
+
+
+def texts(figure):
+    return {text.get_text() for text in figure.findobj(Text)}
+
+
+def test_a_point_sits_on_the_sample_that_it_was_picked_at():
+    figure = bender_figure([RECORD], ARRIVAL, delay_s=20e-6)
+    [point] = [line for line in figure.axes[0].lines if line.get_marker() == "o"]
+    sample = RX[round((5e-4 + 10e-6 + 20e-6 - T0_S) / DT_S)] - np.median(RX)
+    assert point.get_xydata()[0] == pytest.approx([500, 1e3 * sample])
+    assert {"D", "210 m/s", "175 m/s"} <= texts(figure)
+    assert "SIMULATED" not in texts(figure)
+
+
+def test_users_text_is_not_mathematics(tmp_path):
+    figure = bender_figure(
+        [replace(RECORD, name="$x^$.csv")], ARRIVAL, title=r"시료 $\nope^$", simulated=True
+    )
+    save_figure(figure, tmp_path / "a.png")
+    assert {"SIMULATED", r"시료 $\nope^$"} <= texts(figure)
+
+
+def test_a_long_record_is_thinned_without_losing_its_peak():
+    volts = np.zeros(500_000)
+    volts[234_567] = 0.5
+    figure = bender_figure([BenderRecord(receiver_v=volts, dt_s=2e-9)], ARRIVAL)
+    drawn = max((line.get_ydata() for line in figure.axes[0].lines), key=len)
+    assert len(drawn) < 6000
+    assert max(drawn) == 500
+
+
+def test_a_record_that_is_named_by_its_frequency_shows_it_once():
+    assert "10 kHz" in texts(bender_figure([replace(RECORD, name="10 kHz")], ARRIVAL))
+    assert "10 kHz   a.csv" in texts(bender_figure([replace(RECORD, name="a.csv")], ARRIVAL))
