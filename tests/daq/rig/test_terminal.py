@@ -29,7 +29,7 @@ async def test_keys_pressed_before_a_request_do_not_answer_it(monkeypatch):
         os.write(keyboard, b"stale\n")
         select.select([terminal], [], [])
         rig = SimpleNamespace(listeners=[], operator=None)
-        with terminal.attend(rig):
+        with attend(rig):
             assert await rig.operator("Move the cables.") == "fresh"
     os.close(keyboard)
 
