@@ -5,7 +5,7 @@ Points A to D are those of Yoo & Park (2015), Fig. 3.
 
 import numpy as np
 
-from benderlab.analysis.bender.traces import Trace, smoothed
+from benderlab.analysis.bender.traces import ReceiverTrace, smoothed
 from benderlab.analysis.types import FloatArray
 
 CLASSIC_METHODS = (
@@ -25,7 +25,7 @@ _VISIBLE = 0.03
 
 
 def classic_picks(
-    trace: Trace, *, sign: int, period_s: float, after_s: float, near_source: bool
+    trace: ReceiverTrace, *, sign: int, period_s: float, after_s: float, near_source: bool
 ) -> dict[str, float | None]:
     """Every pick later than `after_s`, for a wave of about `period_s` whose first motion is `sign`."""
     picks: dict[str, float | None] = dict.fromkeys(CLASSIC_METHODS)
@@ -119,7 +119,7 @@ def _aic(x: FloatArray) -> float:
     return 2.0 + int(np.argmin(criterion[2:-2]))
 
 
-def _cross_correlation(trace: Trace, wave: FloatArray) -> float | None:
+def _cross_correlation(trace: ReceiverTrace, wave: FloatArray) -> float | None:
     """Lag of the largest peak of the correlation with the drive."""
     drive = trace.drive(np.arange(0, trace.drive_s + trace.dt_s, trace.dt_s))[: wave.size]
     correlation = np.correlate(np.pad(wave, (0, drive.size - 1)), drive, mode="valid")
@@ -127,7 +127,7 @@ def _cross_correlation(trace: Trace, wave: FloatArray) -> float | None:
     return trace.start_s + vertex(correlation, best) * trace.dt_s if correlation[best] > 0 else None
 
 
-def _cross_spectrum(trace: Trace, wave: FloatArray, frequency_hz: float) -> float | None:
+def _cross_spectrum(trace: ReceiverTrace, wave: FloatArray, frequency_hz: float) -> float | None:
     """Group delay: the slope of the unwrapped cross-spectrum phase over the drive's main lobe."""
     size = 4 << wave.size.bit_length()
     frequency = np.fft.rfftfreq(size, trace.dt_s)

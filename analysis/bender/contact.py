@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from benderlab.analysis.bender.elements import Form, Spectra, element_response
-from benderlab.analysis.bender.traces import Trace, band_noise, prepare, resampled, sampled_drive
+from benderlab.analysis.bender.traces import ReceiverTrace, band_noise, prepare, resampled, sampled_drive
 from benderlab.analysis.bender.types import BenderRecord, SystemDelay
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.types import FloatArray
@@ -36,7 +36,7 @@ class _Fit:
 class _Contact:
     """The opening of each record, on one grid, against drives passed through a trial response."""
 
-    def __init__(self, traces: Sequence[Trace]) -> None:
+    def __init__(self, traces: Sequence[ReceiverTrace]) -> None:
         spans = [min(t.end_s, _PERIODS / (t.frequency_hz or 1e4) + LONGEST_DELAY_S) for t in traces]
         self.step_s = max(max(spans) / _CELLS, min(trace.dt_s for trace in traces))
         lead, size = _CELLS // 8, 4 * _CELLS

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benderlab.analysis.bender.traces import Trace, smoothed
+from benderlab.analysis.bender.traces import ReceiverTrace, smoothed
 from benderlab.analysis.types import FloatArray
 
 _HUM_HZ = 180.0
@@ -31,7 +31,7 @@ def leak_basis(drive: FloatArray, period: float) -> FloatArray:
     return np.column_stack(columns)
 
 
-def separate(trace: Trace, period_s: float) -> tuple[FloatArray, FloatArray]:
+def separate(trace: ReceiverTrace, period_s: float) -> tuple[FloatArray, FloatArray]:
     """The trace without drift and cross-talk, and the cross-talk alone.
 
     Each stretch counts by how quiet it is, so a wave that overlaps the drive is not fitted away.

@@ -1,4 +1,4 @@
-"""Gathers the onsets' chances into the lobes that could be the shear wave."""
+"""Gathers the onset probability into the lobes that could be the shear wave."""
 
 import math
 from collections.abc import Sequence
@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benderlab.analysis.bender.chances import LOG_STEP, Chances, onset_chances
-from benderlab.analysis.bender.look import FASTEST_WAVE_M_S, Look
-from benderlab.analysis.bender.survey import Packet
+from benderlab.analysis.bender.detection import Packet
+from benderlab.analysis.bender.onset_probability import LOG_STEP, OnsetProbability
+from benderlab.analysis.bender.preprocess import FASTEST_WAVE_M_S
 from benderlab.analysis.bender.traces import smoothed
 from benderlab.analysis.bender.types import Polarity
 from benderlab.analysis.types import Interval
@@ -41,10 +41,9 @@ class Lobe:
         return self.time_s < _FAR_FIELD_WAVELENGTHS * self.period_s
 
 
-def find_lobes(look: Look, length_m: float, polarity: Polarity) -> list[Lobe]:
+def find_lobes(probability: OnsetProbability | None, length_m: float, polarity: Polarity) -> list[Lobe]:
     """The plausible arrivals, likeliest first, with weights that sum to about one."""
-    chances = onset_chances(look, length_m, polarity)
-    lobes = _gathered(chances, _BLADE_ERROR_M / length_m) if chances else []
+    lobes = _gathered(probability, polarity, _BLADE_ERROR_M / length_m) if probability else []
     # Cross-talk that rings: no wave in soil is this fast.
     return [] if lobes and lobes[0].time_s * FASTEST_WAVE_M_S < length_m else lobes
 
@@ -60,16 +59,16 @@ def time_interval(lobes: Sequence[Lobe]) -> Interval:
     return float(low), float(high)
 
 
-def _gathered(chances: Chances, shared_error: float) -> list[Lobe]:
-    time, left = chances.time_s, chances.mass.copy()
-    blurred = smoothed(chances.mass.sum(axis=0), shared_error / LOG_STEP)
+def _gathered(probability: OnsetProbability, polarity: Polarity, shared_error: float) -> list[Lobe]:
+    time, left = probability.time_s, probability.mass(polarity).copy()
+    blurred = smoothed(left.sum(axis=0), shared_error / LOG_STEP)
     lobes: list[Lobe] = []
     while left.sum() > 1e-12 and len(lobes) < _MOST_LOBES:
         row, crest = np.unravel_index(
             np.argmax([smoothed(side, _CREST_WIDTH / LOG_STEP) for side in left]), left.shape
         )
         centre = float(time[crest])
-        packet = _packet_of(centre, chances.packets)
+        packet = _packet_of(centre, probability.packets)
         reach_s = max(_LOBE_REACH * packet.period_s, _LEAST_REACH * centre)
         for _ in range(3):
             near = np.abs(time - centre) <= reach_s
@@ -82,12 +81,12 @@ def _gathered(chances: Chances, shared_error: float) -> list[Lobe]:
                 time_s=centre,
                 sd_s=math.hypot(spread_s, shared_error * centre),
                 weight=float(share.sum()),
-                certainty=close * (1 - chances.unseen),
+                certainty=close * (1 - probability.unseen),
                 sign=-1 if row else 1,
-                sign_support=float(chances.sign_support[row]),
+                sign_support=float(probability.sign_support[row]),
                 period_s=packet.period_s,
                 packet_begin_s=min(max(packet.begin_s, 0.4 * packet.peak_s), 0.9 * centre),
-                misfit=chances.misfit,
+                misfit=probability.misfit,
             )
         )
         left[row, near] = 0

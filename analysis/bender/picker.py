@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import get_args
 
 from benderlab.analysis.bender.classic import CLASSIC_METHODS, classic_picks
+from benderlab.analysis.bender.evidence import OnsetEvidence, onset_evidence
 from benderlab.analysis.bender.intervals import vs_interval
 from benderlab.analysis.bender.lobes import find_lobes
-from benderlab.analysis.bender.look import first_look
-from benderlab.analysis.bender.traces import Trace, prepare
+from benderlab.analysis.bender.traces import ReceiverTrace
 from benderlab.analysis.bender.types import Arrival, BenderRecord, Candidate, Polarity, RecordPicks
 from benderlab.analysis.bender.verdict import Verdict, judge, judge_classic, record_flags
 from benderlab.analysis.errors import InputError
@@ -37,19 +37,38 @@ def pick_arrival(
     _check(records, length_m, delay_s, (length_sd_m, delay_sd_s), guide_vs_m_s)
     _check_choice("method", method, METHODS)
     _check_choice("polarity", polarity, get_args(Polarity))
-    traces = [prepare(record, delay_s) for record in records]
-    look = first_look(traces, length_m)
+    return arrival_from(
+        onset_evidence(records, length_m=length_m, delay_s=delay_s),
+        length_sd_m=length_sd_m,
+        delay_sd_s=delay_sd_s,
+        polarity=polarity,
+        method=method,
+        guide_vs_m_s=guide_vs_m_s,
+    )
+
+
+def arrival_from(
+    evidence: OnsetEvidence,
+    *,
+    length_sd_m: float = 0.0003,
+    delay_sd_s: float = 0.0,
+    polarity: Polarity = "unknown",
+    method: str = "combined",
+    guide_vs_m_s: float | None = None,
+) -> Arrival:
+    """The second, quick half of `pick_arrival`: choose, grade and add the classic picks."""
+    traces, prepared, length_m = evidence.traces, evidence.prepared, evidence.length_m
     guide_s = length_m / guide_vs_m_s if guide_vs_m_s else None
     verdict = judge(
-        find_lobes(look, length_m, polarity),
+        find_lobes(evidence.onset, length_m, polarity),
         traces,
-        signal_to_noise=look.survey.signal_to_noise,
+        signal_to_noise=prepared.detection.signal_to_noise,
         length_m=length_m,
         polarity=polarity,
         guide_s=guide_s,
     )
     picks = tuple(
-        _record_picks(*parts, verdict) for parts in zip(traces, look.waves, look.leaks, strict=True)
+        _record_picks(*parts, verdict) for parts in zip(traces, prepared.waves, prepared.leaks, strict=True)
     )
     verdict = judge_classic(verdict, picks, method, guide_s)
     arrival = Arrival(
@@ -82,7 +101,7 @@ def pick_arrival(
     )
 
 
-def _record_picks(trace: Trace, wave: FloatArray, leak: FloatArray, verdict: Verdict) -> RecordPicks:
+def _record_picks(trace: ReceiverTrace, wave: FloatArray, leak: FloatArray, verdict: Verdict) -> RecordPicks:
     picks: dict[str, float | None] = dict.fromkeys(CLASSIC_METHODS)
     if verdict.lobes:
         best = verdict.lobes[0]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from benderlab.analysis.bender.interference import drift_basis, leak_basis
-from benderlab.analysis.bender.traces import Trace, band_noise, resampled, sampled_drive
+from benderlab.analysis.bender.traces import ReceiverTrace, band_noise, resampled, sampled_drive
 from benderlab.analysis.types import FloatArray
 
 # No model of elements and soil is truer than this share of the wave's height, however clean the record.
@@ -31,7 +31,13 @@ def convolution_matrix(pulse: FloatArray) -> FloatArray:
 
 
 def pool(
-    traces: Sequence[Trace], gains: FloatArray, *, step_s: float, first: int, count: int, period_s: float
+    traces: Sequence[ReceiverTrace],
+    gains: FloatArray,
+    *,
+    step_s: float,
+    first: int,
+    count: int,
+    period_s: float,
 ) -> Pooled | None:
     """The likelihood of samples `first` to `count`; earlier ones, cross-talk and drift are left free.
 
@@ -74,7 +80,9 @@ class _Equations:
     noise: float
 
     @classmethod
-    def of(cls, trace: Trace, step_s: float, count: int, wave_from: int, period_s: float) -> "_Equations":
+    def of(
+        cls, trace: ReceiverTrace, step_s: float, count: int, wave_from: int, period_s: float
+    ) -> "_Equations":
         low = max(int(np.ceil(trace.start_s / step_s + 0.5)), -count // 3)
         whole = resampled(
             trace, trace.values, low, max(0, min(3 * count, int(trace.end_s / step_s - 0.5)) - low), step_s

@@ -7,7 +7,7 @@ import numpy as np
 
 from benderlab.analysis.bender.burst import drive_shape
 from benderlab.analysis.bender.interference import separate
-from benderlab.analysis.bender.traces import Trace, band_noise, resampled, smoothed
+from benderlab.analysis.bender.traces import ReceiverTrace, band_noise, resampled, smoothed
 from benderlab.analysis.bender.types import Burst
 from benderlab.analysis.types import FloatArray
 
@@ -16,7 +16,7 @@ _CELLS = 600
 _DRIVE_OVER_WAVE = 0.8
 
 
-def separate_blind(trace: Trace) -> tuple[FloatArray, FloatArray]:
+def separate_blind(trace: ReceiverTrace) -> tuple[FloatArray, FloatArray]:
     """As `separate`, with the drive read from its own cross-talk where that shows."""
     frequency = _leak_frequency(trace)
     if frequency is None:
@@ -24,7 +24,7 @@ def separate_blind(trace: Trace) -> tuple[FloatArray, FloatArray]:
     return separate(replace(trace, burst=_sine(frequency)), 1 / frequency)
 
 
-def merged(traces: Sequence[Trace], waves: Sequence[FloatArray]) -> Trace:
+def merged(traces: Sequence[ReceiverTrace], waves: Sequence[FloatArray]) -> ReceiverTrace:
     """The mean of the waves, as if one sine had driven it: whatever their drives, they share their onset."""
     base = max(traces, key=lambda trace: trace.end_s)
     total, cut_off = np.zeros_like(base.values), np.zeros_like(base.cut_off)
@@ -39,7 +39,7 @@ def merged(traces: Sequence[Trace], waves: Sequence[FloatArray]) -> Trace:
     return replace(base, values=total, noise=band_noise(total), burst=burst, cut_off=cut_off)
 
 
-def leak_end_s(trace: Trace, wave: FloatArray, leak: FloatArray) -> float:
+def leak_end_s(trace: ReceiverTrace, wave: FloatArray, leak: FloatArray) -> float:
     """A guessed drive leaves some of strong cross-talk behind, which must not pass for a wave."""
     height = np.abs(leak)
     if height.max() <= np.abs(smoothed(wave, 2)).max():
@@ -47,7 +47,7 @@ def leak_end_s(trace: Trace, wave: FloatArray, leak: FloatArray) -> float:
     return 1.2 * float(trace.time_s[height > 0.2 * height.max()][-1])
 
 
-def dominant_frequency(wave: FloatArray, trace: Trace) -> float:
+def dominant_frequency(wave: FloatArray, trace: ReceiverTrace) -> float:
     """Where the power per octave peaks, between two cycles in the record and six samples in a cycle."""
     part = wave[trace.time_s > 0]
     part = part - np.linspace(part[:8].mean(), part[-8:].mean(), part.size)
@@ -63,7 +63,7 @@ def _sine(frequency_hz: float) -> Burst:
     return Burst(start_s=0.0, frequency_hz=frequency_hz, cycles=1.0, amplitude=1.0, sign=1)
 
 
-def _leak_frequency(trace: Trace) -> float | None:
+def _leak_frequency(trace: ReceiverTrace) -> float | None:
     """The frequency of a single sine at time zero that explains the start of the trace, if one does."""
     step = max(trace.end_s / _CELLS, trace.dt_s)
     count = int(trace.end_s / step)

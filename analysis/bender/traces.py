@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benderlab.analysis.bender.burst import drive_shape, find_burst
+from benderlab.analysis.bender.resampling import cell_means
 from benderlab.analysis.bender.types import BenderRecord, Burst
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.types import FloatArray
@@ -18,7 +19,7 @@ _MAX_PERIODS = 100
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trace:
+class ReceiverTrace:
     """A receiver trace of unit height, signed as if the drive's first lobe were positive."""
 
     name: str
@@ -57,7 +58,7 @@ class Trace:
         return drive_shape(self.burst, time_s) if self.burst else np.zeros_like(time_s)
 
 
-def prepare(record: BenderRecord, delay_s: float) -> Trace:
+def prepare(record: BenderRecord, delay_s: float) -> ReceiverTrace:
     """Check a record, find its drive, and remove its offset and spikes."""
     volts = _checked(record)
     burst = _drive(record)
@@ -83,7 +84,7 @@ def prepare(record: BenderRecord, delay_s: float) -> Trace:
     volts = volts - (volts[:before].mean() if before >= 16 else np.median(volts))
     scale = float(np.abs(volts).max()) or 1.0
     values = volts / scale * (burst.sign if burst else 1)
-    return Trace(
+    return ReceiverTrace(
         name=record.name,
         values=values,
         start_s=first,
@@ -201,15 +202,13 @@ def _cut_off(x: FloatArray) -> NDArray[np.bool_]:
     return found
 
 
-def resampled(trace: Trace, values: FloatArray, first: int, count: int, step_s: float) -> FloatArray:
+def resampled(trace: ReceiverTrace, values: FloatArray, first: int, count: int, step_s: float) -> FloatArray:
     """Means of `values` over `count` cells centred on multiples of `step_s`; zero outside the trace."""
-    area = np.r_[0.0, np.cumsum(values)] * trace.dt_s
-    known = trace.start_s + trace.dt_s * (np.arange(area.size) - 0.5)
     edges = (np.arange(first, first + count + 1) - 0.5) * step_s
-    return np.asarray(np.diff(np.interp(edges, known, area)) / step_s)
+    return cell_means(values, trace.start_s, trace.dt_s, edges)
 
 
-def sampled_drive(trace: Trace, first: int, count: int, step_s: float) -> FloatArray:
+def sampled_drive(trace: ReceiverTrace, first: int, count: int, step_s: float) -> FloatArray:
     """The ideal drive, averaged over the same cells."""
     time = (first - 0.5 + (np.arange(8 * count, dtype=float) + 0.5) / 8) * step_s
     return np.asarray(trace.drive(time).reshape(count, 8).mean(axis=1))

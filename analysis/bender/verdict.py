@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from benderlab.analysis.bender.chances import FASTEST_SHEAR_M_S
 from benderlab.analysis.bender.flags import FLAGS
 from benderlab.analysis.bender.lobes import Lobe, time_interval
-from benderlab.analysis.bender.traces import Trace, smoothed
+from benderlab.analysis.bender.onset_probability import FASTEST_SHEAR_M_S
+from benderlab.analysis.bender.traces import ReceiverTrace, smoothed
 from benderlab.analysis.bender.types import Polarity, RecordPicks
 from benderlab.analysis.types import FloatArray, Grade, Interval
 
@@ -40,7 +40,7 @@ class Verdict:
 
 def judge(
     found: Sequence[Lobe],
-    traces: Sequence[Trace],
+    traces: Sequence[ReceiverTrace],
     *,
     signal_to_noise: float,
     length_m: float,
@@ -109,7 +109,7 @@ def judge_classic(
 
 
 def record_flags(
-    trace: Trace, wave: FloatArray, leak: FloatArray, picks: dict[str, float | None]
+    trace: ReceiverTrace, wave: FloatArray, leak: FloatArray, picks: dict[str, float | None]
 ) -> tuple[str, ...]:
     height = float(np.abs(smoothed(wave, 2)).max())
     bump, zero, peak = (picks[name] for name in ("first_bump", "zero_after_bump", "first_peak"))

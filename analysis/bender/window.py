@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benderlab.analysis.bender.detection import Packet, PooledResponse
 from benderlab.analysis.bender.elements import Spectra
-from benderlab.analysis.bender.survey import Overview, Packet
+from benderlab.analysis.bender.resampling import cell_means
 from benderlab.analysis.types import FloatArray
 
 STEPS, _STEPS_BEFORE_PEAK = 128, 86
@@ -32,31 +33,35 @@ class Window:
 
 
 def windows(
-    overview: Overview, packet: Packet, views: Iterable[View], *, length_m: float, drive_known: bool
+    pooled: PooledResponse, packet: Packet, views: Iterable[View], *, length_m: float, drive_known: bool
 ) -> list[Window]:
-    responses = [np.fft.irfft(spectrum)[: overview.time_s.size] for spectrum in _responses(overview)]
-    frequency_hz = np.fft.rfftfreq(2 * (overview.power.size - 1), overview.time_s[1] - overview.time_s[0])
+    responses = [np.fft.irfft(spectrum)[: pooled.time_s.size] for spectrum in _responses(pooled)]
+    fine_s = pooled.time_s[1] - pooled.time_s[0]
+    frequency_hz = np.fft.rfftfreq(2 * (pooled.power.size - 1), fine_s)
 
     def window(stretch: float, shift: float) -> Window:
         period_s = packet.period_s * stretch
         step_s = min(period_s / _STEPS_IN_PERIOD, packet.peak_s * stretch / _FEWEST_STEPS_TO_PEAK)
         time_s = packet.peak_s + step_s * (np.arange(STEPS, dtype=float) - _STEPS_BEFORE_PEAK + shift)
-        inside = (time_s > 0) & (time_s < overview.time_s[-1])
+        inside = (time_s > 0) & (time_s < pooled.time_s[-1])
         since_s = np.maximum(time_s, 0.05 * packet.peak_s)
-        sharp, calm, causal = (_cell_means(row, overview.time_s, time_s) / packet.height for row in responses)
+        edges_s = np.r_[time_s, time_s[-1] + step_s] - step_s / 2
+        sharp, calm, causal = (
+            cell_means(row, pooled.time_s[0], fine_s, edges_s) / packet.height for row in responses
+        )
         traces = [
             np.clip(calm, -3, 3),
             *(np.arcsinh(8 * response) / 2 for response in (sharp, calm, causal)),
-            np.arcsinh(30 * np.interp(time_s, overview.time_s, overview.leak) / packet.height),
+            np.arcsinh(30 * np.interp(time_s, pooled.time_s, pooled.leak) / packet.height),
             np.log(since_s / period_s) / 2,
             2 * np.log(since_s / packet.peak_s),
             np.minimum(length_m / since_s / _SOUND_IN_WATER_M_S, 2),
             np.ones(STEPS),
         ]
         facts = [
-            *np.log(np.interp(_BAND_PROBES / period_s, frequency_hz, overview.power) + 1e-3) / 3 + 1,
+            *np.log(np.interp(_BAND_PROBES / period_s, frequency_hz, pooled.power) + 1e-3) / 3 + 1,
             np.log(step_s / period_s * _STEPS_IN_PERIOD),
-            np.log(np.clip(overview.noise / packet.height, 1e-3, 1)) / 2 + 2,
+            np.log(np.clip(pooled.noise / packet.height, 1e-3, 1)) / 2 + 2,
             np.log(np.clip(length_m, 0.03, 0.25) / 0.1),
             float(not drive_known),
         ]
@@ -66,17 +71,11 @@ def windows(
     return [window(*view) for view in views]
 
 
-def _responses(overview: Overview) -> list[Spectra]:
+def _responses(pooled: PooledResponse) -> list[Spectra]:
     """The bursts divided out at each water level, and once more with no ripple before the onset."""
-    sharp, calm = (overview.matched / (overview.power + level) for level in _WATER_LEVELS)
-    band = overview.power / (overview.power + _WATER_LEVELS[1])
+    sharp, calm = (pooled.matched / (pooled.power + level) for level in _WATER_LEVELS)
+    band = pooled.power / (pooled.power + _WATER_LEVELS[1])
     cepstrum = np.fft.irfft(np.log(band + 0.01))
     cepstrum[cepstrum.size // 2 :] = 0
     minimum_phase = 2 * np.fft.rfft(cepstrum).imag
     return [sharp, calm, calm * np.exp(1j * minimum_phase)]
-
-
-def _cell_means(values: FloatArray, at_s: FloatArray, centres_s: FloatArray) -> FloatArray:
-    fine_s, step_s = at_s[1] - at_s[0], centres_s[1] - centres_s[0]
-    edges_s = np.r_[centres_s, centres_s[-1] + step_s] - step_s / 2
-    return np.asarray(np.diff(np.interp(edges_s, at_s + fine_s / 2, np.cumsum(values))) * fine_s / step_s)

@@ -1,4 +1,4 @@
-"""Specimens as the picker's first look leaves them, each with its true travel time."""
+"""Specimens as the picker's preprocessing leaves them, each with its true travel time."""
 
 import pickle
 from dataclasses import dataclass, replace
@@ -7,9 +7,9 @@ import numpy as np
 
 from benchmarks.onset.soils import CACHE
 from benchmarks.onset.specimens import TRAINING_CYLINDERS, draw
-from benderlab.analysis.bender.chances import packet_weights
-from benderlab.analysis.bender.look import first_look
-from benderlab.analysis.bender.survey import Overview, Packet
+from benderlab.analysis.bender.detection import Packet, PooledResponse
+from benderlab.analysis.bender.onset_probability import packet_weights
+from benderlab.analysis.bender.preprocess import preprocess
 from benderlab.analysis.bender.traces import prepare
 
 BATCH = 1000
@@ -17,7 +17,7 @@ BATCH = 1000
 
 @dataclass(frozen=True)
 class Example:
-    overview: Overview
+    pooled: PooledResponse
     packets: tuple[Packet, ...]
     packet_weights: np.ndarray
     length_m: float
@@ -26,7 +26,7 @@ class Example:
 
 
 def examples(batch: int) -> list[Example]:
-    """Slow to compute, so they are kept. Delete them after any change to the specimens or the first look."""
+    """Slow to compute, so they are kept. Delete them after any change to the specimens or preprocessing."""
     path = CACHE / f"examples-{batch}.pickle"
     if not path.exists():
         found = map(_example, range(batch * BATCH, (batch + 1) * BATCH))
@@ -37,16 +37,16 @@ def examples(batch: int) -> list[Example]:
 def _example(seed: int) -> Example | None:
     specimen = draw(seed, TRAINING_CYLINDERS, ray_share=0.45)
     traces = [prepare(record, specimen.delay_s) for record in specimen.records]
-    look = first_look(traces, specimen.length_m)
-    seen = look.survey
+    prepared = preprocess(traces, specimen.length_m)
+    seen = prepared.detection
     if not seen.packets:
         return None
-    overview = seen.overview
+    pooled = seen.pooled
     compact = replace(
-        overview,
-        matched=overview.matched.astype(np.complex64),
-        power=overview.power.astype(np.float32),
-        leak=overview.leak.astype(np.float32),
+        pooled,
+        matched=pooled.matched.astype(np.complex64),
+        power=pooled.power.astype(np.float32),
+        leak=pooled.leak.astype(np.float32),
     )
     weights = packet_weights(seen.packets, specimen.length_m)
     return Example(
@@ -54,6 +54,6 @@ def _example(seed: int) -> Example | None:
         seen.packets,
         weights,
         specimen.length_m,
-        look.drive_known,
+        prepared.drive_known,
         specimen.length_m / specimen.vs_m_s,
     )

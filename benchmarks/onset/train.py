@@ -62,7 +62,7 @@ def _shown(example: Example, count: int, rng: np.random.Generator) -> Iterator[t
             continue
         views = zip(np.exp(rng.normal(0, 0.1, times)), rng.uniform(-4, 4, times), strict=True)
         for window in windows(
-            example.overview, packet, views, length_m=example.length_m, drive_known=example.drive_known
+            example.pooled, packet, views, length_m=example.length_m, drive_known=example.drive_known
         ):
             onset = (example.travel_s - window.time_s[0]) / (window.time_s[1] - window.time_s[0])
             yield window.channels.T.astype(np.float16), onset

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benderlab.analysis.bender.detection import Packet
 from benderlab.analysis.bender.elements import Elements, wavelets
 from benderlab.analysis.bender.pooling import Pooled, convolution_matrix, pool
-from benderlab.analysis.bender.survey import Packet
-from benderlab.analysis.bender.traces import Trace
+from benderlab.analysis.bender.traces import ReceiverTrace
 from benderlab.analysis.types import FloatArray
 
 
@@ -111,7 +111,9 @@ class _Grid:
         )
 
 
-def onsets(traces: Sequence[Trace], gains: FloatArray, packet: Packet, offset: float) -> Onsets | None:
+def onsets(
+    traces: Sequence[ReceiverTrace], gains: FloatArray, packet: Packet, offset: float
+) -> Onsets | None:
     """`offset` moves the onsets tried later, by that share of a step."""
     grid = _Grid.around(packet, max(trace.end_s for trace in traces))
     traces = [replace(trace, start_s=trace.start_s - offset * grid.step_s) for trace in traces]

@@ -1,4 +1,4 @@
-"""A first look at all the records together: is there a wave, of what period, and roughly when?
+"""Finds the wave packets in all the records together: is there a wave, of what period, and roughly when?
 
 Every record is the same impulse response driven by a different burst, so dividing out the bursts
 leaves one trace in which the wave no longer moves with frequency.
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benderlab.analysis.bender.elements import Spectra
-from benderlab.analysis.bender.traces import Trace, band_noise, resampled, sampled_drive
+from benderlab.analysis.bender.traces import ReceiverTrace, band_noise, resampled, sampled_drive
 from benderlab.analysis.types import FloatArray
 
 # In deviations of the noise. Gaussian noise would need only 5, but real noise has spikes.
@@ -37,7 +37,7 @@ class Packet:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Overview:
+class PooledResponse:
     """The records' shared impulse response, before the bursts are divided out."""
 
     time_s: FloatArray
@@ -51,8 +51,8 @@ class Overview:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Survey:
-    overview: Overview
+class Detection:
+    pooled: PooledResponse
     gains: FloatArray
     """Size of the shared response in each trace."""
     packets: tuple[Packet, ...]
@@ -60,9 +60,12 @@ class Survey:
     signal_to_noise: float
 
 
-def survey(
-    traces: Sequence[Trace], waves: Sequence[FloatArray], leaks: Sequence[FloatArray], earliest_s: float
-) -> Survey:
+def detect_packets(
+    traces: Sequence[ReceiverTrace],
+    waves: Sequence[FloatArray],
+    leaks: Sequence[FloatArray],
+    earliest_s: float,
+) -> Detection:
     """`waves` are the traces without their cross-talk, which is `leaks`."""
     first, count, step = _grid(traces)
     size = 2 << count.bit_length()
@@ -88,11 +91,11 @@ def survey(
     visible = (np.abs(response) > _DETECTED * np.hypot(floor, leak_left)) & (time > earliest_s)
     packets = _packets(response, time, visible)
     best = max((packet.height for packet in packets), default=0.0)
-    overview = Overview(time_s=time, matched=matched, power=power, noise=floor, leak=leak_left)
-    return Survey(overview=overview, gains=gains * noise, packets=packets, signal_to_noise=best / floor)
+    pooled = PooledResponse(time_s=time, matched=matched, power=power, noise=floor, leak=leak_left)
+    return Detection(pooled=pooled, gains=gains * noise, packets=packets, signal_to_noise=best / floor)
 
 
-def _grid(traces: Sequence[Trace]) -> tuple[int, int, float]:
+def _grid(traces: Sequence[ReceiverTrace]) -> tuple[int, int, float]:
     """First cell, number of cells and their width."""
     end = max(trace.end_s for trace in traces)
     fastest = max(trace.frequency_hz or 60 / end for trace in traces)
@@ -116,7 +119,7 @@ def _let_down(drive: FloatArray) -> FloatArray:
 
 
 def _matched(drives: Spectra, gains: FloatArray) -> tuple[Spectra, FloatArray]:
-    """Each record's matched filter and the power of all the drives, scaled as in `Overview`."""
+    """Each record's matched filter and the power of all the drives, scaled as in `PooledResponse`."""
     scaled = gains[:, None] * drives
     power = (np.abs(scaled) ** 2).sum(axis=0)
     # A step's spectrum has no peak, so the best frequency is where power per octave is greatest.
