@@ -12,6 +12,7 @@ import pytest
 import typer
 
 from benderlab.daq.cli.running import run_async
+from benderlab.daq.rig.terminal import attend
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="pseudo-terminals and thread signals")
 
