@@ -8,11 +8,10 @@ from benderlab.daq.common.errors import RigError
 from benderlab.daq.procedures.bender.recorder import Recorder, Shot
 from benderlab.db.captures import Capture
 from benderlab.drivers import ChannelSetup, FilterSettings, ScopeSetup
+from benderlab.drivers.roles import filter_specs, scope_specs
 
-AMPLIFIER_LIMIT_V = 4.0
-"""A 3944 saturates at about 4.5 V, and its low-pass stage then rounds off the evidence."""
-_GAINS_DB = (40.0, 20.0, 0.0)
-_FULLEST, _EMPTIEST = 1.2, 0.22  # of the range; the converter reaches 1.27
+_HEADROOM = 1.125  # below the filter's swing, because its low-pass stage rounds off the signs of clipping
+_RAIL_MARGIN, _EMPTIEST = 0.07, 0.22  # of the range
 _SPIKE_FREE = 0.99
 _USUAL_V_PER_VPP = 3e-4
 _ATTEMPTS = 6
@@ -46,6 +45,8 @@ class Ranger:
         self.recorder = recorder
         self.levels = levels or Levels()
         self._rig = recorder.rig
+        self._fullest = scope_specs(self._rig.scope).over_range - _RAIL_MARGIN
+        self._most_v = filter_specs(self._rig.filter).swing_v / _HEADROOM
 
     async def listen(self, filter_settings: FilterSettings) -> Capture:
         """One faint burst, harmless even to the coils. It shows the drive's cable, and the background."""
@@ -92,11 +93,13 @@ class Ranger:
             is_single = shot.stacks == 1
             size_v = np.abs(receiver.volts)
             peak_v = float(np.quantile(size_v, _SPIKE_FREE) if is_single else size_v.max()) / gain
-            at_rail = bool(receiver.clipped) and (not is_single or peak_v * gain > _FULLEST * shot.range_v)
+            at_rail = bool(receiver.clipped) and (
+                not is_single or peak_v * gain > self._fullest * shot.range_v
+            )
             needed_v = (peak_v + (0.0 if is_single else background_v)) * gain
-            saturated = gain > 1 and needed_v > AMPLIFIER_LIMIT_V
+            saturated = gain > 1 and needed_v > self._most_v
             clipped = at_rail or saturated
-            if clipped or needed_v > _FULLEST * shot.range_v:
+            if clipped or needed_v > self._fullest * shot.range_v:
                 has_clipped = True
                 better = await self._ranged(shot, (3.0 if at_rail else 1.1) * needed_v / gain)
                 if (
@@ -117,21 +120,23 @@ class Ranger:
     async def _ranged(self, shot: Shot, expected_v: float) -> Shot:
         rig = self._rig
         if rig.filter.adjustable:
-            gain_db = next((db for db in _GAINS_DB if expected_v * _gain(db) < AMPLIFIER_LIMIT_V), 0.0)
+            gain_db = filter_specs(rig.filter).gain_db_for(expected_v, self._most_v)
             shot = replace(shot, filter=replace(shot.filter, gain_db=gain_db))
         else:
             gain_db = (await rig.filter.configure("receiver", shot.filter)).gain_db
         probe = rig.config.channels.probes.get("receiver", 1.0)
-        range_v = min(expected_v * _gain(gain_db), AMPLIFIER_LIMIT_V if gain_db > 0 else np.inf)
+        range_v = min(expected_v * _gain(gain_db), self._most_v if gain_db > 0 else np.inf)
         wanted = ScopeSetup(channels={1: ChannelSetup(range_v=range_v, probe=probe)}, duration_s=1.0)
         return replace(shot, range_v=rig.scope.nearest(wanted).channels[1].range_v)
 
     def _can_lower_gain(self, shot: Shot) -> bool:
-        return self._rig.filter.adjustable and shot.filter.gain_db > 0
+        return self._rig.filter.adjustable and shot.filter.gain_db > min(
+            filter_specs(self._rig.filter).gains_db
+        )
 
     def _with_less_drive(self, shot: Shot, background_v: float) -> Shot:
         """The last resort, and of no use if the background alone saturates the amplifier."""
-        if shot.amplitude_vpp <= _GENTLE_VPP or background_v > 0.8 * AMPLIFIER_LIMIT_V:
+        if shot.amplitude_vpp <= _GENTLE_VPP or background_v > 0.8 * self._most_v:
             return shot
         self.levels.most_vpp = shot.amplitude_vpp / 2.5
         return replace(shot, amplitude_vpp=self.levels.most_vpp)

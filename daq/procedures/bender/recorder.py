@@ -16,21 +16,20 @@ from benderlab.daq.config.bender import Stacking
 from benderlab.daq.config.rig import Limits
 from benderlab.daq.procedures.bender.spacing import block_sizes, burst_period_s
 from benderlab.daq.rig.connection import Progress, Rig
+from benderlab.daq.rig.scope_inputs import read_traces, scope_setup
 from benderlab.db.captures import Capture, Trace
 from benderlab.drivers import (
     Burst,
-    ChannelSetup,
     FilterSettings,
     InstrumentError,
     NoTriggerError,
     ScopeSetup,
     TransientError,
-    Waveform,
 )
+from benderlab.drivers.roles import scope_specs
 
 PRETRIGGER = 0.1
 """Share of the record before the burst, where the noise is read."""
-_REARM_S = 0.006  # A TDS takes at most about 180 records a second.
 _ATTEMPTS = 4
 _RETRY_PAUSE_S = 1.0
 _SPARE_TRIGGERS = 3
@@ -75,7 +74,6 @@ class Recorder:
         """`keep` commits a capture. `warn` takes a code and a message."""
         self.rig = rig
         self.keep, self.warn = keep, warn
-        self._channels = rig.config.channels
         self._applied: _Applied | None = None
 
     async def record(self, shot: Shot) -> Capture:
@@ -128,7 +126,8 @@ class Recorder:
             raise
         stacks = await rig.scope.acquired()
         signals = ("transmitter", "receiver") if index == 0 else ("receiver",)
-        traces, *_ = await _all(self._read(signals), rig.generator.verify(), rig.filter.verify("receiver"))
+        reading = read_traces(rig.scope, rig.config.channels, signals)
+        traces, *_ = await _all(reading, rig.generator.verify(), rig.filter.verify("receiver"))
         return Capture(
             traces=traces,
             frequency_hz=applied.burst.frequency_hz,
@@ -139,9 +138,13 @@ class Recorder:
 
     async def _apply(self, shot: Shot, size: int) -> _Applied:
         rig = self.rig
-        setup = rig.scope.nearest(self._scope_setup(shot, size))
+        ranges_v = {"transmitter": 0.5 * shot.amplitude_vpp, "receiver": shot.range_v}
+        wanted = scope_setup(rig.config.channels, ranges_v, duration_s=shot.duration_s, averages=size)
+        setup = rig.scope.nearest(wanted)
         setup = replace(setup, start_s=-PRETRIGGER * setup.duration_s)
-        period_s = burst_period_s(max(shot.spacing_s, setup.duration_s + _REARM_S), size)
+        period_s = burst_period_s(
+            max(shot.spacing_s, setup.duration_s + scope_specs(rig.scope).rearm_s), size
+        )
         burst = Burst(
             frequency_hz=shot.frequency_hz,
             amplitude_vpp=shot.amplitude_vpp,
@@ -158,27 +161,6 @@ class Recorder:
         await rig.generator.output_on()
         return applied
 
-    def _scope_setup(self, shot: Shot, size: int) -> ScopeSetup:
-        channels, probes = self._channels, self._channels.probes
-        inputs = {
-            channels.transmitter: ChannelSetup(
-                range_v=0.5 * shot.amplitude_vpp, probe=probes.get("transmitter", 1.0)
-            ),
-            channels.receiver: ChannelSetup(range_v=shot.range_v, probe=probes.get("receiver", 1.0)),
-        }
-        level_v = 1.0  # for the Sync output
-        if channels.trigger == f"CH{channels.transmitter}":
-            level_v = 0.1 * shot.amplitude_vpp
-        elif channels.trigger.startswith("CH"):
-            inputs.setdefault(int(channels.trigger[2]), ChannelSetup(range_v=4.0))
-        return ScopeSetup(
-            channels=inputs,
-            duration_s=shot.duration_s,
-            averages=size,
-            trigger_source=channels.trigger,
-            trigger_level_v=level_v,
-        )
-
     async def _acquire(self, shot: Shot, applied: _Applied, show: Callable[[int], None]) -> None:
         scope, size = self.rig.scope, applied.scope.averages
         if applied.burst.period_s is not None:
@@ -193,9 +175,6 @@ class Recorder:
                 return
             show(min(fired + 1, size))
         await scope.wait_done(applied.scope.duration_s)
-
-    async def _read(self, signals: tuple[str, ...]) -> dict[str, Trace]:
-        return {name: _trace(await self.rig.scope.read(getattr(self._channels, name))) for name in signals}
 
 
 def check_amplitude(limits: Limits, amplitude_vpp: float | None) -> None:
@@ -214,17 +193,6 @@ async def _all(*work: Awaitable[Any]) -> list[Any]:
         if isinstance(outcome, BaseException):
             raise outcome
     return outcomes
-
-
-def _trace(waveform: Waveform) -> Trace:
-    return Trace(
-        samples=waveform.codes,
-        scale_v=waveform.scale_v,
-        offset_v=waveform.offset_v,
-        dt_s=waveform.dt_s,
-        t0_s=waveform.t0_s,
-        clipped=waveform.clipped,
-    )
 
 
 def _often_clipped(traces: list[Trace]) -> bool:

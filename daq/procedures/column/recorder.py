@@ -13,17 +13,17 @@ from benderlab.daq.common.tasks import finish
 from benderlab.daq.config.instruments import SIGNALS
 from benderlab.daq.procedures.column.setup import ColumnKind, check_trigger, column_config, sensors_for
 from benderlab.daq.rig.connection import Rig
-from benderlab.db.captures import Capture, Trace
+from benderlab.daq.rig.scope_inputs import read_traces, scope_setup
+from benderlab.db.captures import Capture
 from benderlab.db.events import Level
 from benderlab.db.measurements import Measurement
 from benderlab.drivers.errors import InstrumentError, NoTriggerError, TransientError
-from benderlab.drivers.roles import Burst, ChannelSetup, FilterSettings, ScopeSetup
+from benderlab.drivers.roles import Burst, ChannelSetup, FilterSettings, ScopeSetup, filter_specs
 
 GAIN_TOLERANCE = 1.5
 _MOST_RANGES = 4
 _LEAST_FILL = 0.06
-_MOST_FILTER_OUTPUT_V = 2.5
-_SYNC_RANGE_V = 4.0
+_HEADROOM, _MOST_GAIN_DB = 1.8, 20.0  # of the filter
 _AMPLITUDE_STEP_VPP = 1e-4  # A generator may round by this much, which is 5 % of a 33500's least output.
 
 
@@ -84,6 +84,7 @@ class ColumnRecorder:
         """Of a filter that is set by hand, and so cannot be turned down for a large signal."""
         self._measurement: Measurement | None = None
         self._generator, self._scope = run.rig.column_generator, run.rig.column_scope
+        self._wiring = run.rig.config.channels
         self._least_vpp, most_vpp = self._generator.amplitude_range_vpp
         self._most_vpp = min(most_vpp, run.rig.config.limits.coil_vpp, limit_vpp)
         self._floors_v = [0.0, 0.0]
@@ -165,7 +166,10 @@ class ColumnRecorder:
         )
         if burst.amplitude_vpp > 1.02 * vpp + _AMPLITUDE_STEP_VPP:
             raise InstrumentError(f"The generator took {vpp:.3g} Vpp as {burst.amplitude_vpp:.3g}. Check it.")
-        setup = await self._scope.configure(self._scope_setup(shot, [ranges_v[0], ranges_v[1] * gain]))
+        at_scope_v = dict(zip(SIGNALS[self.kind], (ranges_v[0], ranges_v[1] * gain), strict=True))
+        setup = await self._scope.configure(
+            scope_setup(self._wiring, at_scope_v, start_s=shot.start_s, duration_s=shot.duration_s)
+        )
         if not self.captures:
             await self._scope.verify()
         await self._scope.arm()
@@ -178,10 +182,7 @@ class ColumnRecorder:
             await self._generator.verify()
         finally:
             await finish(self._generator.output_off())
-        traces = {
-            signal: await self._read(channel)
-            for signal, channel in zip(SIGNALS[self.kind], setup.channels, strict=False)
-        }
+        traces = await read_traces(self._scope, self._wiring, SIGNALS[self.kind])
         if self.kind == "resonant":
             await self.run.rig.filter.verify("accelerometer")
             # The filter clips inside, and then rounds off the flat tops.
@@ -200,48 +201,20 @@ class ColumnRecorder:
         # Far enough above the signal that the cut-off's tolerance hardly moves the phase.
         if not 7 < self._lowpass_hz / frequency_hz < 14:
             self._lowpass_hz = float(f"{10 * frequency_hz:.2g}")
-        gain_db = 20 if 10 * range_v < min(_MOST_FILTER_OUTPUT_V, self.config.accelerometer_max_v / 2) else 0
+        specs = filter_specs(self.run.rig.filter)
+        most_v = min(specs.swing_v / _HEADROOM, self.config.accelerometer_max_v / 2)
+        gain_db = specs.gain_db_for(range_v, most_v, _MOST_GAIN_DB)
         wanted = FilterSettings(lowpass_hz=self._lowpass_hz, gain_db=gain_db)
         applied = await self.run.rig.filter.configure("accelerometer", wanted)
         self.fixed_gain = 1.0 if self.run.rig.filter.adjustable else 10 ** (applied.gain_db / 20)
         return applied
 
-    def _scope_setup(self, shot: CoilBurst, ranges_v: list[float]) -> ScopeSetup:
-        wiring = self.run.rig.config.channels
-        probes = {str(signal): probe for signal, probe in wiring.probes.items()}
-        channels = {
-            getattr(wiring, signal): ChannelSetup(range_v=range_v, probe=probes.get(signal, 1.0))
-            for signal, range_v in zip(SIGNALS[self.kind], ranges_v, strict=True)
-        }
-        if wiring.trigger.startswith("CH"):
-            # The trigger level follows the channel's probe factor, and is limited by its range.
-            channels[int(wiring.trigger[2])] = ChannelSetup(range_v=_SYNC_RANGE_V)
-        return ScopeSetup(
-            channels=channels,
-            start_s=shot.start_s,
-            duration_s=shot.duration_s,
-            trigger_source=wiring.trigger,
-        )
-
-    async def _read(self, channel: int) -> Trace:
-        waveform = await self._scope.read(channel)
-        return Trace(
-            samples=waveform.codes,
-            scale_v=waveform.scale_v,
-            offset_v=waveform.offset_v,
-            t0_s=waveform.t0_s,
-            dt_s=waveform.dt_s,
-            clipped=waveform.clipped,
-        )
-
     def _better_ranges(self, capture: Capture, ranges_v: list[float]) -> list[float] | None:
         """Ranges at the sensors for another try, or None if this one will do."""
         better_v = list(ranges_v)
-        channels = list(capture.settings["scope"]["channels"].values())[: len(capture.traces)]
-        gains = (1.0, capture.detail["motion_gain"])
-        for index, (trace, channel, gain) in enumerate(
-            zip(capture.traces.values(), channels, gains, strict=True)
-        ):
+        for index, signal in enumerate(SIGNALS[self.kind]):
+            trace, gain = capture.traces[signal], capture.detail["motion_gain"] if index else 1.0
+            channel = capture.settings["scope"]["channels"][getattr(self._wiring, signal)]
             peak_v = float(np.abs(trace.volts).max())
             if trace.clipped:
                 better_v[index] = 5 * channel["range_v"] / gain
