@@ -10,7 +10,7 @@ from benderlab.analysis.column.curves import Level
 from benderlab.analysis.column.rod import Drive, Rod, require_positive, resonant_column
 from benderlab.analysis.column.sweep import SweepFit, fit_sweep
 from benderlab.analysis.errors import InputError
-from benderlab.analysis.files.table import Table
+from benderlab.analysis.files.table import DataTable
 from benderlab.analysis.types import FloatArray
 
 Sensor = Literal["acceleration", "velocity", "displacement"]
@@ -70,7 +70,7 @@ class Sweep:
 
 
 def read_sweep(
-    table: Table,
+    table: DataTable,
     *,
     rod: Rod | None = None,
     drive: Drive | None = None,
@@ -107,7 +107,7 @@ def read_sweep(
 
 
 def _twist(
-    table: Table, frequency_hz: FloatArray, sensor: Sensor | None, radius_m: float | None
+    table: DataTable, frequency_hz: FloatArray, sensor: Sensor | None, radius_m: float | None
 ) -> tuple[FloatArray, bool]:
     omega = 2 * np.pi * frequency_hz
     if (twist := _column(table, _TWIST)) is not None:
@@ -123,7 +123,7 @@ def _twist(
 
 
 def read_levels(
-    table: Table, *, rod: Rod | None = None, radius_ratio: float = 0.8, gmax_pa: float | None = None
+    table: DataTable, *, rod: Rod | None = None, radius_ratio: float = 0.8, gmax_pa: float | None = None
 ) -> list[Level]:
     """Torque against twist, or modulus against a strain that was quoted at `radius_ratio` of the radius."""
     if len(table.rows) > MOST_LEVELS:
@@ -158,7 +158,7 @@ def read_levels(
     ]
 
 
-def _modulus(table: Table, gmax_pa: float | None) -> FloatArray:
+def _modulus(table: DataTable, gmax_pa: float | None) -> FloatArray:
     if (modulus := _column(table, _MODULUS)) is not None:
         return modulus
     if (ratio := _column(table, _RATIO)) is None:
@@ -168,7 +168,7 @@ def _modulus(table: Table, gmax_pa: float | None) -> FloatArray:
     return ratio * gmax_pa
 
 
-def _dampings(table: Table) -> list[float | None]:
+def _dampings(table: DataTable) -> list[float | None]:
     damping = _column(table, _DAMPING, allow_blank=True)
     if damping is None:
         return [None] * len(table.rows)
@@ -179,7 +179,7 @@ def _dampings(table: Table) -> list[float | None]:
     return [None if math.isnan(value) else float(value) for value in damping]
 
 
-def _column(table: Table, scales: dict[str, float], *, allow_blank: bool = False) -> FloatArray | None:
+def _column(table: DataTable, scales: dict[str, float], *, allow_blank: bool = False) -> FloatArray | None:
     """The first of these columns that the table has, in SI units."""
     for name, scale in scales.items():
         # A row of units under the names adds the unit a second time.
@@ -194,12 +194,12 @@ def _column(table: Table, scales: dict[str, float], *, allow_blank: bool = False
     return None
 
 
-def _required(table: Table, scales: dict[str, float]) -> FloatArray:
+def _required(table: DataTable, scales: dict[str, float]) -> FloatArray:
     values = _column(table, scales)
     if values is None:
         raise _missing(table, next(iter(scales)))
     return values
 
 
-def _missing(table: Table, wanted: str) -> InputError:
+def _missing(table: DataTable, wanted: str) -> InputError:
     return InputError(f"{table.name} needs a column named {wanted}. It has: {', '.join(table.header)}.")

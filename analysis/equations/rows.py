@@ -9,7 +9,7 @@ from benderlab.analysis.equations.declaration import Coefficients, Equation
 from benderlab.analysis.equations.evaluation import check_keys, evaluate, suggestion
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.files import cells
-from benderlab.analysis.files.table import Row, Table, column_key
+from benderlab.analysis.files.table import DataTable, Row, column_key
 
 MOST_ROWS = 100_000
 Values = dict[str, float | str]
@@ -40,7 +40,7 @@ def _number(key: str, text: str) -> float:
     return value
 
 
-def find_column(table: Table, key: str) -> int | None:
+def find_column(table: DataTable, key: str) -> int | None:
     """``Strain (%)`` is the column of ``strain_pct``."""
     aliases = [key.removesuffix("pct") + "percent", f"{key}_percent"] if key.endswith("_pct") else []
     return table.find(key, *aliases)
@@ -50,14 +50,16 @@ def find_column(table: Table, key: str) -> int | None:
 class Sheet:
     """An equation over a table. A row that cannot be answered has an ``error`` and no outputs."""
 
-    table: Table
+    table: DataTable
     columns: dict[str, int]
     answers: list[dict[str, Any]]
     """For each row: ``line``, ``inputs``, then the outputs, ``intervals``, ``warnings`` and ``error``."""
     remarks: list[str]
 
 
-def evaluate_table(equation: Equation, table: Table, common: Values, sands: Sequence[Coefficients]) -> Sheet:
+def evaluate_table(
+    equation: Equation, table: DataTable, common: Values, sands: Sequence[Coefficients]
+) -> Sheet:
     """``common`` holds the inputs that are the same in every row."""
     if len(table.rows) > MOST_ROWS:
         raise InputError(f"{table.name} has {len(table.rows)} rows, and the limit is {MOST_ROWS}. Split it.")
@@ -85,7 +87,7 @@ def evaluate_table(equation: Equation, table: Table, common: Values, sands: Sequ
 
 def _answer(
     equation: Equation,
-    table: Table,
+    table: DataTable,
     row: Row,
     columns: Mapping[str, int],
     common: Values,

@@ -13,7 +13,7 @@ from benderlab.analysis.files.headings import (
     SECONDS,
     SPECTRAL,
     VOLTS,
-    Heading,
+    ColumnHeading,
     option_unit,
     parse_unit,
 )
@@ -211,7 +211,7 @@ class Columns:
         )
         return fitting[0]
 
-    def _channel_heading(self, at: int) -> Heading:
+    def _channel_heading(self, at: int) -> ColumnHeading:
         heading, settings = self.layout.headings[at], self._settings(at)
         name = settings.get("source") if self.layout.side_settings else None
         units = {parse_unit(word.split(":")[-1]) for word in settings.get("vertical units", "").split()}
@@ -221,9 +221,9 @@ class Columns:
                 f"The scope's probe setting was {probe:g}x and the volts include it. "
                 "It does not affect times."
             )
-        return Heading(name or heading.name, heading.unit or (units.pop() if len(units) == 1 else None))
+        return ColumnHeading(name or heading.name, heading.unit or (units.pop() if len(units) == 1 else None))
 
-    def _volts(self, at: int, heading: Heading) -> FloatArray:
+    def _volts(self, at: int, heading: ColumnHeading) -> FloatArray:
         stated = heading.unit if heading.unit in VOLTS else None
         unit = self._agreed(stated, self.options.voltage_unit, VOLTS, "--voltage-unit")
         if unit is None:

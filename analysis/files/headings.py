@@ -41,7 +41,7 @@ _COUNTER = re.compile(
 _FREQUENCY = re.compile(r"freq|주파수")
 
 
-class Heading(NamedTuple):
+class ColumnHeading(NamedTuple):
     name: str = ""
     unit: str | None = None
     """A key of SECONDS or VOLTS, or SPECTRAL, FOREIGN or SCALED."""
@@ -59,6 +59,10 @@ class Heading(NamedTuple):
         return self.unit == SPECTRAL or (self.unit is None and bool(_FREQUENCY.match(self.name.casefold())))
 
 
+Heading = ColumnHeading
+"""The name in release 0.1."""
+
+
 def parse_unit(text: str) -> str | None:
     # "Âµ" is a UTF-8 micro sign that a spreadsheet once opened as Western text.
     plain = unicodedata.normalize("NFKC", text.replace("Âµ", "u").replace("Î¼", "u")).casefold()
@@ -66,23 +70,23 @@ def parse_unit(text: str) -> str | None:
     return next((unit for unit, spelling in _SPELLINGS.items() if spelling.fullmatch(plain)), None)
 
 
-def parse_heading(text: str) -> Heading:
+def parse_heading(text: str) -> ColumnHeading:
     text = " ".join("".join(c if c.isprintable() else " " for c in text[:200]).split())
     if _FACTOR.search(text.casefold()) and _TIME.search(text.casefold()):
-        return Heading(text, SCALED)
+        return ColumnHeading(text, SCALED)
     if (found := _BRACKETED.fullmatch(text)) and (unit := parse_unit(found[2])):
-        return Heading(f"{found[1].strip()} {found[3].strip()}".strip(), unit)
+        return ColumnHeading(f"{found[1].strip()} {found[3].strip()}".strip(), unit)
     if unit := parse_unit(text):
         # A lone S is more often a shear wave or a source than seconds.
-        return Heading(text) if text == "S" else Heading("", unit)
+        return ColumnHeading(text) if text == "S" else ColumnHeading("", unit)
     if (found := _SUFFIXED.fullmatch(text)) and (unit := parse_unit(found[2])):
         if _LABEL.search(text.casefold()):
-            return Heading(text)
+            return ColumnHeading(text)
         if unit not in SECONDS or _TIME.search(found[1].casefold()) or found[2] != "S":
-            return Heading(found[1], unit)
+            return ColumnHeading(found[1], unit)
     elif found := _JOINED.fullmatch(text):
-        return Heading(found[1] or found[3], parse_unit(found[2] or found[4]))
-    return Heading(text)
+        return ColumnHeading(found[1] or found[3], parse_unit(found[2] or found[4]))
+    return ColumnHeading(text)
 
 
 def option_unit(text: str | None, known: dict[str, float], option: str) -> str | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.files import cells
-from benderlab.analysis.files.headings import Heading, parse_heading, parse_unit
+from benderlab.analysis.files.headings import ColumnHeading, parse_heading, parse_unit
 
 HEAD_LINES = 600
 
@@ -31,7 +31,7 @@ class Layout:
     start: int
     """Index of the first line of samples."""
     columns: tuple[int, ...]
-    headings: tuple[Heading, ...]
+    headings: tuple[ColumnHeading, ...]
     """One for each of `columns`."""
     settings: Settings
     """Keys in lower case."""
@@ -170,12 +170,14 @@ def _is_unit_row(found: list[str]) -> bool:
     return all(known) or _key(found[0]) in ("second", "sequence") or sum(known) > len(known) / 2
 
 
-def _heading(name: str, unit: str) -> Heading:
+def _heading(name: str, unit: str) -> ColumnHeading:
     heading = parse_heading(name)
     if _key(unit) == "sequence":
-        return Heading("sequence")
+        return ColumnHeading("sequence")
     below = parse_heading(unit)
-    return Heading(heading.name or ("" if _key(unit) == "value" else below.name), below.unit or heading.unit)
+    return ColumnHeading(
+        heading.name or ("" if _key(unit) == "value" else below.name), below.unit or heading.unit
+    )
 
 
 def _settings(rows: Rows, start: int, columns: tuple[int, ...]) -> Settings:

@@ -65,7 +65,13 @@ def read_record(
 
 def read_records(names: Iterable[AnyPath], reading: ReadOptions, options: RecordOptions) -> list[SavedRecord]:
     """The records of one specimen state, from files, folders and wildcards."""
-    sources = find_sources(names)
+    return read_sources(find_sources(names), reading, options)
+
+
+def read_sources(
+    sources: Sequence[Sequence[Path]], reading: ReadOptions, options: RecordOptions
+) -> list[SavedRecord]:
+    """The records of one specimen state, given the files of each."""
     frequencies: list[float | None] = [*options.frequencies_hz] or [None]
     if len(frequencies) not in (1, len(sources)):
         raise InputError(
@@ -85,7 +91,7 @@ def read_records(names: Iterable[AnyPath], reading: ReadOptions, options: Record
 
 
 def _saved_record(
-    traces: TraceFile, paths: list[Path], options: RecordOptions, frequency_hz: float | None
+    traces: TraceFile, paths: Sequence[Path], options: RecordOptions, frequency_hz: float | None
 ) -> SavedRecord:
     transmitter, receiver = choose_channels(traces, options.transmitter, options.receiver)
     notes = list(traces.notes)

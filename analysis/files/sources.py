@@ -14,7 +14,16 @@ RECORD_LIMIT = 200
 
 def find_sources(names: Iterable[AnyPath]) -> list[list[Path]]:
     """The files of each record, in order. Wildcards are expanded here, because Windows shells do not."""
-    paths = [path for name in names for path in _expand(name)]
+    sources = group_records([path for name in names for path in _expand(name)])
+    if not 0 < len(sources) <= RECORD_LIMIT:
+        raise InputError(
+            f"{len(sources)} records were named. Give from 1 to {RECORD_LIMIT}, all of one specimen state."
+        )
+    return sources
+
+
+def group_records(paths: list[Path]) -> list[list[Path]]:
+    """Put the channel files of each record together, and leave out what a scope saves beside them."""
     scope_folders = {path.parent for path in paths if record_of(path)}
     records: dict[Path, list[Path]] = {}
     seen: set[Path] = set()
@@ -24,10 +33,6 @@ def find_sources(names: Iterable[AnyPath]) -> list[list[Path]]:
         seen.add(path.resolve())
         if not (path.parent in scope_folders and is_companion(path)):
             records.setdefault(record_of(path) or path, []).append(path)
-    if not 0 < len(records) <= RECORD_LIMIT:
-        raise InputError(
-            f"{len(records)} records were named. Give from 1 to {RECORD_LIMIT}, all of one specimen state."
-        )
     return list(records.values())
 
 
@@ -40,9 +45,9 @@ def _expand(name: AnyPath) -> list[Path]:
     found = [Path(match) for match in matches if not Path(match).name.startswith("~$")]
     if not found:
         raise InputError(f"No file matches {name}. Check the folder and the ending.")
-    return sorted(found, key=_natural_order)
+    return sorted(found, key=natural_order)
 
 
-def _natural_order(path: Path) -> list[tuple[int, str]]:
-    """5khz before 10khz."""
+def natural_order(path: AnyPath) -> list[tuple[int, str]]:
+    """A sorting key that puts 5khz before 10khz."""
     return [(int(digits or -1), text) for digits, text in re.findall(r"(\d+)|(\D+)", str(path).casefold())]

@@ -4,7 +4,7 @@ import csv
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -21,7 +21,9 @@ from benderlab.analysis.types import FloatArray
 _HEADER_SEARCH_ROWS = 100
 _TOTAL_LABELS = ("total", "totals", "sum", "summe", "합계")
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
-_UNIT_CELL = re.compile(r"[\[(].*[\])]|[-%]|(?i:[kmg]?(pa|hz))|[mcuµμ]?[msVg]|m/s[2²]?|k[gN]/m[3³]|deg|rad")
+_UNIT_CELL = re.compile(
+    r"[\[(].*[\])]|[-%]|(?i:[kmg]?(pa|hz))|[mcuµμ]?[msVg]|m/s[2²]?|k[gN]/m[3³]|deg|rad|[cm]m[3³]|m[lL]|cc"
+)
 
 
 class Row(NamedTuple):
@@ -32,7 +34,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Table:
+class DataTable:
     """A column is named by its index or its header, whatever the case, spaces and punctuation."""
 
     name: str
@@ -81,7 +83,10 @@ class Table:
         cell = row.cells[index]
         if column_key(self.header[index]).endswith(("percent", "pct")):
             cell = cell.removesuffix("%")
-        where = f"{self.name}, line {row.line}, {self.header[index]}"
+        return self.parse(cell, f"{self.name}, line {row.line}, {self.header[index]}")
+
+    def parse(self, cell: str, where: str) -> float:
+        """A cell's number, by this table's decimal mark. `where` starts the message if it has none."""
         point, comma = cells.parse_number(cell, "."), cells.parse_number(cell, ",")
         if point is not None and comma is not None and point != comma:
             if len(self.decimal_marks) != 1:
@@ -97,6 +102,10 @@ class Table:
         return value
 
 
+Table = DataTable
+"""The name in release 0.1."""
+
+
 def column_key(title: str) -> str:
     """`Gmax (MPa)` and `gmax_mpa` both give `gmax_mpa`; `%` gives `percent`."""
     plain = unicodedata.normalize("NFKC", title).casefold().replace("μ", "u").replace("%", " percent ")
@@ -105,7 +114,7 @@ def column_key(title: str) -> str:
 
 def read_table(
     path: AnyPath, *, encoding: str | None = None, sheet: str | None = None, expected: Iterable[str] = ()
-) -> Table:
+) -> DataTable:
     """A CSV, TSV or xlsx table, without its title rows, blank rows, `#` comments and row of totals.
 
     `expected` column names find a header that the layout alone does not show.
@@ -118,6 +127,44 @@ def read_table(
         delimiter, rows = _text_rows(read_text(path, encoding=encoding), str(path))
     rows = [row for row in rows if any(row.cells) and not _is_comment(row)]
     header, body = _named_header(rows, set(map(column_key, expected)), *_split_header(rows))
+    return _table(path, delimiter, header, body)
+
+
+def read_keyed_table(
+    path: AnyPath, is_key: Callable[[str], bool], *, encoding: str | None = None, sheet: str | None = None
+) -> DataTable | None:
+    """A table that may be mostly text, found by the heading of one column. None if no row has it."""
+
+    def is_header(row: Sequence[str]) -> bool:
+        return any(map(is_key, row))
+
+    if is_workbook(path):
+        found = workbook_rows(path, sheet, marks_table=is_header)
+        delimiter, rows = "\t", [Row(line, tuple(row)) for line, row in enumerate(found, 1) if any(row)]
+    else:
+        text = read_text(path, encoding=encoding)
+        splits = (
+            (len(row), delimiter)
+            for line in text.split("\n")[:_HEADER_SEARCH_ROWS]
+            for delimiter in "\t;,|"
+            if is_header(row := cells.split(line, delimiter))
+        )
+        _, delimiter = max(splits, key=lambda split: split[0], default=(0, "\t"))
+        delimiter, rows = _text_rows(text, str(path), delimiter)
+    rows = [row for row in rows if any(row.cells) and not _is_comment(row)]
+    headers = [at for at, row in enumerate(rows[:_HEADER_SEARCH_ROWS]) if is_header(row.cells)]
+    if not headers:
+        return None
+    at = max(headers, key=lambda at: _filled(rows[at]))
+    header, body = rows[at].cells, [row for row in rows[at + 1 :] if row.cells != rows[at].cells]
+    if body and all(_UNIT_CELL.fullmatch(cell) for cell in body[0].cells if cell):
+        units = _take(body[0].cells, range(len(header)))
+        if not any(unit.strip("-[]() ") for name, unit in zip(header, units, strict=True) if is_key(name)):
+            header, body = _with_units(header, units), body[1:]
+    return _table(path, delimiter, header, body)
+
+
+def _table(path: AnyPath, delimiter: str, header: tuple[str, ...], body: list[Row]) -> DataTable:
     if body and column_key(next(filter(None, body[-1].cells))) in _TOTAL_LABELS:
         body.pop()
     if not body:
@@ -128,7 +175,7 @@ def read_table(
         _check_alignment(str(path), header, body)
     used = sorted({i for row in (header, *(row.cells for row in body)) for i, cell in enumerate(row) if cell})
     proven = cells.proven_marks(cell for row in body for cell in row.cells)
-    return Table(
+    return DataTable(
         name=str(path),
         header=tuple(title or f"column {i}" for i, title in enumerate(_take(header, used), 1)),
         has_header=bool(header),
@@ -137,12 +184,11 @@ def read_table(
     )
 
 
-def _text_rows(text: str, name: str) -> tuple[str, list[Row]]:
+def _text_rows(text: str, name: str, delimiter: str | None = None) -> tuple[str, list[Row]]:
     lines = text.split("\n")
-    delimiter = cells.declared_delimiter(lines[0])
-    if delimiter:
-        lines[0] = ""
-    else:
+    if declared := cells.declared_delimiter(lines[0]):
+        delimiter, lines[0] = declared, ""
+    elif delimiter is None:
         delimiter = cells.find_delimiter(lines[: 2 * _HEADER_SEARCH_ROWS])
     if delimiter == cells.WHITESPACE:
         return delimiter, _aligned_rows(lines)
@@ -220,10 +266,13 @@ def _split_header(rows: list[Row]) -> tuple[tuple[str, ...], list[Row]]:
         return (), rows[numeric.index(True) :]
     header = top[at].cells
     if at and not numeric[at - 1] and all(_UNIT_CELL.fullmatch(cell) for cell in header if cell):
-        names = top[at - 1].cells
-        units = _take(header, range(len(names)))
-        header = tuple(f"{name} {unit}".strip(" -") for name, unit in zip(names, units, strict=True))
+        header = _with_units(top[at - 1].cells, header)
     return header, [row for row in rows[at + 1 :] if row.cells != header]
+
+
+def _with_units(names: tuple[str, ...], units: tuple[str, ...]) -> tuple[str, ...]:
+    units = _take(units, range(len(names)))
+    return tuple(f"{name} {unit}".strip(" -") for name, unit in zip(names, units, strict=True))
 
 
 def _named_header(

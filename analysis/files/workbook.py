@@ -2,8 +2,9 @@
 
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date, time
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -30,8 +31,13 @@ def is_workbook(path: AnyPath) -> bool:
     return start == _ZIP
 
 
-def workbook_rows(path: AnyPath, sheet: str | None = None) -> Iterator[list[str]]:
-    """Every row, from row 1, of the named sheet or else of the only one that holds a table of numbers."""
+def workbook_rows(
+    path: AnyPath, sheet: str | None = None, *, marks_table: Callable[[list[str]], bool] | None = None
+) -> Iterator[list[str]]:
+    """Every row, from row 1, of the named sheet or else of the only one that holds a table.
+
+    A table is known by a row for which `marks_table` is true; by default, a row with two numbers.
+    """
     import openpyxl
 
     try:
@@ -43,7 +49,7 @@ def workbook_rows(path: AnyPath, sheet: str | None = None) -> Iterator[list[str]
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
                 book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            yield from _rows(_choose_sheet(book, str(path), sheet))
+            yield from _rows(_choose_sheet(book, str(path), sheet, marks_table or _has_numbers))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets zip, zlib, XML and key errors through
@@ -53,7 +59,7 @@ def workbook_rows(path: AnyPath, sheet: str | None = None) -> Iterator[list[str]
         ) from error
 
 
-def _choose_sheet(book: Any, name: str, wanted: str | None) -> Any:
+def _choose_sheet(book: Any, name: str, wanted: str | None, marks_table: Callable[[list[str]], bool]) -> Any:
     titles = ", ".join(repr(sheet.title) for sheet in book.worksheets)
     if wanted is not None:
         for sheet in book.worksheets:
@@ -61,7 +67,11 @@ def _choose_sheet(book: Any, name: str, wanted: str | None) -> Any:
                 return sheet
         raise InputError(f"{name} has no sheet {wanted!r}. Choose from {titles}.")
     visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"] or book.worksheets
-    tables = [sheet for sheet in visible if len(visible) == 1 or _holds_numbers(sheet)]
+    tables = [
+        sheet
+        for sheet in visible
+        if len(visible) == 1 or any(map(marks_table, islice(_rows(sheet), _ROWS_TO_JUDGE_A_SHEET)))
+    ]
     if len(tables) > 1:
         raise InputError(
             f"{name} has numbers on several sheets ({titles}). Save the one you mean as a file of its own, "
@@ -70,9 +80,8 @@ def _choose_sheet(book: Any, name: str, wanted: str | None) -> Any:
     return (tables or visible)[0]
 
 
-def _holds_numbers(sheet: Any) -> bool:
-    rows = zip(range(_ROWS_TO_JUDGE_A_SHEET), _rows(sheet), strict=False)
-    return any(sum(map(is_number, row)) >= 2 for _, row in rows)
+def _has_numbers(row: list[str]) -> bool:
+    return sum(map(is_number, row)) >= 2
 
 
 def _rows(sheet: Any) -> Iterator[list[str]]:

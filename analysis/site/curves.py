@@ -9,7 +9,7 @@ from benderlab.analysis.equations.catalogue import EQUATIONS
 from benderlab.analysis.equations.evaluation import evaluate
 from benderlab.analysis.equations.rows import find_column
 from benderlab.analysis.errors import InputError
-from benderlab.analysis.files.table import Table
+from benderlab.analysis.files.table import DataTable
 from benderlab.analysis.types import FloatArray
 
 STRAINS = np.geomspace(1e-6, 0.1, 41)
@@ -102,7 +102,7 @@ def measured_curves(curves: Curves, source: str) -> SoilCurves:
     )
 
 
-def tabulated_curves(table: Table) -> SoilCurves:
+def tabulated_curves(table: DataTable) -> SoilCurves:
     """From the columns ``strain_pct``, ``modulus_ratio`` and ``damping_pct``."""
     ratio_column = table.find("modulus_ratio", "G/Gmax", "G/G0")
     columns = (find_column(table, "strain_pct"), ratio_column, find_column(table, "damping_pct"))
@@ -136,7 +136,7 @@ def tabulated_curves(table: Table) -> SoilCurves:
     )
 
 
-def _last_supported(table: Table, strain_pct: FloatArray) -> float:
+def _last_supported(table: DataTable, strain_pct: FloatArray) -> float:
     """An exported table marks the rows that no data stand behind."""
     if table.find("extrapolated") is None:
         return float(strain_pct.max())

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from benderlab.analysis.errors import InputError
-from benderlab.analysis.files.table import Table, column_key, read_table
+from benderlab.analysis.files.table import DataTable, column_key, read_table
 from benderlab.analysis.files.text import read_text
 from benderlab.analysis.types import FloatArray
 
@@ -158,7 +158,7 @@ def _read_smc(name: str, lines: list[str]) -> tuple[Unit | None, float | None, F
     return "cm/s2", 1 / reals[1], _counted(name, values, int(integers[16]))
 
 
-def _read_columns(table: Table) -> tuple[Unit | None, float | None, FloatArray]:
+def _read_columns(table: DataTable) -> tuple[Unit | None, float | None, FloatArray]:
     keys = [column_key(title) for title in table.header]
     named = [i for i, key in enumerate(keys) if key.startswith("acc")]
     if len(named) > 1 or (not named and len(keys) > 2):

@@ -14,7 +14,7 @@ from benderlab.analysis.equations.catalogue import BUILT_IN_NAMES
 from benderlab.analysis.equations.conversion import basis_of, convert
 from benderlab.analysis.equations.declaration import Basis, Coefficients, si_form
 from benderlab.analysis.errors import InputError
-from benderlab.analysis.files.table import Table
+from benderlab.analysis.files.table import DataTable
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.analysis.types import FloatArray
 from benderlab.daq.results.derived.inputs import ELASTIC_STRAIN
@@ -100,7 +100,7 @@ def fit_law(
     return entry, fit
 
 
-def from_table(law: LawName, table: Table, basis: Basis | None, biot_corrected: bool | None) -> FitData:
+def from_table(law: LawName, table: DataTable, basis: Basis | None, biot_corrected: bool | None) -> FitData:
     if basis is None:
         raise InputError(
             f"Say which test gave the values in {table.name}: --basis dry, saturated-bender or "
@@ -119,14 +119,14 @@ def from_table(law: LawName, table: Table, basis: Basis | None, biot_corrected: 
     return FitData(columns=columns, basis=basis, source=f"fitted to {len(table.rows)} rows of {table.name}")
 
 
-def wants_stored_moduli(law: LawName, table: Table) -> bool:
+def wants_stored_moduli(law: LawName, table: DataTable) -> bool:
     """Whether a table of failures leaves Gmax to be looked up by specimen."""
     return (
         law == "strength" and table.find("gmax_mpa", "vs_m_s") is None and table.find("specimen") is not None
     )
 
 
-def _column(table: Table, key: str) -> FloatArray:
+def _column(table: DataTable, key: str) -> FloatArray:
     values, (low, high) = table.numbers(key), _PLAUSIBLE[key]
     for row, value in zip(table.rows, values, strict=True):
         if not low <= value <= high:
@@ -137,7 +137,7 @@ def _column(table: Table, key: str) -> FloatArray:
     return values * si_form(key)[1]
 
 
-def _failure_stresses(table: Table, stress_pa: FloatArray) -> FloatArray:
+def _failure_stresses(table: DataTable, stress_pa: FloatArray) -> FloatArray:
     if table.find("sigma1f_kpa") is None:
         if table.find("qf_kpa") is not None:
             return stress_pa + _column(table, "qf_kpa")
@@ -154,7 +154,7 @@ def _failure_stresses(table: Table, stress_pa: FloatArray) -> FloatArray:
     return sigma1f_pa
 
 
-def _moduli(table: Table, basis: Basis, biot_corrected: bool | None) -> tuple[FloatArray, Basis]:
+def _moduli(table: DataTable, basis: Basis, biot_corrected: bool | None) -> tuple[FloatArray, Basis]:
     if table.find("gmax_mpa") is not None:
         gmax_pa = _column(table, "gmax_mpa")
     elif table.find("vs_m_s") is not None:
@@ -193,7 +193,7 @@ async def from_store(
     return replace(data, columns=columns, remarks=[*remarks, *data.remarks])
 
 
-async def from_failures(store: Store, table: Table, basis: Basis | None) -> FitData:
+async def from_failures(store: Store, table: DataTable, basis: Basis | None) -> FitData:
     """Each failure takes the Gmax last measured on its specimen at its stress."""
     stress_pa, points = _column(table, "stress_kpa"), []
     for row, name, stress in zip(table.rows, table.texts("specimen"), stress_pa, strict=True):
