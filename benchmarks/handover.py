@@ -15,7 +15,8 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
-from benderlab.daq.procedures.bender.analysis import PickParameters, analyse_bender, modulus
+from benderlab.daq.procedures.bender.analysis import analyse_bender, modulus
+from benderlab.daq.procedures.bender.stored import PickParameters
 from benderlab.daq.results.recording import store_result
 from benderlab.db.captures import add_capture
 from benderlab.db.measurements import add_measurement

@@ -11,16 +11,17 @@ from benderlab.daq.bench import Bench, load_files, open_bench
 from benderlab.daq.common.blocking import call
 from benderlab.daq.common.errors import RigError
 from benderlab.daq.config.base import override
-from benderlab.daq.config.instruments import Test
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.rig import DEFAULT_DATABASE
-from benderlab.daq.procedures import bender, column
+from benderlab.daq.procedures import bender
 from benderlab.daq.procedures.bender.analysis import bender_record
+from benderlab.daq.procedures.kinds import PROCEDURES
 from benderlab.daq.results.selection import select_results
 from benderlab.daq.review import picks as review
-from benderlab.daq.rig.run import Run
 from benderlab.daq.rig.terminal import attend
 from benderlab.db.captures import load_captures
 from benderlab.db.errors import StorageError
+from benderlab.db.kinds import KindName
 from benderlab.db.results import Result, list_results, load_result
 from benderlab.db.store import Store, open_store
 from benderlab.drivers import InstrumentError
@@ -46,7 +47,7 @@ class Database:
         *,
         run: str | None = None,
         specimen: str | None = None,
-        kind: Test | None = None,
+        kind: KindName | None = None,
         grade: str | None = None,
         last: int | None = None,
     ) -> list[Result]:
@@ -134,7 +135,7 @@ class Database:
 
 async def _bender_result(store: Store, measurement_id: str) -> Result:
     result = await load_result(store, measurement_id)
-    if result.kind != "bender":
+    if not KINDS[result.kind].picked:
         raise InputError(f"Measurement {result.id[:8]} is a {result.kind} test, not a bender test.")
     return result
 
@@ -178,18 +179,15 @@ class Lab:
 
     def measure_bender(self, *, stress_kpa: float | None = None, **settings: Any) -> Result:
         """`stress_kpa` is the effective stress now, on a rig with no pressure controller."""
-        chosen = override(self._config.bender, settings, "measure_bender")
-        return self._measure("bender", stress_kpa, lambda run: bender.measure_bender(run, chosen))
+        return self._measure("bender", stress_kpa, settings)[0]
 
     def measure_resonant(self, *, stress_kpa: float | None = None, **settings: Any) -> list[Result]:
         """One result for each strain level."""
-        chosen = override(self._config.resonant, settings, "measure_resonant")
-        return self._measure("resonant", stress_kpa, lambda run: column.measure_resonant(run, chosen))
+        return self._measure("resonant", stress_kpa, settings)
 
     def measure_torsional(self, *, stress_kpa: float | None = None, **settings: Any) -> list[Result]:
         """One result for each strain level."""
-        chosen = override(self._config.torsional, settings, "measure_torsional")
-        return self._measure("torsional", stress_kpa, lambda run: column.measure_torsional(run, chosen))
+        return self._measure("torsional", stress_kpa, settings)
 
     def run(
         self,
@@ -211,10 +209,12 @@ class Lab:
 
         return self._do(work)
 
-    def _measure(self, test: Test, stress_kpa: float | None, procedure: Callable[[Run], Awaitable[T]]) -> T:
-        async def work(bench: Bench) -> T:
+    def _measure(self, test: KindName, stress_kpa: float | None, settings: dict[str, Any]) -> list[Result]:
+        chosen = override(getattr(self._config, test), settings, f"measure_{test}")
+
+        async def work(bench: Bench) -> list[Result]:
             async with bench.single_test(test, stress_kpa=stress_kpa) as run:
-                return await procedure(run)
+                return await PROCEDURES[test].measure(run, chosen)
 
         return self._do(work)
 
@@ -230,12 +230,12 @@ class Lab:
         return call(attended())
 
 
-def demo(test: Test = "bender", *, db: str | Path = DEFAULT_DATABASE, seed: int = 0) -> list[Result]:
+def demo(test: KindName = "bender", *, db: str | Path = DEFAULT_DATABASE, seed: int = 0) -> list[Result]:
     """Measure a simulated specimen, drawn from the seed, and store the results."""
     from benderlab.daq.procedures.demo import run_demo
 
-    if test not in ("bender", "resonant", "torsional"):
-        raise InputError(f"There is no test {test!r}. Give bender, resonant or torsional.")
+    if test not in KINDS:
+        raise InputError(f"There is no test {test!r}. Give one of: {', '.join(KINDS)}.")
 
     async def work() -> list[Result]:
         async with open_store(db) as store:

@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, select
 
 from benderlab.analysis.column.curves import Curves
 from benderlab.analysis.plain import plain
-from benderlab.db.measurements import Kind
+from benderlab.db.kinds import KindName
 from benderlab.db.results import Result
 from benderlab.db.store import Store, Transaction, now
 from benderlab.db.tables.column import column_tests
@@ -28,7 +28,7 @@ class ColumnTest:
     """The first level that has a result."""
     measurement_ids: list[str]
     """Every level in the order measured, the repeat included."""
-    kind: Kind
+    kind: KindName
     sequence_step: int | None
     created_at: datetime
     effective_stress_pa: float | None

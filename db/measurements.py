@@ -3,16 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any
 
 from sqlalchemy import RowMapping, select
 
 from benderlab.analysis.specimen import SpecimenState
+from benderlab.db.kinds import KindName
 from benderlab.db.runs import StoredRun
 from benderlab.db.store import Store, Transaction, now
 from benderlab.db.tables.core import measurements
-
-Kind = Literal["bender", "resonant", "torsional"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +19,7 @@ class Measurement:
     id: str
     run_id: str
     specimen_id: str
-    kind: Kind
+    kind: KindName
     sequence_step: int | None
     part: int
     """Its place in a test that makes several measurements, such as the strain level."""
@@ -34,7 +33,7 @@ class Measurement:
 async def add_measurement(
     store: Store,
     run: StoredRun,
-    kind: Kind,
+    kind: KindName,
     state: SpecimenState,
     *,
     settings: Mapping[str, Any],

@@ -12,7 +12,8 @@ from benderlab.analysis.errors import InputError
 from benderlab.analysis.plain import plain
 from benderlab.analysis.types import Grade, Interval
 from benderlab.db.errors import StorageError
-from benderlab.db.measurements import Kind, Measurement
+from benderlab.db.kinds import KindName
+from benderlab.db.measurements import Measurement
 from benderlab.db.store import Store, Transaction, now
 from benderlab.db.tables.core import measurements, picks, results, runs, specimens
 from benderlab.db.tables.delivery import copied_runs
@@ -63,7 +64,7 @@ class Result:
     step: int
     sequence_step: int | None
     part: int
-    kind: Kind
+    kind: KindName
     rig: str
     specimen_id: str
     specimen: str

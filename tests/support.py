@@ -10,7 +10,8 @@ from benderlab.daq.config.base import parse
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.config.starter import template
-from benderlab.daq.procedures.bender.analysis import PickParameters, analyse_bender
+from benderlab.daq.procedures.bender.analysis import analyse_bender
+from benderlab.daq.procedures.bender.stored import PickParameters
 from benderlab.daq.results.recording import store_result
 from benderlab.daq.rig.simulation import describe_specimen
 from benderlab.db.captures import Capture, Trace, add_capture

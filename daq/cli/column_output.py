@@ -8,6 +8,9 @@ from benderlab.analysis.column.curves import Curves
 from benderlab.analysis.column.fit import ModelFit
 from benderlab.daq.cli.output import number, print_table, remark
 from benderlab.daq.procedures.column.compare import GmaxComparison, compare_gmax
+from benderlab.daq.procedures.column.stored import (
+    level_detail,
+)
 from benderlab.db.column import column_test_of
 from benderlab.db.results import Result, load_detail
 from benderlab.db.store import SHORT_ID, Store
@@ -97,8 +100,10 @@ async def _comparisons(store: Store, first: Result) -> list[GmaxComparison]:
 
 
 async def _other_dampings(store: Store, level: Result) -> dict[str, float | None]:
-    detail = await load_detail(store, level.result_id)
-    return {key: detail.get(key) for key in ("damping_half_power", "damping_decay", "damping_strain")}
+    detail = level_detail(await load_detail(store, level.result_id))
+    return {
+        key: getattr(detail, key, None) for key in ("damping_half_power", "damping_decay", "damping_strain")
+    }
 
 
 def _level_row(level: Result, dampings: dict[str, float | None]) -> dict[str, str]:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from benderlab.daq.config.base import Name, Positive, Section
+from benderlab.daq.config.kinds import KINDS
 
 SIMULATED = "simulated"
 """As a `resource`: start a simulator inside the process."""
@@ -79,15 +80,7 @@ class Channels(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for signals in SIGNALS.values():
+        for signals in (kind.signals for kind in KINDS.values()):
             if len({getattr(self, signal) for signal in signals}) == 1:
                 raise ValueError(f"{' and '.join(signals)} are read together, so they need different inputs")
         return self
-
-
-Test = Literal["bender", "resonant", "torsional"]
-SIGNALS: dict[Test, tuple[str, str]] = {
-    "bender": ("transmitter", "receiver"),
-    "resonant": ("drive_monitor", "accelerometer"),
-    "torsional": ("drive_monitor", "displacement"),
-}

@@ -8,12 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from benderlab.daq.config.base import parse
-from benderlab.daq.config.instruments import Test
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.config.starter import template
+from benderlab.daq.procedures.column.stored import (
+    LevelDetail,
+)
+from benderlab.daq.procedures.kinds import PROCEDURES
 from benderlab.daq.rig.bench import Bench
 from benderlab.daq.rig.connection import Rig, open_rig
 from benderlab.daq.rig.simulation import SimulatedRig, Specimen, describe_specimen, simulated_rig
+from benderlab.db.kinds import KindName
 from benderlab.db.results import Result, load_detail
 from benderlab.db.store import Store
 
@@ -33,7 +38,10 @@ class Demo:
 
 
 async def run_demo(
-    store: Store, test: Test, seed: int, attend: Callable[[Rig], AbstractContextManager[None]] | None = None
+    store: Store,
+    test: KindName,
+    seed: int,
+    attend: Callable[[Rig], AbstractContextManager[None]] | None = None,
 ) -> Demo:
     config = _demo_rig(store, seed)
     model = Specimen.draw(seed)
@@ -67,7 +75,7 @@ def _follow_damage(rig: Rig, simulation: SimulatedRig) -> dict[str, float]:
 async def _level_truth(
     store: Store, simulation: SimulatedRig, result: Result, vs_then_m_s: float
 ) -> dict[str, float]:
-    damping_strain = (await load_detail(store, result.result_id))["damping_strain"]
+    damping_strain = LevelDetail.load(await load_detail(store, result.result_id)).damping_strain
     softening = simulation.true_soil_at(result.shear_strain or 0.0)[0] / simulation.true_column_vs_m_s
     return {
         "true_vs_m_s": vs_then_m_s * softening,
@@ -82,8 +90,8 @@ def _demo_rig(store: Store, seed: int) -> RigConfig:
     return parse(RigConfig, values, "the demo's rig").with_database(Path(store.name))
 
 
-def _truth(simulation: SimulatedRig, test: Test) -> dict[str, float]:
-    if test == "bender":
+def _truth(simulation: SimulatedRig, test: KindName) -> dict[str, float]:
+    if KINDS[test].wave == "s":
         return {"true_vs_m_s": simulation.true_vs_m_s}
     return {
         "true_vs_m_s": simulation.true_column_vs_m_s,
@@ -94,21 +102,10 @@ def _truth(simulation: SimulatedRig, test: Test) -> dict[str, float]:
     }
 
 
-async def _measure(bench: Bench, test: Test) -> list[Result]:
-    config = bench.rig.config
-    if test == "bender":
-        from benderlab.daq.procedures.bender import calibrate_bender, measure_bender
-
-        async with bench.calibration("bender") as run:
-            await calibrate_bender(run, config.bender)
-        async with bench.single_test("bender") as run:
-            return [await measure_bender(run, config.bender)]
-    from benderlab.daq.procedures.column import calibrate_column, measure_resonant, measure_torsional
-
-    if test == "torsional":  # nothing else would check the torque constant
-        async with bench.calibration("column") as run:
-            await calibrate_column(run)
+async def _measure(bench: Bench, test: KindName) -> list[Result]:
+    kind, procedure = KINDS[test], PROCEDURES[test]
+    if not kind.at_resonance:  # a resonant test checks its own constants
+        async with bench.calibration(kind.calibration) as run:
+            await procedure.calibrate(run)
     async with bench.single_test(test) as run:
-        if test == "resonant":
-            return await measure_resonant(run, config.resonant)
-        return await measure_torsional(run, config.torsional)
+        return await procedure.measure(run, getattr(bench.rig.config, test))

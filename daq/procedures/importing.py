@@ -9,7 +9,8 @@ from benderlab.analysis.files.record import SavedRecord, fingerprint
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.common.tasks import finish
 from benderlab.daq.config.specimen import SpecimenConfig
-from benderlab.daq.procedures.bender.analysis import PickParameters, analyse_bender
+from benderlab.daq.procedures.bender.analysis import analyse_bender
+from benderlab.daq.procedures.bender.stored import PickParameters
 from benderlab.daq.results.recording import store_result
 from benderlab.db import runs
 from benderlab.db.captures import Capture, Trace, add_capture

@@ -1,4 +1,4 @@
-"""Second thoughts on a stored result. Each is a new revision; the earlier ones stay."""
+"""Accepts, overrides or reanalyses a stored result. Each is a new revision; the earlier ones stay."""
 
 import getpass
 import math
@@ -10,14 +10,15 @@ from typing import Any
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.types import Interval
 from benderlab.daq.config.base import parse
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.picking import PickingConfig
 from benderlab.daq.procedures.bender.analysis import (
-    PickParameters,
-    analyse_bender,
     modulus,
-    rig_parameters,
+    stored_detail,
     stored_parameters,
 )
+from benderlab.daq.procedures.bender.stored import PickParameters
+from benderlab.daq.procedures.kinds import PROCEDURES
 from benderlab.daq.results.recording import store_result
 from benderlab.db.calibrations import Calibration, latest_calibration
 from benderlab.db.captures import load_captures
@@ -27,8 +28,6 @@ from benderlab.db.results import (
     Analysis,
     Result,
     load_analysis,
-    load_detail,
-    load_parameters,
     load_result,
     result_history,
 )
@@ -95,17 +94,13 @@ async def reanalyse(
     for each in chosen:
         if each.id in done:
             continue
-        if each.kind == "bender":
-            results = [await _pick_again(store, each, runs[each.run_id], method, latest.get(each.id))]
-        else:
-            results = await _fit_again(store, each, latest.get(each.id))
-        for result in results:
+        for result in await PROCEDURES[each.kind].reanalyse(store, each, latest.get(each.id), method):
             done.add(result.id)
             yield result
 
 
 def _check_can_reanalyse(measurement: Measurement, run: StoredRun, method: str | None) -> None:
-    if measurement.kind == "bender":
+    if KINDS[measurement.kind].picked:
         return
     if method is not None:
         _require_bender(measurement)
@@ -119,49 +114,18 @@ def _check_can_reanalyse(measurement: Measurement, run: StoredRun, method: str |
 async def _new_calibration(store: Store, measurement: Measurement, run: StoredRun) -> Calibration | None:
     if run.kind == "import":  # imported files came from no rig of ours
         return None
-    kind, command = (
-        ("bender", "calibrate") if measurement.kind == "bender" else ("column", "calibrate column")
-    )
+    kind = KINDS[measurement.kind].calibration
     calibration = await latest_calibration(store, rig=run.rig, kind=kind, simulated=run.simulated)
     if calibration is None:
         raise InputError(
-            f"The rig {run.rig} has no {kind} calibration. Run `benderlab {command}` first, "
+            f"The rig {run.rig} has no {kind} calibration. Run `benderlab calibrate {kind}` first, "
             "or choose other tests with --kind."
         )
     return calibration
 
 
-async def _pick_again(
-    store: Store,
-    measurement: Measurement,
-    run: StoredRun,
-    method: str | None,
-    calibration: Calibration | None,
-) -> Result:
-    """With the parameters last used, or the run's own for a measurement that was cut short before any."""
-    if measurement.result_id is None:
-        latest = await latest_calibration(store, rig=run.rig, kind="bender", simulated=run.simulated)
-        used = rig_parameters(PickingConfig(**run.rig_file.get("picking", {})), latest)
-    else:
-        used = PickParameters(**await load_parameters(store, measurement.result_id))
-    if calibration is not None:
-        used = rig_parameters(PickingConfig(method=used.method), calibration, used.guide_vs_m_s)
-    analysis = await analyse_bender(store, measurement, replace(used, method=method or used.method))
-    return await store_result(store, measurement, replace(analysis, source="reanalysis"))
-
-
-async def _fit_again(store: Store, level: Measurement, calibration: Calibration | None) -> list[Result]:
-    from benderlab.daq.procedures.column.reanalysis import analyse_test, record_test, stored_tests
-
-    tests = await stored_tests(store, level.run_id)
-    test = next(test for test in tests if any(each.id == level.id for each in test.levels))
-    found = await analyse_test(store, test, calibration)
-    async with store.transaction() as transaction:
-        return await record_test(transaction, found)
-
-
 def _require_bender(measurement: Measurement) -> None:
-    if measurement.kind != "bender":
+    if not KINDS[measurement.kind].picked:
         raise InputError(f"Measurement {measurement.id[:8]} is a {measurement.kind} test, which has no pick.")
 
 
@@ -200,17 +164,17 @@ def _login_name() -> str | None:
 
 
 async def _check_within_record(store: Store, current: Result, travel_time_s: float) -> None:
-    detail = await load_detail(store, current.result_id)
+    detail = await stored_detail(store, current)
     spans = [
         (
             c.traces["receiver"].dt_s,
-            c.traces["receiver"].times_s[-1] - detail["records"][c.id]["burst_start_s"],
+            c.traces["receiver"].times_s[-1] - detail.records[c.id].burst_start_s,
         )
         for c in await load_captures(store, current.id, purpose="data")
-        if c.id in detail["records"]
+        if c.id in detail.records
     ]
     earliest_s = 5 * min(dt_s for dt_s, _ in spans)
-    latest_s = max(end_s for _, end_s in spans) - detail["total_delay_s"]
+    latest_s = max(end_s for _, end_s in spans) - detail.total_delay_s
     if not earliest_s <= travel_time_s <= latest_s:
         raise InputError(
             f"A travel time of {travel_time_s * 1e6:.4g} us lies outside the records, which allow "

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
-from benderlab.daq.config.instruments import Test
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.rig.back_pressure import confirm_back_pressure
 from benderlab.daq.rig.connection import Rig
 from benderlab.daq.rig.external_pressure import external_pressure
 from benderlab.daq.rig.run import Run, begin_run
+from benderlab.db.kinds import KindName
 from benderlab.db.results import list_results
 from benderlab.db.runs import load_run
 from benderlab.db.steps import latest_specimen_step
@@ -28,7 +28,7 @@ class Bench:
     specimen: SpecimenConfig | None
 
     @asynccontextmanager
-    async def single_test(self, name: Test, *, stress_kpa: float | None = None) -> AsyncIterator[Run]:
+    async def single_test(self, name: KindName, *, stress_kpa: float | None = None) -> AsyncIterator[Run]:
         """A run of one test, outside any sequence."""
         if stress_kpa is not None and self.rig.pressure is not None:
             raise InputError("This rig reads the stress from its pressure controller, so it cannot be given.")
@@ -52,7 +52,7 @@ class Bench:
             yield run
 
 
-async def doubt_cables(run: Run, tests: list[Test]) -> None:
+async def doubt_cables(run: Run, tests: list[KindName]) -> None:
     """Have the operator confirm them at each test's first use: the coils' drive could ruin a bender."""
     this_rig = (run.stored.rig, run.stored.simulated)
     latest = [r.kind for r in await list_results(run.store, last=1) if (r.rig, r.simulated) == this_rig]

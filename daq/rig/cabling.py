@@ -1,22 +1,23 @@
 """Which cables an operator must move between two kinds of test."""
 
-from benderlab.daq.config.instruments import SIGNALS, Test
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.rig import RigConfig
+from benderlab.db.kinds import KindName
 
 
-def _ports(config: RigConfig, test: Test) -> dict[str, str]:
+def _ports(config: RigConfig, test: KindName) -> dict[str, str]:
     """What each port must be connected to for this test."""
-    column = test != "bender"
+    column = KINDS[test].has_levels
     generator = "the column generator" if column and config.column_generator else "the generator"
     scope = "the column scope" if column and config.column_scope else "the scope"
     ports = {f"{generator}'s output": "power amplifier" if column else "bender transmitter"}
-    for signal in SIGNALS[test]:
+    for signal in KINDS[test].signals:
         cable = "displacement sensor" if signal == "displacement" else signal.replace("_", " ")
         ports[f"{scope}'s CH{getattr(config.channels, signal)}"] = cable
     return ports
 
 
-def cable_change(config: RigConfig, earlier: list[Test], test: Test) -> str | None:
+def cable_change(config: RigConfig, earlier: list[KindName], test: KindName) -> str | None:
     """The instruction for the operator, given the tests since the cables were last known; or None."""
     connected: dict[str, str] = {}
     for done in earlier:
@@ -24,7 +25,7 @@ def cable_change(config: RigConfig, earlier: list[Test], test: Test) -> str | No
     return _instruction({p: c for p, c in _ports(config, test).items() if connected.get(p, c) != c})
 
 
-def contested_cables(config: RigConfig, tests: list[Test], test: Test) -> str | None:
+def contested_cables(config: RigConfig, tests: list[KindName], test: KindName) -> str | None:
     """The instruction when any of these tests may have been the last, as at the start of a sequence."""
     others = [_ports(config, other) for other in tests]
     needed = _ports(config, test).items()

@@ -14,11 +14,12 @@ from benderlab.analysis.errors import InputError
 from benderlab.daq.common.clock import Clock
 from benderlab.daq.common.errors import RigError
 from benderlab.daq.common.tasks import finish
-from benderlab.daq.config.instruments import SIMULATED, InstrumentConfig, Test
+from benderlab.daq.config.instruments import SIMULATED, InstrumentConfig
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.rig.cabling import cable_change, contested_cables
 from benderlab.daq.rig.ownership import own, store_claim
+from benderlab.db.kinds import KindName
 from benderlab.drivers import InstrumentError, create_driver
 from benderlab.drivers.roles import Filter, Generator, Instrument, PressureController, Scope
 
@@ -65,9 +66,9 @@ class Rig:
         self.pressure = cast(PressureController | None, instruments.get("pressure"))
         self.operator: Operator | None = None
         self.listeners: list[Callable[[object], None]] = []
-        self.rival_tests: list[Test] = []
+        self.rival_tests: list[KindName] = []
         """Those that the cables may have been left for before this process began."""
-        self._cabled_for: list[Test] = []
+        self._cabled_for: list[KindName] = []
 
     @property
     def identities(self) -> dict[str, str]:
@@ -88,7 +89,7 @@ class Rig:
         return Clock(self.config.simulation.speed if fast else 1.0)
 
     @property
-    def last_test(self) -> Test | None:
+    def last_test(self) -> KindName | None:
         """The test that the cables were last arranged for."""
         return self._cabled_for[-1] if self._cabled_for else None
 
@@ -109,7 +110,7 @@ class Rig:
         finally:
             self.notify(Prompt(None))
 
-    async def connect_for(self, test: Test) -> None:
+    async def connect_for(self, test: KindName) -> None:
         """Have the cables moved if an earlier test used the same ports for something else."""
         instruction = cable_change(self.config, self._cabled_for, test)
         if self.rival_tests and test not in self._cabled_for:

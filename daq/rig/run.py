@@ -10,12 +10,14 @@ from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.common.errors import RigError
 from benderlab.daq.common.tasks import finish
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.results.recording import store_result
 from benderlab.daq.rig.connection import Progress, Rig
 from benderlab.daq.rig.stress_guard import StressGuard
 from benderlab.db import calibrations, captures, events, measurements, runs
 from benderlab.db.errors import StorageError
+from benderlab.db.kinds import KindName
 from benderlab.db.results import Analysis, Result
 from benderlab.db.store import Store
 
@@ -61,14 +63,14 @@ class Run:
 
     async def begin_measurement(
         self,
-        kind: measurements.Kind,
+        kind: KindName,
         settings: Mapping[str, Any],
         *,
         sequence_step: int | None = None,
         part: int = 0,
     ) -> measurements.Measurement:
         await self.read_stress()
-        if kind != "bender":
+        if KINDS[kind].has_levels:
             self._require_confinement()
         measurement = await measurements.add_measurement(
             self.store,

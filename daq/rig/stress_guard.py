@@ -3,6 +3,7 @@
 import asyncio
 from typing import TYPE_CHECKING
 
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.results.recording import PRESSURE_MOVED, STRESS_DOUBT_CODE
 from benderlab.db.measurements import Measurement
 from benderlab.db.results import list_results
@@ -30,7 +31,7 @@ class StressGuard:
         if self._run.rig.pressure is None or stress_pa is None:
             return
         self._measurement, self._stress_pa = measurement, stress_pa
-        if measurement.kind != "bender" and measurement.part:
+        if KINDS[measurement.kind].has_levels and measurement.part:
             levels = await list_results(
                 self._run.store, run_id=measurement.run_id, kind=measurement.kind, last=measurement.part
             )

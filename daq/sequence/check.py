@@ -7,7 +7,6 @@ from typing import Any
 from benderlab.analysis.errors import InputError
 from benderlab.daq.config.bender import BenderSettings
 from benderlab.daq.config.column import TorsionalSettings
-from benderlab.daq.config.instruments import Test
 from benderlab.daq.config.pressure import OPERATOR
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.config.specimen import SpecimenConfig
@@ -16,16 +15,11 @@ from benderlab.daq.sequence import limits, steps
 from benderlab.daq.sequence.plan import Due, Plan, PlannedStep, spell_duration
 from benderlab.daq.sequence.sizes import updated
 from benderlab.daq.sequence.steps import MOST_STEPS, Sequence, Step
+from benderlab.db.kinds import KindName
 
 # Rough times, taken from the simulators at the real instruments' pace.
 _BENDER_SETUP_S, _BENDER_RECORDS = 8.0, 4
 _RESONANT_LEVEL_S, _TORSIONAL_LEVEL_S, _USUAL_LEVELS = 30.0, 10.0, 10
-_TESTS: dict[type[Step], Test] = {
-    steps.Bender: "bender",
-    steps.WaitForVs: "bender",
-    steps.Resonant: "resonant",
-    steps.Torsional: "torsional",
-}
 
 
 def check_sequence(sequence: Sequence, config: RigConfig, specimen: SpecimenConfig | None) -> Plan:
@@ -56,24 +50,26 @@ def _count(listed: Iterable[Step]) -> int:
     return total
 
 
-def _tests(listed: Iterable[Step]) -> list[Test]:
-    found: list[Test] = []
+def _tests(listed: Iterable[Step]) -> list[KindName]:
+    found: list[KindName] = []
     for step in listed:
         found += _tests(step.steps) if isinstance(step, steps.Group) else []
-        found += [_TESTS[type(step)]] if type(step) in _TESTS else []
+        found += [step.test] if step.test else []
     return list(dict.fromkeys(found))
 
 
 class _Planner:
     """Follows the pressure, the size and the cables through the steps."""
 
-    def __init__(self, config: RigConfig, specimen: SpecimenConfig, source: str, tests: list[Test]) -> None:
+    def __init__(
+        self, config: RigConfig, specimen: SpecimenConfig, source: str, tests: list[KindName]
+    ) -> None:
         self.planned: list[PlannedStep] = []
         self._config, self._source, self._all_tests = config, source, tests
         self._state = specimen.state()
         self._cell_pa: float | None = None
         self._vented = self._size_unknown = False
-        self._cabled_for: list[Test] = []
+        self._cabled_for: list[KindName] = []
         self._now_s = 0.0
 
     def add_all(self, listed: Iterable[Step], parent: tuple[int, ...]) -> None:
@@ -129,12 +125,12 @@ class _Planner:
                 )
                 self._add(step, text, 60 * step.minutes, open_ended=True)
             case steps.WaitForVs():
-                each_s = _bender_s(limits.check_bender(self._config, self._state, step))
+                each_s = _bender_s(limits.check_test(self._config, self._state, step))
                 least_s = each_s + (step.readings - 1) * max(60 * step.every_minutes, each_s)
                 text = f"Benders every {step.every_minutes:g} min until Vs is within {step.change_pct:g} %"
                 self._add(step, text, least_s, open_ended=True)
             case steps.Bender():
-                settings = limits.check_bender(self._config, self._state, step)
+                settings = limits.check_test(self._config, self._state, step)
                 self._add(step, f"Benders, {settings.stacks} stacks", _bender_s(settings))
             case steps.Resonant() | steps.Torsional():
                 self._add_column(step)
@@ -175,7 +171,7 @@ class _Planner:
         self._add(step, text, 0.0, open_ended=True)
 
     def _add_column(self, step: steps.Resonant | steps.Torsional) -> None:
-        settings = limits.check_column(self._config, step)
+        settings = limits.check_test(self._config, self._state, step)
         strains = settings.strains_pct
         name, level_s = "Resonant column", _RESONANT_LEVEL_S
         if isinstance(settings, TorsionalSettings):
@@ -194,7 +190,7 @@ class _Planner:
         self._add(step, f"Update the size: {', '.join(parts)}", 0.0, open_ended=bool(step.ask))
 
     def _add(self, step: Step, description: str, duration_s: float, **more: Any) -> None:
-        test = _TESTS.get(type(step))
+        test = step.test
         self.planned.append(
             PlannedStep(
                 number=len(self.planned) + 1,
@@ -211,7 +207,7 @@ class _Planner:
         )
         self._now_s += duration_s
 
-    def _cable(self, test: Test) -> str | None:
+    def _cable(self, test: KindName) -> str | None:
         earlier = self._cabled_for
         self._cabled_for = [*(other for other in earlier if other != test), test]
         if test not in earlier:

@@ -1,14 +1,14 @@
 """Checks one step against the rig's limits and equipment. None of it touches an instrument."""
 
+from typing import Any
+
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.config.base import Model, override
-from benderlab.daq.config.bender import BenderSettings
-from benderlab.daq.config.column import ResonantSettings, TorsionalSettings
 from benderlab.daq.config.pressure import OPERATOR, PressureConfig
 from benderlab.daq.config.rig import RigConfig
-from benderlab.daq.procedures.bender.recorder import check_amplitude
-from benderlab.daq.sequence.steps import Pressure, Resonant, Step, Vent
+from benderlab.daq.procedures.kinds import PROCEDURES
+from benderlab.daq.sequence.steps import Pressure, Step, Vent
 
 
 def pressure_source(config: RigConfig) -> PressureConfig:
@@ -77,20 +77,9 @@ def settings_of(step: Step, rig_settings: Model) -> Model:
     return override(rig_settings, given, "With the rig file's settings")
 
 
-def check_bender(config: RigConfig, state: SpecimenState, step: Step) -> BenderSettings:
-    state.tip_to_tip_m()
-    settings = settings_of(step, config.bender)
-    check_amplitude(config.limits, settings.amplitude_vpp)
-    return settings
-
-
-def check_column(
-    config: RigConfig, step: Step, *, calibrated: bool = True
-) -> ResonantSettings | TorsionalSettings:
-    """Whether the drive is `calibrated` is known only once the store is open."""
-    from benderlab.daq.procedures.column.setup import check_column_test
-
-    resonant = isinstance(step, Resonant)
-    settings = settings_of(step, config.resonant) if resonant else settings_of(step, config.torsional)
-    check_column_test(config, settings, calibrated=calibrated)
+def check_test(config: RigConfig, state: SpecimenState, step: Step) -> Any:
+    """Check a step that measures, and return its settings."""
+    assert step.test is not None
+    settings = settings_of(step, getattr(config, step.test))
+    PROCEDURES[step.test].check(config, state, settings)
     return settings

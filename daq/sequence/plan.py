@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from benderlab.daq.config.instruments import Test
 from benderlab.daq.sequence.steps import Step
+from benderlab.db.kinds import KindName
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class PlannedStep:
     """What the sequence holds once this step is done. None before its first set point and after a vent."""
     step: Step
     due: Due | None = None
-    test: Test | None = None
+    test: KindName | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("step", "due", "test")}
@@ -50,7 +50,7 @@ class Plan:
         return any(step.open_ended for step in self.steps)
 
     @property
-    def tests(self) -> list[Test]:
+    def tests(self) -> list[KindName]:
         """Each kind once, in the order of first use."""
         return list(dict.fromkeys(step.test for step in self.steps if step.test))
 

@@ -6,6 +6,8 @@ from functools import partial
 from typing import Any
 
 from benderlab.analysis.errors import InputError
+from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.procedures.column.setup import column_config, declared_drive
 from benderlab.daq.rig.back_pressure import confirm_back_pressure
 from benderlab.daq.rig.bench import Bench, doubt_cables, warn_of_another_size, warn_of_another_stress
 from benderlab.daq.rig.external_pressure import external_pressure
@@ -16,7 +18,6 @@ from benderlab.daq.sequence.control import Control
 from benderlab.daq.sequence.events import RunStarted
 from benderlab.daq.sequence.executor import StepExecutor
 from benderlab.daq.sequence.history import refuse_replay, run_to_resume
-from benderlab.daq.sequence.limits import check_column
 from benderlab.daq.sequence.pacing import Pacer
 from benderlab.daq.sequence.plan import Plan
 from benderlab.daq.sequence.steps import Sequence
@@ -92,11 +93,12 @@ def check_options(*, resume: bool, restart: bool, restore_pressure: bool) -> Non
 async def _check_drive(bench: Bench, plan: Plan) -> None:
     """A missing calibration must show now, and not after days of consolidation."""
     rig = bench.rig
-    if step := next((step for step in plan.steps if step.test in ("resonant", "torsional")), None):
+    if any(KINDS[test].has_levels for test in plan.tests):
         found = await latest_calibration(
             bench.store, rig=rig.config.name, kind="column", simulated=rig.simulated
         )
-        check_column(rig.config, step.step, calibrated=found is not None)
+        if found is None:
+            declared_drive(column_config(rig.config))
 
 
 async def _run(

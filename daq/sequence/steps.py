@@ -9,6 +9,8 @@ from pydantic import BaseModel, BeforeValidator, Field, InstanceOf, model_valida
 from benderlab.daq.config.base import Name, NotNegative, Positive, Section
 from benderlab.daq.config.bender import BenderSettings
 from benderlab.daq.config.column import ResonantSettings, TorsionalSettings
+from benderlab.daq.config.kinds import BENDER, RESONANT, TORSIONAL
+from benderlab.db.kinds import KindName
 
 MOST_STEPS = 50_000
 """After repeats are written out."""
@@ -23,6 +25,8 @@ SizeKey = Literal["height_mm", "settlement_mm", "volume_cm3", "drained_cm3"]
 
 class Step(BaseModel):
     do: ClassVar[str]
+    test: ClassVar[KindName | None] = None
+    """The kind of measurement that it makes."""
 
     def given(self) -> dict[str, Any]:
         """The keys that were set, without any inner steps."""
@@ -98,6 +102,7 @@ class WaitForVs(WaitUntil, BenderSettings):
     """Measure with the benders until the last `readings` lie within `change_pct` of each other."""
 
     do = "wait_for_vs"
+    test: ClassVar[KindName] = BENDER.name
     every_minutes: Minutes = 10
     change_pct: float = Field(0.5, gt=0, le=50)
     readings: int = Field(3, ge=2, le=100)
@@ -126,15 +131,15 @@ class WaitForPressure(WaitUntil, Section):
 class Bender(Step, BenderSettings):
     """Keys that are given replace those of the rig file's `[bender]`."""
 
-    do = "bender"
+    do = test = BENDER.name
 
 
 class Resonant(Step, ResonantSettings):
-    do = "resonant"
+    do = test = RESONANT.name
 
 
 class Torsional(Step, TorsionalSettings):
-    do = "torsional"
+    do = test = TORSIONAL.name
 
 
 def _listed(value: object) -> object:

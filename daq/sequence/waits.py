@@ -49,7 +49,7 @@ class Waiter:
                 if max(due_s, self._clock.now_s()) > deadline_s and len(recent) == step.readings:
                     return await self._timed_out("Vs", step)
                 await self._until(due_s)
-            await self._measurer.measure(planned, "bender", recent[-1].part + 1 if recent else 0)
+            await self._measurer.measure(planned, step.test, recent[-1].part + 1 if recent else 0)
         return True
 
     async def for_pressure(self, step: WaitForPressure) -> bool:

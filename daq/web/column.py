@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from benderlab.analysis.column.sweep import MAX_SKEW
 from benderlab.analysis.plain import plain
 from benderlab.daq.procedures.column.compare import compare_gmax
+from benderlab.daq.procedures.column.stored import (
+    ResonantDetail,
+    level_detail,
+)
 from benderlab.daq.web.derived import equations_of
 from benderlab.db.column import ColumnTest, list_column_tests
 from benderlab.db.equations import Derivation, load_derivations
@@ -15,7 +18,6 @@ from benderlab.db.results import list_results, load_detail, load_result
 from benderlab.db.store import Store
 
 _CURVE_POINTS = 120
-_LOOP_KEYS = ("cycle", "shear_modulus_pa", "damping", "twist_rad", "torque_nm")
 _DAMPINGS = ("damping_steady", "damping_decay", "drive_damping")
 
 
@@ -58,41 +60,23 @@ def _test(test: ColumnTest, predicted: list[Derivation], doubtful: set[str]) -> 
     }
 
 
-def level_records(detail: Mapping[str, Any]) -> dict[str, Any]:
+def level_records(stored: Mapping[str, Any]) -> dict[str, Any]:
     """What lies behind one strain level. An imported level may have none of it."""
-    width = detail.get("half_power")
-    symmetric = width is not None and abs(width["skew"]) <= MAX_SKEW  # a leaning peak's width is no damping
+    detail = level_detail(stored)
+    values = detail.model_dump() if detail else {}
+    shown = {key: values.get(key) for key in ("table", "decay", *_DAMPINGS)}
+    shown |= {"loops": values.get("loops", []), "resonance": None, "damping_half_power": None}
+    if isinstance(detail, ResonantDetail):
+        shown["resonance"] = _resonance(detail)
+        shown["damping_half_power"] = detail.damping_half_power if detail.symmetric else None
+    return dict(plain(shown))
+
+
+def _resonance(detail: ResonantDetail) -> dict[str, Any]:
+    (hz, rad_per_nm, peak, bursts), width = detail.curve(_CURVE_POINTS + 1), detail.half_power
     return {
-        "resonance": _resonance(detail) if "sweep" in detail else None,
-        "table": detail.get("table"),
-        "decay": detail.get("decay"),
-        "loops": [{key: loop[key] for key in _LOOP_KEYS} for loop in detail.get("loops", [])],
-        **{key: detail.get(key) for key in _DAMPINGS},
-        "damping_half_power": detail.get("damping_half_power") if symmetric else None,
-    }
-
-
-def _resonance(detail: Mapping[str, Any]) -> dict[str, Any]:
-    """Twist per torque: the bursts, and the linear oscillator through the peak."""
-    omega2, loss, peak = detail["oscillator"]["omega2"], detail["oscillator"]["loss"], detail["peak"]
-    reach = min(3 * loss / omega2, 0.6)
-    span_hz = np.sqrt(omega2) / (2 * np.pi) * np.linspace(1 - reach, 1 + reach, _CURVE_POINTS + 1)
-
-    def linear(hz: Any) -> Any:
-        return 1 / np.hypot(omega2 - (2 * np.pi * hz) ** 2, loss)
-
-    scale = peak["twist_rad"] / peak["torque_nm"] / linear(peak["frequency_hz"])
-    # Bursts on the way up had less torque, so they lie on another curve.
-    beside = [burst for burst in detail["sweep"] if burst["purpose"] not in ("resonance", "check")]
-    bursts = [peak, *(burst for burst in beside if span_hz[0] <= burst["frequency_hz"] <= span_hz[-1])]
-    width = detail["half_power"]
-    drawn = {
-        "bursts": {
-            "frequency_hz": [burst["frequency_hz"] for burst in bursts],
-            "rad_per_nm": [burst["twist_rad"] / burst["torque_nm"] for burst in bursts],
-        },
-        "curve": {"frequency_hz": span_hz, "rad_per_nm": scale * linear(span_hz)},
+        "bursts": {key: [getattr(burst, key) for burst in bursts] for key in ("frequency_hz", "rad_per_nm")},
+        "curve": {"frequency_hz": hz, "rad_per_nm": rad_per_nm},
         "half_power": width
-        and {"frequency_hz": [width["low_hz"], width["high_hz"]], "rad_per_nm": [scale / loss / 2**0.5] * 2},
+        and {"frequency_hz": [width.low_hz, width.high_hz], "rad_per_nm": [peak / 2**0.5] * 2},
     }
-    return dict(plain(drawn))

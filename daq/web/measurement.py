@@ -4,6 +4,8 @@ import asyncio
 from typing import Any
 
 from benderlab.analysis.plain import plain
+from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.procedures.bender.stored import PickDetail, PickedRecord
 from benderlab.daq.web.column import level_records
 from benderlab.daq.web.decimation import drawn_trace
 from benderlab.daq.web.derived import applicable, equations_of
@@ -26,34 +28,34 @@ async def measurement_view(store: Store, measurement_id: str) -> dict[str, Any]:
         "derived": [each.as_dict() for each in derived],
         "equations": await equations_of(store, derived),
     }
-    if result.kind == "bender":
-        return view | await _bender(store, result, detail)
+    if KINDS[result.kind].picked:
+        return view | await _bender(store, result, PickDetail.load(detail))
     last = (await load_captures(store, result.id))[-1:]
     raw = {name: drawn_trace(t, most=_POINTS) for capture in last for name, t in capture.traces.items()}
     return view | {"level": level_records(detail), "raw": raw}
 
 
-async def _bender(store: Store, result: Result, detail: dict[str, Any]) -> dict[str, Any]:
-    picks_s, noted = await load_picks(store, result.result_id), detail.get("records", {})
+async def _bender(store: Store, result: Result, detail: PickDetail) -> dict[str, Any]:
+    picks_s, noted = await load_picks(store, result.result_id), detail.records
     captures = [c for c in await load_captures(store, result.id, purpose="data") if c.id in noted]
     records = [
-        await asyncio.to_thread(_record, capture, noted[capture.id], detail["total_delay_s"])
+        await asyncio.to_thread(_record, capture, noted[capture.id], detail.total_delay_s)
         | {"picks_s": plain(picks_s.get(capture.id, {}))}
         for capture in captures
     ]
     return {
         "records": sorted(records, key=lambda record: record["frequency_hz"] or 0.0),
-        "candidates": detail.get("candidates", []),
-        "delay_s": detail.get("total_delay_s"),
+        "candidates": detail.model_dump()["candidates"],
+        "delay_s": detail.total_delay_s,
     }
 
 
-def _record(capture: Capture, noted: dict[str, Any], delay_s: float) -> dict[str, Any]:
+def _record(capture: Capture, noted: PickedRecord, delay_s: float) -> dict[str, Any]:
     """Both traces are timed so that a position on the axis is a travel time."""
-    start_s, transmitter = noted["burst_start_s"], capture.traces.get("transmitter")
+    start_s, transmitter = noted.burst_start_s, capture.traces.get("transmitter")
     return {
-        "frequency_hz": noted["frequency_hz"],
-        "flags": noted["flags"],
+        "frequency_hz": noted.frequency_hz,
+        "flags": noted.flags,
         "receiver": drawn_trace(capture.traces["receiver"], zero_s=start_s + delay_s, most=_POINTS),
         "transmitter": transmitter and drawn_trace(transmitter, zero_s=start_s, most=_POINTS),
     }

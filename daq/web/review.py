@@ -6,6 +6,7 @@ from pydantic import Field
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.config.base import Name, Section
+from benderlab.daq.config.kinds import PICKED
 from benderlab.daq.review.picks import accept_pick, override_pick
 from benderlab.daq.web.specimens import listed
 from benderlab.db.results import BY_A_PERSON, Result, list_results, load_result
@@ -28,7 +29,9 @@ async def review_queue(store: Store) -> dict[str, list[dict[str, Any]]]:
     """The newest of each grade, newest first. Those that a person has decided go apart."""
     groups: dict[str, list[Result]] = {"doubtful": [], "none": [], "reviewed": [], "good": []}
     for grade, most in MOST_LISTED.items():
-        for result in await list_results(store, kind="bender", grade=grade, last=most):
+        for result in [
+            r for kind in PICKED for r in await list_results(store, kind=kind, grade=grade, last=most)
+        ]:
             groups["reviewed" if result.source in BY_A_PERSON else grade].append(result)
     return {
         name: [listed(result) for result in sorted(group, key=lambda r: r.measured_at, reverse=True)]

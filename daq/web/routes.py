@@ -4,6 +4,7 @@ import asyncio
 import json
 import logging
 from collections.abc import Awaitable, Callable, Iterator
+from dataclasses import asdict
 from functools import cache
 from importlib import resources
 from importlib.resources.abc import Traversable
@@ -18,6 +19,7 @@ from starlette.routing import Route
 from benderlab.analysis.errors import InputError
 from benderlab.daq.common.tasks import finish
 from benderlab.daq.config.base import parse
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.procedures import glossary
 from benderlab.daq.service.commands import Command
 from benderlab.daq.web import downloads
@@ -74,8 +76,10 @@ class Page:
             "has_rig": self._service is not None,
             "can_review": self._store.is_sqlite,
             "grades": glossary.GRADES,
-            "flags": glossary.FLAGS,
-            "column_flags": glossary.COLUMN_FLAGS,
+            "kinds": {
+                name: asdict(kind) | {"picked": kind.picked, "flags": glossary.flag_meanings(name)}
+                for name, kind in KINDS.items()
+            },
             "methods": glossary.METHODS,
         }
 

@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import case, func, select
 
 from benderlab.analysis.plain import plain
+from benderlab.daq.config.kinds import KINDS, PICKED
 from benderlab.daq.web.waterfall import waterfall
 from benderlab.db.results import BY_A_PERSON, Result, list_results
 from benderlab.db.store import Store
@@ -38,7 +39,7 @@ def listed(result: Result) -> dict[str, Any]:
 async def specimen_list(store: Store) -> list[dict[str, Any]]:
     """The last measured first."""
     awaits_review = (
-        (measurements.c.kind == "bender")
+        measurements.c.kind.in_(PICKED)
         & (results.c.grade == "doubtful")
         & results.c.source.not_in(BY_A_PERSON)
     )
@@ -69,7 +70,7 @@ async def results_section(store: Store, specimen_id: str, *, with_traces: bool) 
     small = {result.id for result in await at_small_strain(store, specimen_id, found)}
     return {
         "results": [listed(result) | {"small_strain": result.id in small} for result in found],
-        "waterfall": await waterfall(store, [r for r in found if r.kind == "bender"]) if with_traces else [],
+        "waterfall": await waterfall(store, [r for r in found if r.kind in PICKED]) if with_traces else [],
     }
 
 
@@ -78,4 +79,4 @@ async def at_small_strain(store: Store, specimen_id: str, found: Sequence[Result
     query = select(column_tests.c.measurement_id).where(column_tests.c.specimen_id == specimen_id)
     query = query.where(column_tests.c.in_force)
     first_levels = {row["measurement_id"] for row in await store.rows(query)}
-    return [r for r in found if r.kind == "bender" or (r.id in first_levels and r.gmax_pa is not None)]
+    return [r for r in found if KINDS[r.kind].wave == "s" or (r.id in first_levels and r.gmax_pa is not None)]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import select
 
+from benderlab.daq.procedures.bender.stored import PickDetail, PickedRecord
 from benderlab.daq.web.decimation import drawn_trace, representative
 from benderlab.db.captures import Trace, load_captures_by_id
 from benderlab.db.results import Result
@@ -36,8 +37,8 @@ class _Row(NamedTuple):
 async def waterfall(store: Store, benders: Sequence[Result]) -> list[dict[str, Any]]:
     shown = representative(benders, MOST_ROWS)
     query = select(results.c.id, results.c.detail).where(results.c.id.in_([r.result_id for r in shown]))
-    details = {row["id"]: row["detail"] for row in await store.rows(query)}
-    records = {r.id: found for r in shown if (found := details[r.result_id].get("records"))}
+    details = {row["id"]: PickDetail.load(row["detail"]) for row in await store.rows(query)}
+    records = {r.id: found for r in shown if (found := details[r.result_id].records)}
     chosen = _alike_records(records)
     captures = await load_captures_by_id(store, list(chosen.values()))
     rows = []
@@ -47,8 +48,8 @@ async def waterfall(store: Store, benders: Sequence[Result]) -> list[dict[str, A
         if capture is None or "receiver" not in capture.traces:
             continue
         record = records[result.id][capture.id]
-        zero_s = record["burst_start_s"] + details[result.result_id]["total_delay_s"]
-        rows.append(_Row(result, capture.traces["receiver"], zero_s, record["frequency_hz"]))
+        zero_s = record.burst_start_s + details[result.result_id].total_delay_s
+        rows.append(_Row(result, capture.traces["receiver"], zero_s, record.frequency_hz))
     until_s = max((row.worth_seeing_s() for row in rows if row.result.travel_time_s), default=math.inf)
     return [
         {
@@ -61,11 +62,11 @@ async def waterfall(store: Store, benders: Sequence[Result]) -> list[dict[str, A
     ]
 
 
-def _alike_records(records: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
+def _alike_records(records: Mapping[str, Mapping[str, PickedRecord]]) -> dict[str, str]:
     """Of each measurement, the record nearest one common drive frequency: lobes then match row to row."""
-    frequencies_hz = [r["frequency_hz"] or 0.0 for each in records.values() for r in each.values()]
+    frequencies_hz = [r.frequency_hz or 0.0 for each in records.values() for r in each.values()]
     common_hz = statistics.median(frequencies_hz or [0.0])
     return {
-        measurement_id: min((abs((r["frequency_hz"] or 0.0) - common_hz), key) for key, r in each.items())[1]
+        measurement_id: min((abs((r.frequency_hz or 0.0) - common_hz), key) for key, r in each.items())[1]
         for measurement_id, each in records.items()
     }

@@ -1,7 +1,7 @@
 """`measure resonant`, `measure torsional` and `calibrate column`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -16,6 +16,7 @@ from benderlab.daq.cli.options import (
     StressKpa,
 )
 from benderlab.daq.cli.output import print_json, remark
+from benderlab.db.kinds import KindName
 
 if TYPE_CHECKING:
     from benderlab.daq.config.column import ResonantSettings, TorsionalSettings
@@ -59,7 +60,9 @@ def resonant(
         "repeat_smallest": repeat_smallest,
         "frequency_guess_hz": frequency_guess_hz,
     }
-    _measure(config, mounted, override(config.resonant, changes, "The options"), stress_kpa, plot, json)
+    _measure(
+        "resonant", config, mounted, override(config.resonant, changes, "The options"), stress_kpa, plot, json
+    )
 
 
 def torsional(
@@ -85,10 +88,19 @@ def torsional(
         "frequency_hz": frequency_hz,
         "cycles": cycles,
     }
-    _measure(config, mounted, override(config.torsional, changes, "The options"), stress_kpa, plot, json)
+    _measure(
+        "torsional",
+        config,
+        mounted,
+        override(config.torsional, changes, "The options"),
+        stress_kpa,
+        plot,
+        json,
+    )
 
 
 def _measure(
+    kind: KindName,
     config: "RigConfig",
     specimen: "SpecimenConfig | None",
     settings: "ResonantSettings | TorsionalSettings",
@@ -99,29 +111,22 @@ def _measure(
     from benderlab.daq.bench import open_bench
     from benderlab.daq.cli.column_output import draw_test, levels_as_dict, print_test
     from benderlab.daq.cli.running import run_async
-    from benderlab.daq.config.column import ResonantSettings
-    from benderlab.daq.procedures.column import measure_resonant, measure_torsional
-    from benderlab.daq.procedures.column.setup import check_column_test
+    from benderlab.daq.procedures.kinds import PROCEDURES
     from benderlab.daq.rig.terminal import attend
     from benderlab.db.store import SHORT_ID
 
-    check_column_test(config, settings)
+    assert specimen is not None
+    PROCEDURES[kind].check(config, specimen.state(), settings)
     if plot is not None:
         from benderlab.daq.outputs.plots.saving import check_figure_path
 
         check_figure_path(plot)
-    kind: Literal["resonant", "torsional"] = (
-        "resonant" if isinstance(settings, ResonantSettings) else "torsional"
-    )
 
     async def work() -> None:
         async with open_bench(config, specimen) as bench:
             with attend(bench.rig):
                 async with bench.single_test(kind, stress_kpa=stress_kpa) as run:
-                    if isinstance(settings, ResonantSettings):
-                        levels = await measure_resonant(run, settings)
-                    else:
-                        levels = await measure_torsional(run, settings)
+                    levels = await PROCEDURES[kind].measure(run, settings)
             if json:
                 print_json(await levels_as_dict(bench.store, levels))
             else:

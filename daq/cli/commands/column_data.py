@@ -8,6 +8,7 @@ import typer
 
 from benderlab.daq.cli.options import Commands, Database, Json, database_location, with_store
 from benderlab.daq.cli.output import number, print_json, print_table, remark
+from benderlab.daq.config.kinds import KINDS
 
 if TYPE_CHECKING:
     from benderlab.analysis.column.curves import Curves
@@ -50,8 +51,8 @@ def show(
         if level is None and not (tests := await list_column_tests(store)):
             raise InputError(f"{store.name} has no finished column test. Run `benderlab measure resonant`.")
         chosen = await load_result(store, tests[-1].measurement_id if level is None else level)
-        if chosen.kind == "bender":
-            raise InputError(f"{level} is a bender measurement. `benderlab results` lists the others.")
+        if not KINDS[chosen.kind].has_levels:
+            raise InputError(f"{level} is a {chosen.kind} measurement. `benderlab results` lists the others.")
         test = await column_test_of(store, chosen)
         levels = await list_results(
             store, run_id=chosen.run_id, sequence_step=chosen.sequence_step, kind=chosen.kind
@@ -190,7 +191,7 @@ def fit_curve(
     curves = build_curves(
         read_levels(table, rod=rod, radius_ratio=radius_ratio, gmax_pa=gmax_pa),
         equivalent_radius=equivalent_radius,
-        first_harmonic=test == "resonant",
+        first_harmonic=KINDS[test].at_resonance,
         gmax_pa=gmax_pa,
     )
     if plot:

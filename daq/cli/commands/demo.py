@@ -1,12 +1,14 @@
 """`demo`: the whole path, from simulated instruments to the database."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from benderlab.daq.cli.options import Commands, Json
 from benderlab.daq.cli.output import print_bender_result, print_json
+from benderlab.daq.config.kinds import KINDS
+from benderlab.db.kinds import KindName
 
 if TYPE_CHECKING:
     from benderlab.daq.procedures.demo import Demo
@@ -19,7 +21,7 @@ def register(commands: Commands) -> None:
 
 
 def demo(
-    test: Annotated[Literal["bender", "resonant", "torsional"], typer.Option(help="Which test.")] = "bender",
+    test: Annotated[KindName, typer.Option(help="Which test.")] = "bender",
     db: Annotated[str, typer.Option(metavar="URL", help="A SQLite file or a database URL.")] = "benderlab.db",
     seed: Annotated[int, typer.Option(min=0, help="Draws the specimen.")] = 0,
     plot: Annotated[
@@ -55,7 +57,7 @@ async def _draw(store: "Store", outcome: "Demo", path: Path) -> None:
     from benderlab.daq.outputs.plots.saving import save_figure
     from benderlab.daq.outputs.plots.stored_bender import result_figure
 
-    if outcome.results[0].kind == "bender":
+    if KINDS[outcome.results[0].kind].picked:
         save_figure(await result_figure(store, outcome.results[0]), path)
     else:
         await draw_test(store, outcome.results, path)
@@ -65,7 +67,7 @@ async def _tell(store: "Store", outcome: "Demo", column: "ColumnTest | None") ->
     from benderlab.daq.cli.column_output import print_test
 
     first, truth = outcome.results[0], outcome.truth
-    if first.kind == "bender":
+    if KINDS[first.kind].picked:
         print_bender_result(first)
     else:
         await print_test(store, outcome.results)

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from benderlab.daq.cli.options import RIG_FILE, SPECIMEN_FILE, Commands, Database, Json, RigFile
 from benderlab.daq.cli.output import print_json, print_table, remark
+from benderlab.db.kinds import KindName
 
 
 def register(commands: Commands) -> None:
@@ -19,9 +20,7 @@ def register(commands: Commands) -> None:
 
 
 def doctor(
-    test: Annotated[
-        Literal["bender", "resonant", "torsional"], typer.Option(help="The test that the rig is cabled for.")
-    ] = "bender",
+    test: Annotated[KindName, typer.Option(help="The test that the rig is cabled for.")] = "bender",
     rig: RigFile = RIG_FILE,
     specimen: Annotated[
         Path | None,

@@ -220,7 +220,8 @@ def _store(
     from benderlab.daq.cli.running import run_async
     from benderlab.daq.config.base import override
     from benderlab.daq.config.specimen import load_specimen
-    from benderlab.daq.procedures.bender.analysis import PickParameters, load_arrival
+    from benderlab.daq.procedures.bender.analysis import load_arrival
+    from benderlab.daq.procedures.bender.stored import PickParameters
     from benderlab.daq.procedures.importing import import_records
     from benderlab.db.store import open_store
 

@@ -6,6 +6,7 @@ import typer
 
 from benderlab.daq.cli.options import Commands, Database, Json, with_store
 from benderlab.daq.cli.output import print_found
+from benderlab.db.kinds import KindName
 
 
 def register(commands: Commands) -> None:
@@ -16,9 +17,7 @@ def results(
     db: Database = None,
     run: Annotated[str | None, typer.Option(metavar="ID", help="Only this run.")] = None,
     specimen: Annotated[str | None, typer.Option(metavar="NAME", help="Only this specimen.")] = None,
-    kind: Annotated[
-        Literal["bender", "resonant", "torsional"] | None, typer.Option(help="Only this test.")
-    ] = None,
+    kind: Annotated[KindName | None, typer.Option(help="Only this test.")] = None,
     grade: Annotated[
         Literal["good", "doubtful", "none"] | None, typer.Option(help="Only this grade.")
     ] = None,

@@ -1,7 +1,7 @@
 """`show`, `override`, `accept` and `reanalyse`: look at a stored result again."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,8 +15,13 @@ from benderlab.daq.cli.output import (
     print_table,
     remark,
 )
+from benderlab.daq.config.kinds import KINDS
+from benderlab.db.kinds import KindName
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from benderlab.analysis.bender import Candidate
     from benderlab.db.results import Result
     from benderlab.db.store import Store
 
@@ -38,6 +43,7 @@ def show(
 ) -> None:
     """Show one measurement, with its candidates and every revision."""
     from benderlab.analysis.errors import InputError
+    from benderlab.daq.procedures.bender.stored import PickDetail
     from benderlab.db.results import load_detail, load_picks, load_result, result_history
 
     async def work(store: "Store") -> None:
@@ -47,7 +53,7 @@ def show(
             from benderlab.daq.outputs.plots.saving import save_figure
             from benderlab.daq.outputs.plots.stored_bender import result_figure
 
-            if result.kind != "bender":
+            if not KINDS[result.kind].picked:
                 raise InputError(
                     "--plot draws bender measurements. `benderlab report` draws the column tests."
                 )
@@ -57,20 +63,18 @@ def show(
             revisions = [revision.as_dict() for revision in history]
             print_json(result.as_dict() | {"detail": detail, "picks_s": picks_s, "revisions": revisions})
         else:
-            _tell(result, detail.get("candidates", []), history)
+            _tell(result, PickDetail.load(detail).candidates if KINDS[result.kind].picked else (), history)
 
     with_store(db, work)
 
 
-def _tell(result: "Result", candidates: list[dict[str, float]], history: list["Result"]) -> None:
-    if result.kind == "bender":
+def _tell(result: "Result", candidates: "Sequence[Candidate]", history: list["Result"]) -> None:
+    if KINDS[result.kind].picked:
         print_bender_result(result)
     else:
         print_results([result])
     for rank, candidate in enumerate(candidates if len(candidates) > 1 else [], 1):
-        print(
-            f"  Candidate {rank}: {candidate['vs_m_s']:.1f} m/s at {candidate['travel_time_s'] * 1e6:.1f} us"
-        )
+        print(f"  Candidate {rank}: {candidate.vs_m_s:.1f} m/s at {candidate.travel_time_s * 1e6:.1f} us")
     print()
     print_table(
         ["revision", "source", "method", "Vs m/s", "grade", "by", "reason"],
@@ -129,9 +133,7 @@ def reanalyse(
     run: Annotated[str | None, typer.Option(metavar="ID", help="Those of this run.")] = None,
     specimen: Annotated[str | None, typer.Option(metavar="NAME", help="Those of this specimen.")] = None,
     everything: Annotated[bool, typer.Option("--all", help="Every measurement.")] = False,
-    kind: Annotated[
-        Literal["bender", "resonant", "torsional"] | None, typer.Option(help="Of those, only this test.")
-    ] = None,
+    kind: Annotated[KindName | None, typer.Option(help="Of those, only this test.")] = None,
     method: Annotated[
         str | None, typer.Option(help="Bender tests only: report this method. Default: as before.")
     ] = None,

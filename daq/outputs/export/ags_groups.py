@@ -1,8 +1,9 @@
 """The selection as rows of AGS4 groups. Values are in the dictionary's units, and not yet rounded."""
 
 from benderlab.analysis.density import WATER_DENSITY_KG_M3
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.sample import SampleIdentity
-from benderlab.daq.outputs.export.selection import STATUS_WORDS, TEST_NAMES, Entry, Selection
+from benderlab.daq.outputs.export.selection import STATUS_WORDS, Entry, Selection
 from benderlab.daq.outputs.export.table import Row, scaled
 from benderlab.db.store import SHORT_ID, now
 from benderlab.db.version import software_version
@@ -16,12 +17,12 @@ _GRADE_MARKS = {"good": "", "doubtful": "DOUBTFUL.", "none": "NO RESULT."}
 def data_groups(selection: Selection) -> dict[str, list[Row]]:
     sample = selection.sample
     keys = _sample_keys(sample) | {"SPEC_REF": sample.specimen_ref, "SPEC_DPTH": sample.specimen_depth_m}
-    benders = [entry for entry in selection.entries if entry.result.kind == "bender"]
+    benders = [entry for entry in selection.entries if KINDS[entry.result.kind].wave == "s"]
     stages = {entry.number: _stage(entry) | _bender(entry) for entry in benders}
     levels, derived = [], []
     for series in selection.series:
         first = series.levels[0]
-        about = f"State for the {TEST_NAMES[first.result.kind].lower()} test of this number in RESD."
+        about = f"State for the {KINDS[first.result.kind].title.lower()} test of this number in RESD."
         stages[first.number] = _stage(first) | {"RESC_REM": _words(_simulated(selection), about)}
         for place, entry in enumerate(series.levels, 1):
             level_keys = keys | {"RESD_TESN": str(first.number), "RESD_MNUM": str(place)}
@@ -108,7 +109,7 @@ def _general(selection: Selection) -> Row:
         "RESG_DAMP": "; ".join(damping[method] for method in methods if method in damping) or None,
         "RESG_DEV": _words(*stopped) or None,
         "RESG_REM": _words(_simulated(selection), f"Specimen {specimen.name}.", *selection.cautions),
-        "RESG_METH": "; ".join(TEST_NAMES[kind] for kind in kinds),
+        "RESG_METH": "; ".join(KINDS[kind].title for kind in kinds),
         "RESG_LAB": selection.sample.laboratory,
         "TEST_STAT": _status(selection),
     }
@@ -154,8 +155,8 @@ def _level(entry: Entry) -> Row:
         "RESD_AVSS": scaled(result.shear_strain, 100),
         "RESD_SM": scaled(result.shear_modulus_pa, 1e-6),
         "RESD_DMP": scaled(result.damping, 100),
-        "RESD_REM": _remark(entry, f"{TEST_NAMES[result.kind]}, measurement {entry.number}."),
-        "RESD_TEST": TEST_NAMES[result.kind],
+        "RESD_REM": _remark(entry, f"{KINDS[result.kind].title}, measurement {entry.number}."),
+        "RESD_TEST": KINDS[result.kind].title,
         "RESD_FREQ": result.frequency_hz,
         "RESD_DSTR": scaled(entry.damping_strain, 100),
         "RESD_GRAD": result.grade,
@@ -169,7 +170,7 @@ def _derived(entry: Entry) -> Row:
         "RESP_SSTR": scaled(result.effective_stress_pa, 1e-3),
         "RESP_DAMP": scaled(result.damping, 100),
         "RESP_SMRA": entry.modulus_ratio,
-        "RESP_REM": _remark(entry, f"{TEST_NAMES[result.kind]}."),
+        "RESP_REM": _remark(entry, f"{KINDS[result.kind].title}."),
     }
 
 

@@ -9,10 +9,11 @@ from zipfile import ZIP_DEFLATED, ZipFile
 import numpy as np
 from numpy.typing import NDArray
 
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.export.selection import Entry, Selection
 from benderlab.daq.outputs.export.table import Row, result_row
+from benderlab.daq.procedures.bender.analysis import stored_detail
 from benderlab.db.captures import load_captures
-from benderlab.db.results import load_detail
 from benderlab.db.store import Store
 
 _TRACE_FIELDS = (
@@ -47,10 +48,10 @@ async def write_npz(store: Store, selection: Selection, path: Path) -> list[str]
 
 
 async def _add_traces(store: Store, archive: ZipFile, entry: Entry) -> list[Row]:
-    detail = await load_detail(store, entry.result.result_id) if entry.result.kind == "bender" else {}
+    detail = await stored_detail(store, entry.result) if KINDS[entry.result.kind].picked else None
     index: list[Row] = []
     for place, capture in enumerate(await load_captures(store, entry.result.id), 1):
-        picked = detail.get("records", {}).get(capture.id)
+        picked = detail.records.get(capture.id) if detail else None
         for signal, trace in capture.traces.items():
             key = f"m{entry.number:04}_c{place:02}_{signal}_v"
             _add(archive, key, trace.volts)
@@ -66,8 +67,8 @@ async def _add_traces(store: Store, archive: ZipFile, entry: Entry) -> list[Row]
                     "frequency_hz": capture.frequency_hz,
                     "stacks": capture.stacks,
                     "clipped": None if trace.clipped is None else float(trace.clipped),
-                    "burst_start_s": picked["burst_start_s"] if picked else None,
-                    "delay_s": detail["total_delay_s"] if picked else None,
+                    "burst_start_s": picked.burst_start_s if picked else None,
+                    "delay_s": detail.total_delay_s if detail and picked else None,
                 }
             )
     return index

@@ -11,6 +11,7 @@ from benderlab.analysis.errors import InputError
 from benderlab.analysis.files.toml import read_toml
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.config.base import Name, Section, parse
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.sample import SampleIdentity
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.db.column import ColumnTest, list_column_tests
@@ -20,7 +21,6 @@ from benderlab.db.results import Result, list_results
 from benderlab.db.runs import StoredRun, find_specimen, latest_run, list_runs, load_run
 from benderlab.db.store import SHORT_ID, Store
 
-TEST_NAMES = {"bender": "Bender elements", "resonant": "Resonant column", "torsional": "Torsional shear"}
 STATUS_WORDS = {
     "complete": "complete",
     "running": "not finished (still running, or its process was killed)",
@@ -207,7 +207,7 @@ def _series(entries: list[Entry], tests: list[ColumnTest]) -> list[Series]:
     groups: dict[object, list[Entry]] = defaultdict(list)
     for entry in entries:
         result = entry.result
-        if result.kind != "bender":
+        if KINDS[result.kind].has_levels:
             test = test_of.get(result.id)
             groups[test.id if test else (result.run_id, result.sequence_step, result.kind)].append(entry)
     return [Series(levels, test_of.get(levels[0].result.id)) for levels in groups.values()]

@@ -11,42 +11,37 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from benderlab.analysis.column.curves import Curves
 from benderlab.analysis.column.imports import Sweep
-from benderlab.analysis.column.sweep import MAX_SKEW
 from benderlab.daq.outputs.plots.bender import fonts, shortened
+from benderlab.daq.procedures.column.stored import (
+    LevelDetail,
+    MeasuredDetail,
+    ResonantDetail,
+    TorsionalDetail,
+)
 
-Detail = Mapping[str, Any]
 _MEASURED, _FITTED, _SECOND, _FAINT = "#1f4e79", "#c75b00", "#1b7f3b", "#8a8a8a"
 
 
 def curves_figure(
-    curves: Curves, details: Sequence[Detail] = (), *, title: str = "", simulated: bool = False
+    curves: Curves, details: Sequence[LevelDetail | None] = (), *, title: str = "", simulated: bool = False
 ) -> Figure:
     """With the levels' stored details, a second row shows the measurements behind the curves."""
-    details = [detail for detail in details if "sweep" in detail or "loops" in detail]
-    figure, panels = _page(2 if details else 1, title or "Modulus and damping", _summary(curves), simulated)
+    measured = [detail for detail in details if isinstance(detail, MeasuredDetail)]
+    resonant = [detail for detail in measured if isinstance(detail, ResonantDetail)]
+    figure, panels = _page(2 if measured else 1, title or "Modulus and damping", _summary(curves), simulated)
     _draw_modulus(panels[0], curves)
-    _draw_damping(panels[1], curves, details)
-    if details and "sweep" in details[0]:
-        _draw_resonance(panels[2], details[0])
-        _draw_decay(panels[3], details[0])
-    elif details:
-        largest = max(details, key=lambda detail: detail["rim_strain"])
-        _draw_loops(panels[2], largest)
-        _draw_cycles(panels[3], largest)
+    _draw_damping(panels[1], curves, resonant)
+    if measured:
+        shown = resonant[0] if resonant else max(measured, key=lambda detail: detail.rim_strain)
+        _draw_level(panels[2], panels[3], shown)
     return figure
 
 
-def level_figure(detail: Detail, *, title: str = "", summary: str = "", simulated: bool = False) -> Figure:
+def level_figure(
+    detail: LevelDetail | None, *, title: str = "", summary: str = "", simulated: bool = False
+) -> Figure:
     figure, (left, right) = _page(1, title, summary, simulated)
-    if "sweep" in detail:
-        _draw_resonance(left, detail)
-        _draw_decay(right, detail)
-    elif "loops" in detail:
-        _draw_loops(left, detail)
-        _draw_cycles(right, detail)
-    else:
-        _say(left, "This level has no record to show")
-        right.set_axis_off()
+    _draw_level(left, right, detail)
     return figure
 
 
@@ -130,16 +125,14 @@ def _draw_modulus(axes: Axes, curves: Curves) -> None:
     _strain_axis(axes, "Modulus", "G/Gmax")
 
 
-def _draw_damping(axes: Axes, curves: Curves, details: Sequence[Detail]) -> None:
+def _draw_damping(axes: Axes, curves: Curves, details: Sequence[ResonantDetail]) -> None:
     damped = [(point.damping_strain, point.damping) for point in curves.points if point.damping is not None]
     if not damped:
         _say(axes, "No damping")
         return
-    resonant = [d for d in details if "sweep" in d and d["modulus_change"] is None]
-    widths = [(d["damping_strain"], d["damping_half_power"]) for d in resonant if _symmetric(d)]
-    decays = [
-        (d["decay"]["rim_strain"] * d["req_damping"], d["damping_decay"]) for d in resonant if d["decay"]
-    ]
+    resonant = [d for d in details if d.modulus_change is None]
+    widths = [(d.damping_strain, d.damping_half_power) for d in resonant if d.symmetric]
+    decays = [(d.decay.rim_strain * d.req_damping, d.damping_decay) for d in resonant if d.decay]
     for points, style, colour, label in (
         (damped, "o-", _MEASURED, "steady state" if resonant else "measured"),
         (decays, "^", _SECOND, "free decay, at its mean strain"),
@@ -152,68 +145,63 @@ def _draw_damping(axes: Axes, curves: Curves, details: Sequence[Detail]) -> None
     _strain_axis(axes, "Damping", "Damping ratio (%)")
 
 
-def _symmetric(detail: Detail) -> bool:
-    return detail["half_power"] is not None and abs(detail["half_power"]["skew"]) <= MAX_SKEW
+def _draw_level(left: Axes, right: Axes, detail: LevelDetail | None) -> None:
+    if isinstance(detail, ResonantDetail):
+        _draw_resonance(left, detail)
+        _draw_decay(right, detail)
+    elif isinstance(detail, TorsionalDetail):
+        _draw_loops(left, detail)
+        _draw_cycles(right, detail)
+    else:
+        _say(left, "This level has no record to show")
+        right.set_axis_off()
 
 
-def _draw_resonance(axes: Axes, detail: Detail) -> None:
-    omega2, loss = detail["oscillator"]["omega2"], detail["oscillator"]["loss"]
-    peak = detail["peak"]
-    centre_hz, reach = np.sqrt(omega2) / (2 * np.pi), min(3 * loss / omega2, 0.6)
-    span = centre_hz * np.linspace(1 - reach, 1 + reach, 400)
-
-    def linear(hz: Any) -> Any:
-        return 1 / np.hypot(omega2 - (2 * np.pi * hz) ** 2, loss)
-
-    scale = 1e3 * peak["twist_rad"] / peak["torque_nm"] / linear(peak["frequency_hz"])
-    axes.plot(span, scale * linear(span), color=_FITTED, label="linear oscillator through the peak")
-    shown = [point for point in detail["sweep"] if span[0] <= point["frequency_hz"] <= span[-1]]
-    # Bursts on the way up had less torque, so they lie on another curve.
-    shown = [point for point in shown if point["purpose"] != "resonance" and point["purpose"] != "check"] + [
-        peak
-    ]
-    response = [1e3 * point["twist_rad"] / point["torque_nm"] for point in shown]
-    axes.plot([point["frequency_hz"] for point in shown], response, "o", color=_MEASURED, label="bursts")
-    if width := detail["half_power"]:
-        level = [scale / loss / np.sqrt(2)] * 2
-        axes.plot([width["low_hz"], width["high_hz"]], level, "|-", color=_SECOND, label="half-power width")
+def _draw_resonance(axes: Axes, detail: ResonantDetail) -> None:
+    hz, rad_per_nm, peak, bursts = detail.curve(400)
+    axes.plot(hz, 1e3 * rad_per_nm, color=_FITTED, label="linear oscillator through the peak")
+    response = [1e3 * burst.rad_per_nm for burst in bursts]
+    axes.plot([burst.frequency_hz for burst in bursts], response, "o", color=_MEASURED, label="bursts")
+    if width := detail.half_power:
+        level = [1e3 * peak / np.sqrt(2)] * 2
+        axes.plot([width.low_hz, width.high_hz], level, "|-", color=_SECOND, label="half-power width")
     axes.set(
         title=f"Resonance at {_strain(detail)}", xlabel="Frequency (Hz)", ylabel="Twist per torque (mrad/N·m)"
     )
-    axes.set_ylim(0, 1.4 * scale / loss)
+    axes.set_ylim(0, 1.4e3 * peak)
     axes.legend(frameon=False, fontsize=9, loc="upper left")
 
 
-def _draw_decay(axes: Axes, detail: Detail) -> None:
-    decay = detail["decay"]
+def _draw_decay(axes: Axes, detail: ResonantDetail) -> None:
+    decay = detail.decay
     if decay is None:
         _say(axes, "The decay is too short to fit")
         return
-    time_ms = 1e3 * np.array(decay["times_s"])
-    axes.plot(time_ms, 1e3 * np.array(decay["fitted_v"]), color=_FITTED, linewidth=0.8, label="fit")
-    axes.plot(time_ms, 1e3 * np.array(decay["measured_v"]), ".", color=_MEASURED, ms=2.5, label="measured")
-    axes.set(title=f"Free decay: damping {detail['damping_decay']:.2%}", xlabel="Time after the burst (ms)")
+    time_ms = 1e3 * np.array(decay.times_s)
+    axes.plot(time_ms, 1e3 * np.array(decay.fitted_v), color=_FITTED, linewidth=0.8, label="fit")
+    axes.plot(time_ms, 1e3 * np.array(decay.measured_v), ".", color=_MEASURED, ms=2.5, label="measured")
+    axes.set(title=f"Free decay: damping {detail.damping_decay:.2%}", xlabel="Time after the burst (ms)")
     axes.set_ylabel("Accelerometer, after the filter (mV)")
     axes.margins(y=0.15)
     axes.legend(frameon=False, fontsize=9, loc="upper right", ncols=2)
 
 
-def _draw_loops(axes: Axes, detail: Detail) -> None:
-    loops = detail["loops"]
+def _draw_loops(axes: Axes, detail: TorsionalDetail) -> None:
+    loops = detail.loops
     for loop, colour in zip(loops, _shades(len(loops)), strict=True):
-        label = f"cycle {loop['cycle']}" if loop is loops[0] or loop is loops[-1] else None
-        axes.plot(1e3 * np.array(loop["twist_rad"]), loop["torque_nm"], color=colour, lw=0.9, label=label)
+        label = f"cycle {loop.cycle}" if loop is loops[0] or loop is loops[-1] else None
+        axes.plot(1e3 * np.array(loop.twist_rad), loop.torque_nm, color=colour, lw=0.9, label=label)
     axes.set(title=f"Loops at {_strain(detail)}", xlabel="Twist (mrad)", ylabel="Torque (N·m)")
     axes.legend(frameon=False, fontsize=9)
 
 
-def _draw_cycles(axes: Axes, detail: Detail) -> None:
-    cycles = [loop["cycle"] for loop in detail["loops"]]
+def _draw_cycles(axes: Axes, detail: TorsionalDetail) -> None:
+    cycles = [loop.cycle for loop in detail.loops]
     for on, key, scale, label, style, colour in (
         (axes, "shear_modulus_pa", 1e-6, "Secant modulus (MPa)", "o-", _MEASURED),
         (axes.twinx(), "damping", 100, "Damping ratio (%)", "s--", _FITTED),
     ):
-        values = [scale * loop[key] for loop in detail["loops"]]
+        values = [scale * getattr(loop, key) for loop in detail.loops]
         on.plot(cycles, values, style, color=colour, lw=0.8, ms=4)
         on.set_ylabel(label, color=colour)
         on.set_ylim(min(0, *values), max(values) * (1.2 if on is axes else 2))
@@ -221,8 +209,8 @@ def _draw_cycles(axes: Axes, detail: Detail) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _strain(detail: Detail) -> str:
-    percent = 100 * detail["rim_strain"] * detail["req_modulus"]
+def _strain(detail: LevelDetail) -> str:
+    percent = 100 * detail.rim_strain * detail.req_modulus
     return f"{np.format_float_positional(percent, precision=2, fractional=False)} % strain"
 
 

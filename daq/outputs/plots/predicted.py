@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from benderlab.analysis.errors import InputError
+from benderlab.daq.config.kinds import KINDS
 from benderlab.db.column import column_test_of
 from benderlab.db.equations import Derivation
 from benderlab.db.results import Result
@@ -39,7 +40,7 @@ async def predicted_figure(store: Store, derived: Sequence[tuple[Result, list[De
     for number, ((specimen, stress_kpa), found) in enumerate(states.items()):
         colour, name = f"C{number}", f"{specimen} at {stress_kpa} kPa"
         draw_predicted(modulus, damping, found[0][1], colour=colour, label=f"{name}, predicted")
-        levels = [result for result, _ in found if result.kind != "bender"]
+        levels = [result for result, _ in found if KINDS[result.kind].has_levels]
         if levels and (test := await column_test_of(store, levels[-1])):
             points, label = test.curves.points, f"{name}, {test.kind}"
             strain_pct = [100 * point.shear_strain for point in points]

@@ -2,20 +2,22 @@
 
 from matplotlib.figure import Figure
 
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.plots.column import curves_figure, level_figure, records_figure
 from benderlab.daq.outputs.plots.predicted import draw_predicted
+from benderlab.daq.procedures.column.stored import (
+    level_detail,
+)
 from benderlab.db.captures import load_captures
 from benderlab.db.column import ColumnTest
 from benderlab.db.equations import load_derivations
 from benderlab.db.results import Result, load_detail, load_result
 from benderlab.db.store import Store
 
-_NAMES = {"resonant": "resonant column", "torsional": "torsional shear"}
-
 
 async def column_test_figure(store: Store, test: ColumnTest) -> Figure:
     levels = {level_id: await load_result(store, level_id) for level_id in test.measurement_ids}
-    details = [await load_detail(store, level.result_id) for level in levels.values()]
+    details = [level_detail(await load_detail(store, level.result_id)) for level in levels.values()]
     figure = curves_figure(test.curves, details, title=_title(test), simulated=test.simulated)
     modulus, damping = figure.axes[:2]
     for derivation in await load_derivations(store, levels[test.measurement_id].result_id):
@@ -38,10 +40,10 @@ async def result_figure(store: Store, result: Result) -> Figure:
     else:
         damping = "" if result.damping is None else f", damping {result.damping:.2%}"
         summary = f"G {result.shear_modulus_pa / 1e6:.1f} MPa{damping}.   {summary}"
-    detail = await load_detail(store, result.result_id)
+    detail = level_detail(await load_detail(store, result.result_id))
     return level_figure(detail, title=title, summary=summary, simulated=result.simulated)
 
 
 def _title(subject: ColumnTest | Result) -> str:
     stress = "" if subject.effective_stress_pa is None else f" at {subject.effective_stress_pa / 1e3:.0f} kPa"
-    return f"{subject.specimen}{stress}: {_NAMES[subject.kind]}"
+    return f"{subject.specimen}{stress}: {KINDS[subject.kind].title.lower()}"

@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import func, select
 
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.export.selection import Entry, Selection
 from benderlab.daq.procedures.column.compare import GmaxComparison, compare_gmax
 from benderlab.db.calibrations import Calibration, load_calibration
@@ -57,7 +58,7 @@ class ReportContents:
         return [
             entry
             for entry in self.selection.entries
-            if entry.result.kind == "bender" or (entry.result.id in firsts and entry.result.gmax_pa)
+            if KINDS[entry.result.kind].wave == "s" or (entry.result.id in firsts and entry.result.gmax_pa)
         ]
 
     def decisions(self, entry: Entry) -> list[Decision]:

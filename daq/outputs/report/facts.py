@@ -1,12 +1,18 @@
 """The specimen, the apparatus and its calibrations."""
 
 from collections import defaultdict
-from typing import Any
 
+from benderlab.analysis.column.rod import Drive
+from benderlab.daq.config.column import ColumnConfig
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.export.selection import Selection
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Column, Facts, Paragraph, table
 from benderlab.daq.outputs.report.contents import ReportContents
+from benderlab.daq.procedures.bender.stored import PickParameters
+from benderlab.daq.procedures.column.stored import (
+    ColumnParameters,
+)
 from benderlab.db.calibrations import Calibration
 from benderlab.db.results import CORRECTED
 
@@ -19,11 +25,11 @@ _ROLES = {
     "column_scope": "Oscilloscope for the column",
 }
 _SENSITIVITIES = {
-    "torque_nm_per_v": ("torque", "N·m/V", ("resonant", "torsional")),
-    "accelerometer_v_per_m_s2": ("accelerometer", "V/(m/s²)", ("resonant",)),
-    "accelerometer_radius_mm": ("its radius", "mm", ("resonant",)),
-    "displacement_v_per_mm": ("displacement sensor", "V/mm", ("torsional",)),
-    "displacement_radius_mm": ("its radius", "mm", ("torsional",)),
+    "torque_nm_per_v": ("torque", "N·m/V"),
+    "accelerometer_v_per_m_s2": ("accelerometer", "V/(m/s²)"),
+    "accelerometer_radius_mm": ("its radius", "mm"),
+    "displacement_v_per_mm": ("displacement sensor", "V/mm"),
+    "displacement_radius_mm": ("its radius", "mm"),
 }
 _CORRECTABLE = {
     "height_mm": ("Height", "mm"),
@@ -162,11 +168,13 @@ def calibrations(contents: ReportContents) -> list[Block]:
             contents.parameters[result.result_id],
             by_id.get(result.calibration_id or ""),
         )
-        if result.kind == "bender":
-            used[_delay(parameters, calibration, imported=entry.run.kind == "import")].append(entry.number)
-        elif "drive" in parameters:
-            used[_drive(parameters["drive"], calibration)].append(entry.number)
-            sensors = _sensors(parameters["column"], result.kind)
+        if KINDS[result.kind].picked:
+            delay = _delay(PickParameters.load(parameters), calibration, imported=entry.run.kind == "import")
+            used[delay].append(entry.number)
+        elif parameters:  # a level from a table has none
+            constants = ColumnParameters.load(parameters)
+            used[_drive(constants.drive, calibration)].append(entry.number)
+            sensors = _sensors(constants.column, result.kind)
             used["Sensitivities", sensors, "Declared by the laboratory"].append(entry.number)
     rows = [
         {
@@ -177,7 +185,7 @@ def calibrations(contents: ReportContents) -> list[Block]:
         }
         for (subject, values, basis), found in used.items()
     ]
-    filtered = any(e.result.kind == "bender" and e.run.kind != "import" for e in contents.selection.entries)
+    filtered = any(KINDS[e.result.kind].picked and e.run.kind != "import" for e in contents.selection.entries)
     note = "The delay of any filter, worked out from its setting, is taken off as well." if filtered else ""
     return (
         [table("The constants behind the results", rows, [note])]
@@ -191,24 +199,23 @@ def _measured(calibration: Calibration, how: str) -> str:
 
 
 def _delay(
-    parameters: dict[str, Any], calibration: Calibration | None, *, imported: bool
+    parameters: PickParameters, calibration: Calibration | None, *, imported: bool
 ) -> tuple[str, str, str]:
-    values = f"{w.fixed(parameters['delay_s'], 2, 1e6)} µs"
-    if parameters["delay_sd_s"]:
-        values += f", standard deviation {w.significant(parameters['delay_sd_s'], 2, 1e6)} µs"
+    values = f"{w.fixed(parameters.delay_s, 2, 1e6)} µs"
+    if parameters.delay_sd_s:
+        values += f", standard deviation {w.significant(parameters.delay_sd_s, 2, 1e6)} µs"
     if calibration is not None:
         basis = _measured(calibration, "with the tips in contact")
-    elif parameters["uncalibrated"] or (imported and not parameters["delay_s"]):
+    elif parameters.uncalibrated or (imported and not parameters.delay_s):
         basis = "Not calibrated"
     else:
         basis = "Declared by the laboratory"
-    return "Bender delay", f"{values}; polarity {parameters['polarity']}", basis
+    return "Bender delay", f"{values}; polarity {parameters.polarity}", basis
 
 
-def _drive(drive: dict[str, Any], calibration: Calibration | None) -> tuple[str, str, str]:
-    damping = drive.get("damping_nm_s_per_rad")
-    values = f"Inertia {drive['inertia_kg_m2']:.4g} kg·m²; own damping " + (
-        "unknown" if damping is None else f"{damping:.3g} N·m·s/rad"
+def _drive(drive: Drive, calibration: Calibration | None) -> tuple[str, str, str]:
+    values = (
+        f"Inertia {drive.inertia_kg_m2:.4g} kg·m²; own damping {drive.damping_nm_s_per_rad:.3g} N·m·s/rad"
     )
     return (
         "Drive",
@@ -217,11 +224,8 @@ def _drive(drive: dict[str, Any], calibration: Calibration | None) -> tuple[str,
     )
 
 
-def _sensors(column: dict[str, Any], kind: str) -> str:
-    return w.sentence(
-        "; ".join(
-            f"{name} {column[key]:g} {unit}"
-            for key, (name, unit, kinds) in _SENSITIVITIES.items()
-            if kind in kinds and column.get(key) is not None
-        )
-    ).removesuffix(".")
+def _sensors(column: ColumnConfig, kind: str) -> str:
+    used = [
+        (getattr(column, key), *_SENSITIVITIES[key]) for key in ("torque_nm_per_v", *KINDS[kind].sensor_keys)
+    ]
+    return w.sentence("; ".join(f"{name} {value:g} {unit}" for value, name, unit in used))

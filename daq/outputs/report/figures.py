@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from benderlab.daq.outputs.export.selection import TEST_NAMES, Entry, Series
+from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.outputs.export.selection import Entry, Series
 from benderlab.daq.outputs.plots.stored_column import column_test_figure, result_figure
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Paragraph, Picture
@@ -73,7 +74,7 @@ def _trend(entries: list[Entry], place: Callable[[Entry], float], label: str) ->
             x = [place(entry) for entry in own]
             _draw_values(left, x, own, [(e.result.vs_m_s, e.result.vs_interval_m_s) for e in own], 1.0)
             _draw_values(right, x, own, [(e.result.gmax_pa, e.result.gmax_interval_pa) for e in own], 1e-6)
-            keys.append(Line2D([], [], color=colour, marker=marker, ls="", ms=5, label=TEST_NAMES[kind]))
+            keys.append(Line2D([], [], color=colour, marker=marker, ls="", ms=5, label=KINDS[kind].title))
     if any(entry.result.grade == "doubtful" for entry in entries):
         keys.append(Line2D([], [], color=GREY, marker="o", mfc="white", ls="", ms=5, label="Open: doubtful"))
     if any(entry.result.method == "override" for entry in entries):
@@ -119,7 +120,7 @@ def _parity(contents: ReportContents) -> Figure:
         values = [(each.bender_gmax_pa, each.bender_gmax_interval_pa) for each in pairs]
         x = [each.column_gmax_pa / 1e6 for each in pairs]
         _draw_values(axes, x, [by_id[each.column_id] for each in pairs], list(values), 1e-6)
-        axes.plot([], [], _STYLES[kind][1], color=_STYLES[kind][0], ms=5, label=TEST_NAMES[kind])
+        axes.plot([], [], _STYLES[kind][1], color=_STYLES[kind][0], ms=5, label=KINDS[kind].title)
     span = (0, 1.1 * max(axes.get_xlim()[1], axes.get_ylim()[1]))
     axes.plot(span, span, "--", color=GREY, lw=0.8, zorder=0)
     axes.set(xlim=span, ylim=span, aspect="equal")

@@ -1,5 +1,6 @@
 """How the results were obtained, for the tests that the report holds."""
 
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.export.selection import Entry
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Paragraph
@@ -49,9 +50,9 @@ _CLOSING = (
 def describe(contents: ReportContents) -> list[Block]:
     entries = contents.selection.entries
     blocks: list[Block] = []
-    if benders := [entry for entry in entries if entry.result.kind == "bender"]:
+    if benders := [entry for entry in entries if KINDS[entry.result.kind].picked]:
         blocks.append(Paragraph(f"{_BENDER} {_picking(benders)}", "Bender elements."))
-    methods = {entry.result.method for entry in entries if entry.result.kind != "bender"}
+    methods = {entry.result.method for entry in entries if KINDS[entry.result.kind].has_levels}
     blocks += [Paragraph(text, lead) for method, (lead, text) in _COLUMN.items() if method in methods]
     rules = dict.fromkeys(s.test.curves.equivalent_radius for s in contents.selection.series if s.test)
     if rules:
@@ -85,13 +86,13 @@ def _picking(benders: list[Entry]) -> str:
 def _intervals(entries: list[Entry]) -> str:
     lines = ["They are 95 % intervals."]
     states = [entry.state for entry in entries]
-    if any(entry.result.kind == "bender" for entry in entries):
+    if any(KINDS[entry.result.kind].picked for entry in entries):
         length_mm = 1e3 * max(state.length_sd_m for state in states)
         lines.append(
             "A bender's holds the errors of the pick, the delay and the length "
             f"(standard deviation {length_mm:g} mm)."
         )
-    if any(entry.result.method in ("resonant", "torsional") for entry in entries):
+    if any(KINDS[e.result.kind].has_levels and e.result.method != "imported" for e in entries):
         lines.append("A column's holds the scatter of its record and the error of the rig's constants.")
     density_pct = 100 * max(state.density_sd for state in states)
     lines.append(f"That of Gmax also holds the error of the density (standard deviation {density_pct:g} %).")

@@ -1,7 +1,8 @@
 """The tables of measured results."""
 
 from benderlab.analysis.column.fit import ModelFit
-from benderlab.daq.outputs.export.selection import TEST_NAMES, Entry, Selection, Series
+from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.outputs.export.selection import Entry, Selection, Series
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Cells, Column, table
 from benderlab.daq.outputs.report.contents import ReportContents
@@ -10,7 +11,7 @@ _FLAGS = Column("Flags", style="text")
 
 
 def bender(selection: Selection) -> list[Block]:
-    entries = [entry for entry in selection.entries if entry.result.kind == "bender"]
+    entries = [entry for entry in selection.entries if KINDS[entry.result.kind].wave == "s"]
     if not entries:
         return []
     common = _common_flags(entries)
@@ -48,7 +49,7 @@ def _flags(entry: Entry, common: list[str]) -> str:
 
 def series_name(series: Series) -> str:
     first = series.levels[0]
-    return f"{TEST_NAMES[first.result.kind]}{w.at_stress(first)}"
+    return f"{KINDS[first.result.kind].title}{w.at_stress(first)}"
 
 
 def column(selection: Selection) -> list[Block]:

@@ -2,14 +2,8 @@
 
 from collections.abc import Callable
 
-from benderlab.daq.outputs.export.selection import (
-    STATUS_WORDS,
-    TEST_NAMES,
-    Entry,
-    Selection,
-    count,
-    run_label,
-)
+from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.outputs.export.selection import STATUS_WORDS, Entry, Selection, count, run_label
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Column, Facts, Paragraph, table
 from benderlab.daq.outputs.report.contents import ReportContents, stages
@@ -33,9 +27,8 @@ _CHECKS: dict[str, Callable[[Result], bool]] = {
 
 
 def title(selection: Selection) -> str:
-    names = {"bender": "bender-element", "resonant": "resonant-column", "torsional": "torsional-shear"}
     kinds = {entry.result.kind for entry in selection.entries}
-    *others, last = (name for kind, name in names.items() if kind in kinds)
+    *others, last = (kind.adjective for name, kind in KINDS.items() if name in kinds)
     return (f"{', '.join(others)} and {last} tests" if others else f"{last} test").capitalize()
 
 
@@ -88,7 +81,7 @@ def findings(contents: ReportContents) -> list[Block]:
     if entries:
         shown, which = _shown(entries)
         rows = [
-            {w.NUMBER: str(e.number), Column("Test", style="word"): TEST_NAMES[e.result.kind]}
+            {w.NUMBER: str(e.number), Column("Test", style="word"): KINDS[e.result.kind].title}
             | {w.STRESS: w.stress(e), **w.stiffness(e), w.GRADE: w.grade(e)}
             for e in shown
         ]
@@ -114,7 +107,7 @@ def _curves(selection: Selection) -> list[Block]:
         rows.append(
             {
                 w.NUMBER: f"{levels[0].number} to {levels[-1].number}",
-                Column("Test", style="word"): TEST_NAMES[levels[0].result.kind],
+                Column("Test", style="word"): KINDS[levels[0].result.kind].title,
                 w.STRESS: w.stress(levels[0]),
                 Column("Strain", "%"): " to ".join(
                     w.significant(p.shear_strain, 2, 100) for p in (first, last)

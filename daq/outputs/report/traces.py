@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from benderlab.analysis.bender import BenderRecord, RecordPicks
 from benderlab.analysis.types import FloatArray
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.export.selection import Entry
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Gallery, Picture
@@ -27,7 +28,7 @@ _KEY = (
 
 
 async def trace_figures(store: Store, contents: ReportContents) -> list[Block]:
-    entries = [entry for entry in contents.selection.entries if entry.result.kind == "bender"]
+    entries = [entry for entry in contents.selection.entries if KINDS[entry.result.kind].picked]
     if not entries:
         return []
     shown = _chosen(entries)

@@ -2,15 +2,16 @@
 
 import asyncio
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from benderlab.analysis.bender import gmax_interval, pick_arrival
-from benderlab.analysis.bender.types import Arrival, BenderRecord, Candidate, Polarity, RecordPicks
+from benderlab.analysis.bender.types import Arrival, BenderRecord, RecordPicks
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.analysis.types import Interval
 from benderlab.daq.config.picking import PickingConfig
+from benderlab.daq.procedures.bender.stored import PickDetail, PickedRecord, PickParameters
 from benderlab.db.calibrations import Calibration
 from benderlab.db.captures import Capture, load_captures
 from benderlab.db.measurements import Measurement
@@ -27,20 +28,6 @@ FLAGS = {
     "overridden": "A person moved the pick. The automatic one is kept.",
     "accepted": "A person reviewed the pick and accepted it.",
 }
-
-
-@dataclass(frozen=True, kw_only=True)
-class PickParameters:
-    """Everything besides the captures and the specimen's state that decides a pick. Stored with it."""
-
-    method: str = "combined"
-    delay_s: float = 0.0
-    """The rig's own. Each capture adds the delay of its filter setting."""
-    delay_sd_s: float = 0.0
-    polarity: Polarity = "unknown"
-    guide_vs_m_s: float | None = None
-    calibration_id: str | None = None
-    uncalibrated: bool = False
 
 
 def rig_parameters(
@@ -100,6 +87,12 @@ async def analyse_bender(store: Store, measurement: Measurement, parameters: Pic
     flags += ["uncalibrated"] if parameters.uncalibrated else []
     flags += ["permeability_unknown"] if state.saturated and state.permeability_m_s is None else []
     picked = dict(zip((capture.id for capture in captures), arrival.records, strict=True))
+    detail = PickDetail(
+        total_delay_s=delay_s,
+        polarity=arrival.polarity,
+        candidates=arrival.candidates,
+        records={key: PickedRecord.model_validate(r, from_attributes=True) for key, r in picked.items()},
+    )
     return Analysis(
         method=arrival.method,
         grade=arrival.grade,
@@ -107,20 +100,8 @@ async def analyse_bender(store: Store, measurement: Measurement, parameters: Pic
         travel_time_s=arrival.travel_time_s,
         stacks=min((capture.stacks for capture in captures if capture.stacks), default=None),
         calibration_id=parameters.calibration_id,
-        parameters=asdict(parameters),
-        detail={
-            "total_delay_s": delay_s,
-            "polarity": arrival.polarity,
-            "candidates": [asdict(candidate) for candidate in arrival.candidates],
-            "records": {
-                capture_id: {
-                    "frequency_hz": r.frequency_hz,
-                    "burst_start_s": r.burst_start_s,
-                    "flags": r.flags,
-                }
-                for capture_id, r in picked.items()
-            },
-        },
+        parameters=parameters.model_dump(),
+        detail=detail.model_dump(),
         picks_s={capture_id: record.picks_s for capture_id, record in picked.items()},
         **stiffness,
     )
@@ -156,13 +137,12 @@ class StoredArrival:
 
 async def load_arrival(store: Store, result: Result) -> StoredArrival:
     """What was picked at the time. The picker is not run again."""
-    detail, picks_s = await load_detail(store, result.result_id), await load_picks(store, result.result_id)
-    captures = [c for c in await load_captures(store, result.id, purpose="data") if c.id in detail["records"]]
+    detail, picks_s = await stored_detail(store, result), await load_picks(store, result.result_id)
+    captures = [c for c in await load_captures(store, result.id, purpose="data") if c.id in detail.records]
     records = [bender_record(capture) for capture in captures]
     picked = []
     for capture, record in zip(captures, records, strict=True):
-        noted = detail["records"][capture.id]
-        noted = noted | {"flags": tuple(noted["flags"])}
+        noted = dict(detail.records[capture.id])
         picked.append(RecordPicks(name=record.name, picks_s=picks_s.get(capture.id, {}), **noted))
     arrival = Arrival(
         method=result.method,
@@ -172,12 +152,18 @@ async def load_arrival(store: Store, result: Result) -> StoredArrival:
         travel_time_s=result.travel_time_s,
         vs_interval_m_s=result.vs_interval_m_s,
         dominant_frequency_hz=result.frequency_hz,
-        polarity=detail["polarity"],
-        candidates=tuple(Candidate(**candidate) for candidate in detail["candidates"]),
+        polarity=detail.polarity,
+        candidates=detail.candidates,
         records=tuple(picked),
     )
-    return StoredArrival(records, arrival, detail["total_delay_s"])
+    return StoredArrival(records, arrival, detail.total_delay_s)
 
 
 async def stored_parameters(store: Store, result: Result) -> PickParameters:
-    return PickParameters(**await load_parameters(store, result.result_id))
+    """The parameters that a result was picked with."""
+    return PickParameters.load(await load_parameters(store, result.result_id))
+
+
+async def stored_detail(store: Store, result: Result) -> PickDetail:
+    """The candidates and records of a picked result."""
+    return PickDetail.load(await load_detail(store, result.result_id))

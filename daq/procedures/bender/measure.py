@@ -7,6 +7,8 @@ from weakref import WeakKeyDictionary
 
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.config.bender import BenderSettings
+from benderlab.daq.config.kinds import BENDER
+from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.procedures.bender.analysis import analyse_bender, rig_parameters
 from benderlab.daq.procedures.bender.arrival_search import SLOWEST_M_S, ArrivalSearch
 from benderlab.daq.procedures.bender.coarse_pick import coarse_pick
@@ -14,6 +16,7 @@ from benderlab.daq.procedures.bender.next_frequency import further_shot
 from benderlab.daq.procedures.bender.plan import RecordPlan, drive_vpp, make_plan
 from benderlab.daq.procedures.bender.ranging import Levels, Ranger
 from benderlab.daq.procedures.bender.recorder import Recorder, check_amplitude
+from benderlab.daq.procedures.bender.stored import PickDetail
 from benderlab.daq.rig.connection import Rig
 from benderlab.daq.rig.run import Run
 from benderlab.db.captures import Capture
@@ -23,7 +26,7 @@ from benderlab.db.results import Analysis, Result
 _TYPICAL_M_S = 200.0
 _STRESS_EXPONENT = 0.25
 _SAME_SPEED = 1.12  # Within this ratio of the last travel time, the last plan still serves.
-_SAME_ARRIVAL = 1.35  # What two coarse_picks at one wave may differ by.
+_SAME_ARRIVAL = 1.35  # What two coarse picks at one wave may differ by.
 _CABLE_CHANGE_S = 30.0  # A person could have moved the drive's cable to the coils in this time.
 
 
@@ -49,6 +52,12 @@ class _Memory:
 _memories: WeakKeyDictionary[Rig, _Memory] = WeakKeyDictionary()
 
 
+def check_bender_test(config: RigConfig, state: SpecimenState, settings: BenderSettings) -> None:
+    """Raise InputError unless the rig file and the specimen allow this test. Needs no connection."""
+    check_amplitude(config.limits, settings.amplitude_vpp)
+    state.tip_to_tip_m()
+
+
 async def measure_bender(
     run: Run,
     settings: BenderSettings,
@@ -59,13 +68,12 @@ async def measure_bender(
 ) -> Result:
     """`guide_vs_m_s` is the previous stage's answer: it starts the search, and a jump from it is flagged."""
     rig = run.rig
-    check_amplitude(rig.config.limits, settings.amplitude_vpp)
-    run.state.tip_to_tip_m()  # Refuses a specimen with no length before anything is sent.
-    cables_moved = rig.last_test != "bender"
-    await rig.connect_for("bender")
-    parameters = rig_parameters(rig.config.picking, await run.calibration("bender"), guide_vs_m_s)
+    check_bender_test(rig.config, run.state, settings)
+    cables_moved = rig.last_test != BENDER.name
+    await rig.connect_for(BENDER.name)
+    parameters = rig_parameters(rig.config.picking, await run.calibration(BENDER.calibration), guide_vs_m_s)
     measurement = await run.begin_measurement(
-        "bender", settings.model_dump(mode="json"), sequence_step=sequence_step, part=part
+        BENDER.name, settings.model_dump(mode="json"), sequence_step=sequence_step, part=part
     )
 
     acquisition = _Acquisition(run, measurement, settings)
@@ -92,6 +100,7 @@ async def measure_bender(
 
 def _withheld(analysis: Analysis) -> Analysis:
     """After a search that saw no wave at any frequency, a doubtful pick is the cross-talk's tail."""
+    detail = PickDetail.load(analysis.detail)
     return replace(
         analysis,
         grade="none",
@@ -104,7 +113,7 @@ def _withheld(analysis: Analysis) -> Analysis:
         gmax_pa=None,
         gmax_interval_pa=None,
         travel_time_s=None,
-        detail=analysis.detail | {"candidates": [], "withheld": analysis.detail["candidates"]},
+        detail=detail.model_copy(update={"candidates": (), "withheld": detail.candidates}).model_dump(),
     )
 
 

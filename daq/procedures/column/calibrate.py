@@ -9,7 +9,7 @@ from benderlab.analysis.column.records import UnusableRecordError
 from benderlab.analysis.column.resonance import analyse_resonance
 from benderlab.analysis.errors import InputError
 from benderlab.daq.common.errors import RigError
-from benderlab.daq.procedures.column.levels import FAULTS
+from benderlab.daq.procedures.column.flags import FAULTS
 from benderlab.daq.procedures.column.recorder import ColumnRecorder
 from benderlab.daq.procedures.column.resonance_search import TUNED_RAD, Tuner
 from benderlab.daq.procedures.column.setup import TORQUE_TOLERANCE, column_config

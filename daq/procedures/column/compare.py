@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from benderlab.analysis.types import Interval
+from benderlab.daq.config.kinds import KINDS
 from benderlab.db.column import list_column_tests
 from benderlab.db.results import Result, list_results
 from benderlab.db.store import Store
@@ -51,7 +52,7 @@ async def compare_gmax(store: Store, specimen_id: str) -> list[GmaxComparison]:
         column = by_id.get(test.measurement_id)
         if column is None:
             continue
-        benders = [r for r in results if r.kind == "bender" and _same_stress(r, column)]
+        benders = [r for r in results if KINDS[r.kind].wave == "s" and _same_stress(r, column)]
         earlier = [bender for bender in benders if bender.measured_at <= column.measured_at]
         if benders:
             comparisons.append(_compare(earlier[-1] if earlier else benders[0], column))

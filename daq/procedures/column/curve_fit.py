@@ -5,8 +5,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from benderlab.analysis.column.curves import Curves, Level, build_curves
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.procedures.column.readings import PROVISIONAL
 from benderlab.daq.procedures.column.setup import Setup
+from benderlab.daq.procedures.column.stored import (
+    MeasuredDetail,
+)
 from benderlab.daq.results.recording import PRESSURE_MOVED
 from benderlab.daq.rig.run import Run
 from benderlab.db.column import add_column_test, column_test_of
@@ -28,10 +32,10 @@ async def conclude(run: Run, setup: Setup, results: list[Result]) -> list[Result
         else result
         for result in results
     ]
-    change = analyses[measured[-1].id].detail["modulus_change"]
+    change = MeasuredDetail.load(analyses[measured[-1].id].detail).modulus_change
     async with run.store.transaction() as transaction:
         await add_column_test(transaction, final, curves, modulus_change=change)
-    if "damaged" in measured[-1].flags:
+    if change is not None and "damaged" in measured[-1].flags:
         await run.log("warning", "damaged", f"The test left the small-strain modulus {-change:.1%} lower.")
     return final
 
@@ -40,11 +44,12 @@ def fit_curves(setup: Setup, measured: Mapping[str, Analysis]) -> Curves:
     """`measured` holds the levels that have a value, by measurement id."""
     rising = {key: analysis for key, analysis in measured.items() if "repeat" not in analysis.flags}
     steady = {key: analysis for key, analysis in rising.items() if PRESSURE_MOVED not in analysis.flags}
+    details = {key: MeasuredDetail.load(analysis.detail) for key, analysis in rising.items()}
     levels = [
         Level(
-            rim_strain=analysis.detail["rim_strain"],
+            rim_strain=details[measurement_id].rim_strain,
             shear_modulus_pa=analysis.shear_modulus_pa or 0.0,
-            modulus_sd_pa=analysis.detail["modulus_sd_pa"],
+            modulus_sd_pa=details[measurement_id].modulus_sd_pa,
             damping=analysis.damping,
             measurement_id=measurement_id,
         )
@@ -53,7 +58,7 @@ def fit_curves(setup: Setup, measured: Mapping[str, Analysis]) -> Curves:
     return build_curves(
         levels,
         equivalent_radius=setup.config.equivalent_radius,
-        first_harmonic=setup.kind == "resonant" and setup.config.first_harmonic,
+        first_harmonic=KINDS[setup.kind].at_resonance and setup.config.first_harmonic,
     )
 
 

@@ -9,9 +9,13 @@ from benderlab.analysis.column.curves import MAX_SMALL_STRAIN, CurvePoint, Curve
 from benderlab.analysis.column.imports import Sweep
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.config.specimen import SpecimenConfig
-from benderlab.daq.procedures.column.setup import ColumnKind
+from benderlab.daq.procedures.column.stored import (
+    ImportedDetail,
+    ImportedSweep,
+)
 from benderlab.daq.results.recording import store_result
 from benderlab.db.column import ColumnTest, add_column_test, list_column_tests
+from benderlab.db.kinds import KindName
 from benderlab.db.measurements import add_measurement
 from benderlab.db.results import Analysis
 from benderlab.db.runs import set_run_status, start_run
@@ -21,7 +25,7 @@ from benderlab.db.store import Store
 async def store_curves(
     store: Store,
     specimen: SpecimenConfig,
-    kind: ColumnKind,
+    kind: KindName,
     curves: Curves,
     settings: dict[str, Any],
     sweeps: Sequence[Sweep] = (),
@@ -56,9 +60,10 @@ def _analysis(curves: Curves, point: CurvePoint, state: SpecimenState, sweep: Sw
     density = state.density(frequency_hz)
     flags = ["imported", *(sweep.fit.flags if sweep else ())]
     small_strain = curves.points[0].shear_strain <= MAX_SMALL_STRAIN
-    detail = asdict(point)
+    table = None
     if sweep is not None:
-        detail["table"] = {"file": sweep.file, "frequency_hz": sweep.frequency_hz, "twist_rad": sweep.twist}
+        hz, twist_rad = list(sweep.frequency_hz), list(sweep.twist)
+        table = ImportedSweep(file=str(sweep.file), frequency_hz=hz, twist_rad=twist_rad)
     return Analysis(
         method="imported",
         grade="doubtful" if "coarse_sweep" in flags else "good",
@@ -70,5 +75,5 @@ def _analysis(curves: Curves, point: CurvePoint, state: SpecimenState, sweep: Sw
         shear_strain=point.shear_strain,
         shear_modulus_pa=point.shear_modulus_pa,
         damping=point.damping,
-        detail=detail,
+        detail=ImportedDetail(**asdict(point), table=table).model_dump(),
     )

@@ -8,37 +8,26 @@ from benderlab.analysis.column.curves import MAX_SMALL_STRAIN, SMALL_STRAIN_RADI
 from benderlab.analysis.column.records import UnusableRecordError
 from benderlab.daq.config.column import ResonantSettings, TorsionalSettings
 from benderlab.daq.procedures.column.curve_fit import conclude
+from benderlab.daq.procedures.column.flags import FAULTS, LIMITS
 from benderlab.daq.procedures.column.readings import Reading, failed_analysis, level_analysis, raised
 from benderlab.daq.procedures.column.recorder import ColumnRecorder
 from benderlab.daq.procedures.column.setup import Setup, specimen_rod, target_strains
+from benderlab.daq.procedures.column.stored import (
+    MeasuredDetail,
+)
 from benderlab.daq.rig.run import Run
 from benderlab.db.results import Result, list_results, load_detail
 
 _LEAST_WORTHWHILE_STEP = 1.25
-LIMITS = {
-    "strain_limited": "the rig's strain limit (limits.strain_pct), which holds at the specimen's rim",
-    "drive_limited": "the most that the coils may be given (limits.coil_vpp). Turn the amplifier up to go on",
-    "sensor_limited": "the largest signal that the accelerometer passes (column.accelerometer_max_v)",
-    "inertia_limited": "where the softened specimen would resonate. Use a lower frequency to go on",
-}
-FAULTS = {
-    "no_coil_drive": "The drive monitor shows no signal. Check the amplifier and the monitor's cable.",
-    "no_response": "The motion sensor shows no signal above its noise. Check its cable and its supply.",
-    "no_resonance": "No resonance lies in the band. Check that the drive is free, or widen the band.",
-    "clipped": "A signal clips on every range tried. Zero the sensor, and check its sensitivity.",
-    "aliased": "The scope samples too slowly for this burst.",
-    "record_too_short": "The scope's record holds too few cycles.",
-    "strain_limit_passed": "The specimen went past the strain limit, and may be failing.",
-    "wrong_sensitivity": "Torque and motion do not match the drive's inertia, so the strain is unknown. "
-    "Check the [column] table's sensitivities, and any probe.",
-}
 
 
-class Procedure(Protocol):
+class LevelMeasurer(Protocol):
+    """The part of a column test that differs between the two kinds."""
+
     recorder: ColumnRecorder
 
     async def recall(self, details: Sequence[Mapping[str, Any]]) -> None:
-        """Take up where these levels left off."""
+        """Take up where the levels with these stored details left off."""
 
     def reach(self, twist_rad: float) -> tuple[float, str | None]:
         """How much of this twist the limits allow, and the flag of the one that binds."""
@@ -49,7 +38,7 @@ class Procedure(Protocol):
 async def step_through_strains(
     run: Run,
     setup: Setup,
-    procedure: Procedure,
+    procedure: LevelMeasurer,
     settings: ResonantSettings | TorsionalSettings,
     sequence_step: int | None,
 ) -> list[Result]:
@@ -62,7 +51,7 @@ class _Test:
         self,
         run: Run,
         setup: Setup,
-        procedure: Procedure,
+        procedure: LevelMeasurer,
         settings: ResonantSettings | TorsionalSettings,
         sequence_step: int | None,
     ) -> None:
@@ -70,7 +59,7 @@ class _Test:
         self.settings, self.sequence_step = settings, sequence_step
         self.strains = target_strains(run.rig.config, settings.strains_pct)
         self.results: list[Result] = []
-        self.details: list[dict[str, Any]] = []
+        self.details: list[MeasuredDetail] = []
         """Of the levels that have a value."""
 
     async def measure(self) -> list[Result]:
@@ -78,17 +67,18 @@ class _Test:
             self.results = await list_results(
                 self.run.store, run_id=self.run.id, sequence_step=self.sequence_step, kind=self.setup.kind
             )
-            self.details = [await load_detail(self.run.store, r.result_id) for r in self._measured]
+        stored = [await load_detail(self.run.store, result.result_id) for result in self._measured]
+        self.details = [MeasuredDetail.load(detail) for detail in stored]
         repeat_part = len(self.strains)
         following = self.results[-1].part + 1 if self.results else 0
         await self.run.rig.connect_for(self.setup.kind)
         if self.details:
-            await self.procedure.recall(self.details)
+            await self.procedure.recall(stored)
         for part in range(following, repeat_part):
             if self._stopped() or not await self._rise_to(part):
                 break
         if self.settings.repeat_smallest and len(self.details) > 1 and following <= repeat_part:
-            await self._level(repeat_part, self.details[0]["twist_rad"], None)
+            await self._level(repeat_part, self.details[0].twist_rad, None)
         return self.results
 
     @property
@@ -112,7 +102,7 @@ class _Test:
         if limit is not None:
             message = f"The test ends below {strain * 100:g} % strain, at {LIMITS[limit]}."
             await self.run.log("warning", limit, message)
-            if self.details and twist_rad < _LEAST_WORTHWHILE_STEP * self.details[-1]["twist_rad"]:
+            if self.details and twist_rad < _LEAST_WORTHWHILE_STEP * self.details[-1].twist_rad:
                 return False
         await self._level(part, twist_rad, limit)
         return True
@@ -144,10 +134,10 @@ class _Test:
             reading = replace(
                 reading,
                 flags=[*reading.flags, *raised(checks), *filter(None, [limit])],
-                detail=reading.detail
-                | {"captures": recorder.captures, "amplifier_gain": recorder.amplifier_gain},
+                captures=recorder.captures,
+                amplifier_gain=recorder.amplifier_gain,
             )
             first = next(iter(self._measured), None)
             analysis = level_analysis(reading, self.setup, measurement.state, first, repeat=repeat)
-            self.details.append(analysis.detail)
+            self.details.append(MeasuredDetail.load(analysis.detail))
         self.results.append(await run.add_result(measurement, analysis))

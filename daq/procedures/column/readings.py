@@ -1,7 +1,7 @@
 """From what one strain level measured to the result that is stored."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,13 @@ from benderlab.analysis.column.curves import MAX_SMALL_STRAIN, fixed_radius
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.analysis.types import FloatArray, Interval
 from benderlab.daq.procedures.column.setup import Setup, specimen_rod
+from benderlab.daq.procedures.column.stored import (
+    ColumnParameters,
+    LoopsReading,
+    ResonanceReading,
+    ResonantDetail,
+    TorsionalDetail,
+)
 from benderlab.db.results import Analysis, Result
 
 PROVISIONAL = "provisional_strain"
@@ -46,8 +53,9 @@ class Reading:
     """Error that every level shares, as a fraction of the modulus."""
     damping: float
     flags: list[str]
-    detail: dict[str, Any]
-    parameters: dict[str, Any] = field(default_factory=dict)
+    detail: ResonanceReading | LoopsReading
+    captures: int = 0
+    amplifier_gain: float = 0.0
 
 
 def level_analysis(
@@ -71,6 +79,19 @@ def level_analysis(
         PROVISIONAL: setup.config.equivalent_radius == "modified" and not repeat,
     }
     flags = [*reading.flags, *raised(checks)]
+    detail = (ResonantDetail if isinstance(reading.detail, ResonanceReading) else TorsionalDetail)(
+        **dict(reading.detail),
+        captures=reading.captures,
+        amplifier_gain=reading.amplifier_gain,
+        twist_rad=reading.twist_rad,
+        torque_nm=rod.stiffness_nm_rad(modulus) * reading.twist_rad,
+        rim_strain=rim_strain,
+        modulus_sd_pa=modulus * math.hypot(reading.modulus_sd, _MODULUS_FLOOR_SD),
+        req_modulus=radius,
+        req_damping=radius,
+        damping_strain=rim_strain * radius,
+        modulus_change=change,
+    )
     return Analysis(
         method=setup.kind,
         grade="doubtful" if DOUBTS.intersection(flags) else "good",
@@ -85,18 +106,8 @@ def level_analysis(
         shear_modulus_pa=modulus,
         damping=reading.damping if reading.damping > 0 else None,
         calibration_id=setup.calibration_id,
-        parameters=_parameters(setup) | reading.parameters,
-        detail=reading.detail
-        | {
-            "twist_rad": reading.twist_rad,
-            "torque_nm": rod.stiffness_nm_rad(modulus) * reading.twist_rad,
-            "rim_strain": rim_strain,
-            "modulus_sd_pa": modulus * math.hypot(reading.modulus_sd, _MODULUS_FLOOR_SD),
-            "req_modulus": radius,
-            "req_damping": radius,
-            "damping_strain": rim_strain * radius,
-            "modulus_change": change,
-        },
+        parameters=_parameters(setup),
+        detail=detail.model_dump(),
     )
 
 
@@ -125,8 +136,4 @@ def _interval(value: float, sd: float) -> Interval:
 
 
 def _parameters(setup: Setup) -> dict[str, Any]:
-    return {
-        "sensors": asdict(setup.sensors),
-        "drive": asdict(setup.drive),
-        "column": setup.config.model_dump(mode="json"),
-    }
+    return ColumnParameters(sensors=setup.sensors, drive=setup.drive, column=setup.config).model_dump()

@@ -2,24 +2,28 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Any, cast
 
 from benderlab.analysis.column.curves import Curves
 from benderlab.analysis.column.decay import hum_after_burst
 from benderlab.analysis.column.loops import pooled
 from benderlab.analysis.column.records import BurstRecord, UnusableRecordError
-from benderlab.analysis.column.resonance import Chain
 from benderlab.daq.config.base import parse
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.procedures.column.curve_fit import at_fitted_radii, fit_curves
-from benderlab.daq.procedures.column.levels import LIMITS
+from benderlab.daq.procedures.column.flags import LIMITS
 from benderlab.daq.procedures.column.readings import Reading, failed_analysis, level_analysis
 from benderlab.daq.procedures.column.recorder import burst_record
 from benderlab.daq.procedures.column.resonant_reading import check_sensitivity, resonant_reading
-from benderlab.daq.procedures.column.setup import ColumnKind, Setup, setup_from, specimen_rod
+from benderlab.daq.procedures.column.setup import Setup, setup_from, specimen_rod
+from benderlab.daq.procedures.column.stored import (
+    ColumnParameters,
+    MeasuredDetail,
+    ResonantDetail,
+    level_detail,
+)
 from benderlab.daq.procedures.column.torsional import loops_reading, record_loops
 from benderlab.daq.results.recording import PRESSURE_MOVED, record_result
 from benderlab.db.calibrations import Calibration, load_calibration
@@ -53,9 +57,8 @@ class Reanalysis:
 
 async def stored_tests(store: Store, run_id: str) -> list[StoredTest]:
     """The column tests of a run, with the levels that have a result."""
-    levels = {
-        each.id: each for each in await list_measurements(store, run_id=run_id) if each.kind != "bender"
-    }
+    found = await list_measurements(store, run_id=run_id)
+    levels = {each.id: each for each in found if KINDS[each.kind].has_levels}
     tests = [
         StoredTest([levels.pop(level_id) for level_id in level_ids], ended_at)
         for level_ids, ended_at in (await finished_tests(store, run_id)).items()
@@ -64,6 +67,17 @@ async def stored_tests(store: Store, run_id: str) -> list[StoredTest]:
     for level in sorted(levels.values(), key=lambda level: level.part):
         unfinished[level.sequence_step, level.kind].append(level)
     return tests + [StoredTest(group, None) for group in unfinished.values()]
+
+
+async def fit_again(
+    store: Store, level: Measurement, calibration: Calibration | None, method: str | None
+) -> list[Result]:
+    """Analyse and store the whole test that a level belongs to. It has no `method` to choose."""
+    tests = await stored_tests(store, level.run_id)
+    test = next(test for test in tests if any(each.id == level.id for each in test.levels))
+    found = await analyse_test(store, test, calibration)
+    async with store.transaction() as transaction:
+        return await record_test(transaction, found)
 
 
 async def analyse_test(store: Store, test: StoredTest, calibration: Calibration | None = None) -> Reanalysis:
@@ -91,7 +105,7 @@ async def record_test(transaction: Transaction, found: Reanalysis) -> list[Resul
     await withdraw_column_test(transaction, list(found.analyses))
     if found.curves is not None:
         last = [analysis for analysis in found.analyses.values() if analysis.grade != "none"][-1]
-        change, ended_at = last.detail["modulus_change"], found.test.ended_at
+        change, ended_at = MeasuredDetail.load(last.detail).modulus_change, found.test.ended_at
         await add_column_test(transaction, results, found.curves, modulus_change=change, ended_at=ended_at)
     return results
 
@@ -101,40 +115,43 @@ async def _setup(store: Store, level: Measurement, calibration: Calibration | No
     if calibration is None and current.calibration_id is not None:
         calibration = await load_calibration(store, current.calibration_id)
     # The run's copy of the rig file is of its start, and the file may have changed before a resume.
-    tables = run.rig_file | {"column": (await load_parameters(store, current.result_id))["column"]}
+    used = ColumnParameters.load(await load_parameters(store, current.result_id))
+    tables = run.rig_file | {"column": used.column}
     config = parse(RigConfig, tables, f"The rig file stored with run {run.id[:SHORT_ID]}")
-    return setup_from(config, cast(ColumnKind, level.kind), calibration)
+    return setup_from(config, level.kind, calibration)
 
 
 async def _analyse_level(store: Store, level: Measurement, setup: Setup, first: Analysis | None) -> Analysis:
     original = await load_analysis(store, (await result_history(store, level.id))[0])
     if original.grade == "none":  # the procedure stopped before it had the bursts for a reading
         return failed_analysis(original.flags[0], setup, level.state)
-    captures = await load_captures(store, level.id)
+    captures, stored = await load_captures(store, level.id), level_detail(original.detail)
+    assert isinstance(stored, MeasuredDetail)
     try:
-        reading = await asyncio.to_thread(_reading, level, captures, original.detail, setup)
+        reading = await asyncio.to_thread(_reading, level, captures, stored, setup)
     except UnusableRecordError as error:
         return failed_analysis(error.flag, setup, level.state)
     carried = _SEEN_ON_THE_RIG | ({"torque_unchecked"} if setup.calibration_id is None else set())
     reading = replace(
         reading,
         flags=[*reading.flags, *(flag for flag in original.flags if flag in carried)],
-        detail=original.detail | reading.detail,
+        captures=stored.captures,
+        amplifier_gain=stored.amplifier_gain,
     )
     return level_analysis(reading, setup, level.state, first, repeat="repeat" in original.flags)
 
 
-def _reading(level: Measurement, captures: list[Capture], notes: Mapping[str, Any], setup: Setup) -> Reading:
+def _reading(level: Measurement, captures: list[Capture], stored: MeasuredDetail, setup: Setup) -> Reading:
     def bursts(purpose: str) -> list[BurstRecord]:
         return [burst_record(capture, setup.kind) for capture in captures if capture.purpose == purpose]
 
-    if setup.kind == "torsional":
+    if not isinstance(stored, ResonantDetail):
         frequency_hz = level.settings["frequency_hz"]
         rod = specimen_rod(level.state, frequency_hz)
         loops = pooled([record_loops(record, setup, rod) for record in bursts("loops")])
         return loops_reading(loops, setup, rod, frequency_hz)
-    check_sensitivity(Chain(**notes["chain"]), setup, level.state)
-    peak = bursts("resonance")[notes["peak_burst"]]
-    hum = hum_after_burst(peak, notes["hum_removed_hz"])
+    check_sensitivity(stored.chain, setup, level.state)
+    peak = bursts("resonance")[stored.peak_burst]
+    hum = hum_after_burst(peak, stored.hum_removed_hz)
     peak = peak.without(hum).without_drive_hum(list(hum))
-    return resonant_reading(peak, bursts("half_power"), notes, setup, level.state)
+    return resonant_reading(peak, bursts("half_power"), stored, setup, level.state)

@@ -10,12 +10,13 @@ from benderlab.analysis.column.records import BurstRecord, UnusableRecordError, 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.filters import FilterModel
 from benderlab.daq.common.tasks import finish
-from benderlab.daq.config.instruments import SIGNALS
-from benderlab.daq.procedures.column.setup import ColumnKind, check_trigger, column_config, sensors_for
+from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.procedures.column.setup import check_trigger, column_config, sensors_for
 from benderlab.daq.rig.connection import Rig
 from benderlab.daq.rig.scope_inputs import read_traces, scope_setup
 from benderlab.db.captures import Capture
 from benderlab.db.events import Level
+from benderlab.db.kinds import KindName
 from benderlab.db.measurements import Measurement
 from benderlab.drivers.errors import InstrumentError, NoTriggerError, TransientError
 from benderlab.drivers.roles import Burst, ChannelSetup, FilterSettings, ScopeSetup, filter_specs
@@ -40,8 +41,8 @@ class CoilBurst:
     twist_rad: float
 
 
-def burst_record(capture: Capture, kind: ColumnKind) -> BurstRecord:
-    drive, motion = (capture.traces[signal] for signal in SIGNALS[kind])
+def burst_record(capture: Capture, kind: KindName) -> BurstRecord:
+    drive, motion = (capture.traces[signal] for signal in KINDS[kind].signals)
     return BurstRecord(
         frequency_hz=capture.settings["generator"]["frequency_hz"],
         cycles=capture.settings["generator"]["cycles"],
@@ -67,7 +68,7 @@ class ColumnRecorder:
     """Keeps to the coil limit, and sets the ranges from what is expected, since every retry is a burst."""
 
     def __init__(
-        self, run: Keeper, kind: ColumnKind, *, twist_limit_rad: float, limit_vpp: float = math.inf
+        self, run: Keeper, kind: KindName, *, twist_limit_rad: float, limit_vpp: float = math.inf
     ) -> None:
         self.run = run
         self.kind = kind
@@ -75,7 +76,7 @@ class ColumnRecorder:
         self.sensors = sensors_for(run.rig.config, kind)
         check_trigger(run.rig.config, kind)
         self.twist_limit_rad = twist_limit_rad
-        turned_up = self.config.torsional_amplifier_gain if kind == "torsional" else None
+        turned_up = self.config.torsional_amplifier_gain if not KINDS[kind].at_resonance else None
         self.declared_gain = turned_up or self.config.amplifier_gain
         self.amplifier_gain = self.declared_gain
         """As last seen on the monitor, so that a turned knob cannot overdrive the specimen."""
@@ -113,7 +114,7 @@ class ColumnRecorder:
     async def fire(self, shot: CoilBurst) -> BurstRecord:
         """The record may still be clipped or empty when no range helps. The analysis then refuses it."""
         vpp = self._vpp(shot)
-        omega2 = (2 * math.pi * shot.frequency_hz) ** 2 if self.kind == "resonant" else 1
+        omega2 = (2 * math.pi * shot.frequency_hz) ** 2 if KINDS[self.kind].at_resonance else 1
         monitor_v = vpp * self._nm_per_vpp / self.sensors.torque_nm_per_v
         expected_v = [monitor_v, shot.twist_rad * omega2 * self.sensors.motion_v_per_unit]
         ranges_v = [1.05 * volts + floor for volts, floor in zip(expected_v, self._floors_v, strict=True)]
@@ -158,7 +159,7 @@ class ColumnRecorder:
     async def _capture(self, shot: CoilBurst, vpp: float, ranges_v: list[float]) -> Capture:
         settings = {}
         gain = 1.0
-        if self.kind == "resonant":
+        if KINDS[self.kind].at_resonance:
             settings["filter"] = asdict(await self._set_filter(shot.frequency_hz, ranges_v[1]))
             gain = abs(complex(FilterModel(**settings["filter"]).response(shot.frequency_hz)))
         burst = await self._generator.set_burst(
@@ -166,7 +167,7 @@ class ColumnRecorder:
         )
         if burst.amplitude_vpp > 1.02 * vpp + _AMPLITUDE_STEP_VPP:
             raise InstrumentError(f"The generator took {vpp:.3g} Vpp as {burst.amplitude_vpp:.3g}. Check it.")
-        at_scope_v = dict(zip(SIGNALS[self.kind], (ranges_v[0], ranges_v[1] * gain), strict=True))
+        at_scope_v = dict(zip(KINDS[self.kind].signals, (ranges_v[0], ranges_v[1] * gain), strict=True))
         setup = await self._scope.configure(
             scope_setup(self._wiring, at_scope_v, start_s=shot.start_s, duration_s=shot.duration_s)
         )
@@ -182,8 +183,8 @@ class ColumnRecorder:
             await self._generator.verify()
         finally:
             await finish(self._generator.output_off())
-        traces = await read_traces(self._scope, self._wiring, SIGNALS[self.kind])
-        if self.kind == "resonant":
+        traces = await read_traces(self._scope, self._wiring, KINDS[self.kind].signals)
+        if KINDS[self.kind].at_resonance:
             await self.run.rig.filter.verify("accelerometer")
             # The filter clips inside, and then rounds off the flat tops.
             motion = traces["accelerometer"]
@@ -212,7 +213,7 @@ class ColumnRecorder:
     def _better_ranges(self, capture: Capture, ranges_v: list[float]) -> list[float] | None:
         """Ranges at the sensors for another try, or None if this one will do."""
         better_v = list(ranges_v)
-        for index, signal in enumerate(SIGNALS[self.kind]):
+        for index, signal in enumerate(KINDS[self.kind].signals):
             trace, gain = capture.traces[signal], capture.detail["motion_gain"] if index else 1.0
             channel = capture.settings["scope"]["channels"][getattr(self._wiring, signal)]
             peak_v = float(np.abs(trace.volts).max())

@@ -1,18 +1,23 @@
 """The resonant-column test."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from typing import Any
 
-from benderlab.analysis.column.resonance import Chain, Oscillator
+from benderlab.analysis.column.resonance import Oscillator
 from benderlab.daq.config.column import ResonantSettings
+from benderlab.daq.config.kinds import RESONANT
 from benderlab.daq.procedures.column.forecast import forecast, reachable
 from benderlab.daq.procedures.column.levels import step_through_strains
 from benderlab.daq.procedures.column.readings import Reading
 from benderlab.daq.procedures.column.recorder import ColumnRecorder
 from benderlab.daq.procedures.column.resonance_search import Tuned, Tuner
-from benderlab.daq.procedures.column.resonant_reading import check_sensitivity, plotted, resonant_reading
+from benderlab.daq.procedures.column.resonant_reading import check_sensitivity, resonant_reading, response
 from benderlab.daq.procedures.column.setup import Setup, load_setup, specimen_rod
+from benderlab.daq.procedures.column.stored import (
+    ResonantDetail,
+    SweepResponse,
+    Tuning,
+)
 from benderlab.daq.rig.run import Run
 from benderlab.db.results import Result
 
@@ -30,7 +35,7 @@ async def measure_resonant(
 
     Called again for the same sequence step, it keeps the levels that have results and carries on.
     """
-    setup = await load_setup(run, "resonant")
+    setup = await load_setup(run, RESONANT.name)
     return await step_through_strains(run, setup, _Resonant(run, setup, settings), settings, sequence_step)
 
 
@@ -40,18 +45,18 @@ class _Resonant:
         self.rod = specimen_rod(run.state)
         self.inertia_kg_m2 = self.rod.modal_inertia_kg_m2(setup.drive.inertia_kg_m2)
         self.recorder = ColumnRecorder(
-            run, "resonant", twist_limit_rad=self.rod.twist_rad(setup.strain_limit)
+            run, setup.kind, twist_limit_rad=self.rod.twist_rad(setup.strain_limit)
         )
         self.tuner = Tuner(self.recorder, self.inertia_kg_m2)
         self.levels: list[Oscillator] = []
         self.resumed = False
 
     async def recall(self, details: Sequence[Mapping[str, Any]]) -> None:
-        self.tuner.chain = Chain(**details[-1]["chain"])
-        self.recorder.fixed_gain = details[-1]["fixed_gain"]
-        self.recorder.amplifier_gain = details[-1]["amplifier_gain"]
-        self.tuner.hum_v = dict(details[-1]["hum_v"])
-        self.levels = [Oscillator(**detail["oscillator"]) for detail in details]
+        levels = [ResonantDetail.load(detail) for detail in details]
+        self.tuner.chain, self.tuner.hum_v = levels[-1].chain, dict(levels[-1].hum_v)
+        self.recorder.fixed_gain = levels[-1].fixed_gain
+        self.recorder.amplifier_gain = levels[-1].amplifier_gain
+        self.levels = [level.oscillator for level in levels]
         self.tuner.history = list(self.levels)
         self.resumed = True
 
@@ -93,18 +98,17 @@ class _Resonant:
         flanks = await tuner.flank(peak)
         self.levels.append(peak.oscillator)
         tuner.history = list(self.levels)
-        return resonant_reading(peak.record, flanks, self._notes(peak), self.setup, self.run.state)
+        return resonant_reading(peak.record, flanks, self._tuning(peak), self.setup, self.run.state)
 
-    def _notes(self, peak: Tuned) -> dict[str, Any]:
-        """What the tuning saw and chose. With the captures, it is enough to analyse the level again."""
+    def _tuning(self, peak: Tuned) -> Tuning:
         tuner = self.tuner
         near_resonance = [point for purpose, point in tuner.visited if purpose == "resonance"]
-        return {
-            "sweep": [{"purpose": purpose, **plotted(point)} for purpose, point in tuner.visited],
-            "chain": asdict(tuner.chain),
-            "peak_burst": near_resonance.index(peak.point),
-            "hum_removed_hz": list(peak.record.hum_removed_hz),
-            "hidden_hum": tuner.hidden_hum(peak.point),
-            "fixed_gain": self.recorder.fixed_gain,
-            "hum_v": list(tuner.hum_v.items()),
-        }
+        return Tuning(
+            sweep=[SweepResponse(purpose=why, **dict(response(point))) for why, point in tuner.visited],
+            chain=tuner.chain,
+            peak_burst=near_resonance.index(peak.point),
+            hum_removed_hz=list(peak.record.hum_removed_hz),
+            hidden_hum=tuner.hidden_hum(peak.point),
+            fixed_gain=self.recorder.fixed_gain,
+            hum_v=list(tuner.hum_v.items()),
+        )

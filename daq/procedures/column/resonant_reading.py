@@ -1,9 +1,7 @@
 """What the bursts of one resonant level show, whether just fired or read from the store."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Sequence
 
 from benderlab.analysis.column.decay import Decay
 from benderlab.analysis.column.records import BurstRecord, SteadyState, UnusableRecordError
@@ -12,6 +10,13 @@ from benderlab.analysis.column.rod import Rod, resonant_column
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.procedures.column.readings import Reading, for_plotting, raised
 from benderlab.daq.procedures.column.setup import Setup, specimen_rod
+from benderlab.daq.procedures.column.stored import (
+    DecayCurve,
+    HalfPower,
+    ResonanceReading,
+    Response,
+    Tuning,
+)
 
 _SENSITIVITY_DOUBT, _SENSITIVITY_FAULT = 1.15, 1.5
 
@@ -19,28 +24,29 @@ _SENSITIVITY_DOUBT, _SENSITIVITY_FAULT = 1.15, 1.5
 def resonant_reading(
     peak: BurstRecord,
     flanks: Sequence[BurstRecord],
-    notes: Mapping[str, Any],
+    tuning: Tuning,
     setup: Setup,
     state: SpecimenState,
 ) -> Reading:
-    """`notes` are the tuning's, and become part of the detail."""
-    chain = Chain(**notes["chain"])
+    """Find the modulus and damping of one level."""
+    chain = tuning.chain
     found = analyse_resonance(peak, flanks, setup.sensors, chain)
     drive, hz = setup.drive, found.oscillator.frequency_hz
     rod = specimen_rod(state, hz)
     of_drive = drive.damping_ratio(rod, hz)
     width, decay = found.half_power, found.decay
-    hum = notes["hidden_hum"]
-    detail = {
-        "drive_damping": of_drive,
-        "damping_steady": found.oscillator.damping - of_drive,
-        "damping_half_power": width.damping - of_drive if width else None,
-        "damping_decay": decay.damping - of_drive if decay else None,
-        "half_power": width and {"low_hz": width.low_hz, "high_hz": width.high_hz, "skew": width.skew},
-        "decay": decay and _plotted_decay(decay, rod),
-        "peak": plotted(found.point),
-        "oscillator": asdict(found.oscillator),
-    }
+    hum = tuning.hidden_hum
+    detail = ResonanceReading(
+        **{name: getattr(tuning, name) for name in Tuning.model_fields},
+        drive_damping=of_drive,
+        damping_steady=found.oscillator.damping - of_drive,
+        damping_half_power=width.damping - of_drive if width else None,
+        damping_decay=decay.damping - of_drive if decay else None,
+        half_power=HalfPower.model_validate(width, from_attributes=True) if width else None,
+        decay=_decay_curve(decay, rod) if decay else None,
+        peak=response(found.point),
+        oscillator=found.oscillator,
+    )
     return Reading(
         frequency_hz=hz,
         twist_rad=found.oscillator.twist_rad,
@@ -49,7 +55,7 @@ def resonant_reading(
         scale_sd=drive.inertia_sd,
         damping=found.oscillator.damping - of_drive,
         flags=_flags(found, chain, setup, state, hum=hum, hum_left=0.0 if peak.hum_removed_hz else hum),
-        detail={**notes, **detail},
+        detail=detail,
     )
 
 
@@ -58,8 +64,8 @@ def check_sensitivity(chain: Chain, setup: Setup, state: SpecimenState) -> None:
         raise UnusableRecordError("wrong_sensitivity")
 
 
-def plotted(point: SteadyState) -> dict[str, float]:
-    return {name: getattr(point, name) for name in ("frequency_hz", "torque_nm", "twist_rad", "lag_rad")}
+def response(point: SteadyState) -> Response:
+    return Response.model_validate(point, from_attributes=True)
 
 
 def _sensitivity_is_off_by(factor: float, chain: Chain, setup: Setup, state: SpecimenState) -> bool:
@@ -93,11 +99,11 @@ def _flags(
     return raised(checks)
 
 
-def _plotted_decay(decay: Decay, rod: Rod) -> dict[str, Any]:
-    return {
-        "frequency_hz": decay.frequency_hz,
-        "rim_strain": rod.rim_strain(decay.twist_rad),
-        "cycles": decay.cycles,
-        "damping_sd": decay.damping_sd,
+def _decay_curve(decay: Decay, rod: Rod) -> DecayCurve:
+    return DecayCurve(
+        frequency_hz=decay.frequency_hz,
+        rim_strain=rod.rim_strain(decay.twist_rad),
+        cycles=decay.cycles,
+        damping_sd=decay.damping_sd,
         **{name: for_plotting(getattr(decay, name)) for name in ("times_s", "measured_v", "fitted_v")},
-    }
+    )

@@ -1,20 +1,20 @@
 """What a column test needs from the rig file and the calibration. All is checked before anything is sent."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 from benderlab.analysis.column.records import Sensors
 from benderlab.analysis.column.rod import Drive, Rod
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.config.column import ColumnConfig, ResonantSettings, TorsionalSettings
-from benderlab.daq.config.instruments import SIGNALS
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.rig.run import Run
 from benderlab.db.calibrations import Calibration
+from benderlab.db.kinds import KindName
 
-ColumnKind = Literal["resonant", "torsional"]
 TORQUE_TOLERANCE = 0.05
 DEFAULT_STRAINS_PCT = (0.0001, 0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1)
 
@@ -28,23 +28,19 @@ def column_config(config: RigConfig) -> ColumnConfig:
     return config.column
 
 
-def sensors_for(config: RigConfig, kind: ColumnKind) -> Sensors:
+def sensors_for(config: RigConfig, kind: KindName) -> Sensors:
     column = column_config(config)
-    if kind == "resonant":
-        keys = "accelerometer_v_per_m_s2 and accelerometer_radius_mm"
-        per_unit = (column.accelerometer_v_per_m_s2 or 0) * (column.accelerometer_radius_mm or 0) / 1e3
-    else:
-        keys = "displacement_v_per_mm and displacement_radius_mm"
-        per_unit = (column.displacement_v_per_mm or 0) * (column.displacement_radius_mm or 0)
+    keys = KINDS[kind].sensor_keys
+    per_unit = math.prod(getattr(column, key) or 0 for key in keys) / (1e3 if KINDS[kind].at_resonance else 1)
     if not per_unit:
-        raise InputError(f"A {kind} test needs {keys} in the rig file's [column] table.")
+        raise InputError(f"A {kind} test needs {' and '.join(keys)} in the rig file's [column] table.")
     return Sensors(torque_nm_per_v=column.torque_nm_per_v, motion_v_per_unit=per_unit)
 
 
-def check_trigger(config: RigConfig, kind: ColumnKind) -> None:
+def check_trigger(config: RigConfig, kind: KindName) -> None:
     """A bender test can trigger on its own drive. The coils' may be a millivolt, so these tests cannot."""
     wiring = config.channels
-    signals = SIGNALS[kind] if config.column_scope else (*SIGNALS[kind], "transmitter")
+    signals = KINDS[kind].signals if config.column_scope else (*KINDS[kind].signals, "transmitter")
     if wiring.trigger in (f"CH{getattr(wiring, signal)}" for signal in signals):
         raise InputError(
             f"A {kind} test cannot trigger on {wiring.trigger}, which carries a signal. "
@@ -65,18 +61,16 @@ def target_strains(config: RigConfig, strains_pct: Sequence[float] | None) -> li
 
 
 def check_column_test(
-    config: RigConfig, settings: ResonantSettings | TorsionalSettings, *, calibrated: bool = True
+    kind: KindName, config: RigConfig, state: SpecimenState, settings: ResonantSettings | TorsionalSettings
 ) -> None:
     """Raise InputError unless the rig file allows this test. Needs no connection."""
-    kind: ColumnKind = "resonant" if isinstance(settings, ResonantSettings) else "torsional"
     sensors_for(config, kind)
     check_trigger(config, kind)
     target_strains(config, settings.strains_pct)
-    if not calibrated:
-        _declared_drive(column_config(config))
 
 
-def _declared_drive(column: ColumnConfig) -> Drive:
+def declared_drive(column: ColumnConfig) -> Drive:
+    """The drive as the rig file gives it, for a rig with no calibration."""
     if column.drive_inertia_kg_m2 is None:
         raise InputError(
             "The drive's inertia is unknown. Run `benderlab calibrate column`, "
@@ -88,7 +82,7 @@ def _declared_drive(column: ColumnConfig) -> Drive:
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
-    kind: ColumnKind
+    kind: KindName
     config: ColumnConfig
     sensors: Sensors
     drive: Drive
@@ -100,11 +94,11 @@ class Setup:
     """At the specimen's rim, where strain is greatest."""
 
 
-async def load_setup(run: Run, kind: ColumnKind) -> Setup:
+async def load_setup(run: Run, kind: KindName) -> Setup:
     return setup_from(run.rig.config, kind, await run.calibration("column"))
 
 
-def setup_from(config: RigConfig, kind: ColumnKind, calibration: Calibration | None) -> Setup:
+def setup_from(config: RigConfig, kind: KindName, calibration: Calibration | None) -> Setup:
     """A stored calibration goes before the rig file's figures."""
     sensors, column = sensors_for(config, kind), column_config(config)
     if calibration is not None:
@@ -114,7 +108,7 @@ def setup_from(config: RigConfig, kind: ColumnKind, calibration: Calibration | N
             damping_nm_s_per_rad=calibration.constants["drive_damping_nm_s_per_rad"],
         )
     else:
-        drive = _declared_drive(column)
+        drive = declared_drive(column)
     return Setup(
         kind=kind,
         config=column,

@@ -3,6 +3,7 @@
 import math
 
 from benderlab.analysis.column.curves import MAX_SMALL_STRAIN
+from benderlab.daq.config.kinds import RESONANT
 from benderlab.daq.procedures.column.setup import Setup
 from benderlab.daq.results.recording import PRESSURE_MOVED
 from benderlab.daq.rig.run import Run
@@ -18,7 +19,7 @@ _SPOILT = {"unsettled", "off_resonance", "phase_mismatch", PRESSURE_MOVED}
 
 async def torque_doubts(run: Run, setup: Setup, strain: float, modulus_pa: float) -> list[str]:
     """The flags for every level of a test whose smallest strain gave this modulus."""
-    resonant = await list_results(run.store, specimen_id=run.stored.specimen_id, kind="resonant")
+    resonant = await list_results(run.store, specimen_id=run.stored.specimen_id, kind=RESONANT.name)
     gmax_pa = next((r.gmax_pa for r in reversed(resonant) if r.gmax_pa and _is_comparable(r, run)), None)
     is_small = strain <= MAX_SMALL_STRAIN
     if gmax_pa is not None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from benderlab.analysis.column.curves import SMALL_STRAIN_RADIUS
@@ -12,11 +12,17 @@ from benderlab.analysis.column.resonance import Oscillator
 from benderlab.analysis.column.rod import Rod
 from benderlab.daq.common.errors import RigError
 from benderlab.daq.config.column import TorsionalSettings
+from benderlab.daq.config.kinds import TORSIONAL
 from benderlab.daq.procedures.column.forecast import MOST_GROWTH, forecast, reachable
 from benderlab.daq.procedures.column.levels import step_through_strains
 from benderlab.daq.procedures.column.readings import Reading, for_plotting, raised
 from benderlab.daq.procedures.column.recorder import CoilBurst, ColumnRecorder
 from benderlab.daq.procedures.column.setup import TORQUE_TOLERANCE, Setup, load_setup, specimen_rod
+from benderlab.daq.procedures.column.stored import (
+    Cycle,
+    LoopsReading,
+    TorsionalDetail,
+)
 from benderlab.daq.procedures.column.torque import torque_doubts
 from benderlab.daq.rig.run import Run
 from benderlab.db.results import Result
@@ -40,7 +46,7 @@ async def measure_torsional(
 
     Called again for the same sequence step, it keeps the levels that have results and carries on.
     """
-    setup = await load_setup(run, "torsional")
+    setup = await load_setup(run, TORSIONAL.name)
     return await step_through_strains(run, setup, _Torsional(run, setup, settings), settings, sequence_step)
 
 
@@ -51,7 +57,7 @@ class _Torsional:
         self.inertia_kg_m2 = _inertia_kg_m2(setup, self.rod)
         self.omega2 = (2 * math.pi * settings.frequency_hz) ** 2
         self.recorder = ColumnRecorder(
-            run, "torsional", twist_limit_rad=self.rod.twist_rad(setup.strain_limit)
+            run, setup.kind, twist_limit_rad=self.rod.twist_rad(setup.strain_limit)
         )
         self.history: list[Oscillator] = []
         self.levels: list[Oscillator] = []
@@ -60,8 +66,9 @@ class _Torsional:
         """Bursts running whose loops turned the wrong way."""
 
     async def recall(self, details: Sequence[Mapping[str, Any]]) -> None:
-        self.recorder.amplifier_gain = details[-1]["amplifier_gain"]
-        self.levels = [Oscillator(**detail["oscillator"]) for detail in details]
+        levels = [TorsionalDetail.load(detail) for detail in details]
+        self.recorder.amplifier_gain = levels[-1].amplifier_gain
+        self.levels = [level.oscillator for level in levels]
         self.history = list(self.levels)
         self.resumed = True
 
@@ -199,14 +206,14 @@ def loops_reading(loops: Loops, setup: Setup, rod: Rod, frequency_hz: float) -> 
         "cyclic_degradation": loops.degradation > 0.03,
     }
     cycles = [
-        {
-            "cycle": number,
-            "rim_strain": rod.rim_strain(loop.twist_rad),
-            "shear_modulus_pa": loop.stiffness_nm_rad * per_stiffness,
-            "damping": loop.damping,
-            "twist_rad": for_plotting(loop.twist_outline_rad),
-            "torque_nm": for_plotting(loop.torque_outline_nm),
-        }
+        Cycle(
+            cycle=number,
+            rim_strain=rod.rim_strain(loop.twist_rad),
+            shear_modulus_pa=loop.stiffness_nm_rad * per_stiffness,
+            damping=loop.damping,
+            twist_rad=for_plotting(loop.twist_outline_rad),
+            torque_nm=for_plotting(loop.torque_outline_nm),
+        )
         for number, loop in enumerate(loops.loops, 1)
     ]
     return Reading(
@@ -217,10 +224,10 @@ def loops_reading(loops: Loops, setup: Setup, rod: Rod, frequency_hz: float) -> 
         scale_sd=_SCALE_SD,
         damping=loops.damping,
         flags=raised(checks),
-        detail={
-            "loops": cycles,
-            "damping_sd": loops.damping_sd,
-            "degradation": loops.degradation,
-            "oscillator": asdict(_oscillator(loops, setup, rod)),
-        },
+        detail=LoopsReading(
+            loops=cycles,
+            damping_sd=loops.damping_sd,
+            degradation=loops.degradation,
+            oscillator=_oscillator(loops, setup, rod),
+        ),
     )

@@ -4,24 +4,25 @@ import asyncio
 
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.common.tasks import finish
-from benderlab.daq.config.instruments import SIGNALS, Test
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.procedures.column.setup import check_trigger, sensors_for
 from benderlab.daq.procedures.doctor.finding import Finding, failure, skipped
 from benderlab.daq.procedures.doctor.sensors import SensorCheck
 from benderlab.daq.procedures.doctor.storage import check_store
 from benderlab.daq.procedures.doctor.wiring import CHECKS, WiringCheck
 from benderlab.daq.rig.connection import Progress, Rig
+from benderlab.db.kinds import KindName
 from benderlab.drivers import Instrument, InstrumentError, LinkError, PressureController
 
 _USUAL_LENGTH_M = 0.13
 
 
-async def examine(rig: Rig, state: SpecimenState | None = None, test: Test = "bender") -> list[Finding]:
+async def examine(rig: Rig, state: SpecimenState | None = None, test: KindName = "bender") -> list[Finding]:
     """Takes a rig that is owned but not connected, and leaves it so. The pressure is only read.
 
     The tests share ports, so only the wiring of one is followed.
     """
-    if test != "bender":
+    if KINDS[test].has_levels:
         sensors_for(rig.config, test)
         check_trigger(rig.config, test)
     try:
@@ -38,12 +39,12 @@ async def examine(rig: Rig, state: SpecimenState | None = None, test: Test = "be
 
 
 async def _follow_wiring(
-    rig: Rig, state: SpecimenState | None, test: Test, connected: set[str]
+    rig: Rig, state: SpecimenState | None, test: KindName, connected: set[str]
 ) -> list[Finding]:
-    if test != "bender":
+    if KINDS[test].has_levels:
         if connected >= rig.instruments.keys() - {"pressure"}:
             return await SensorCheck(rig, test, state).run()
-        return [skipped(check) for check in ("trigger", *SIGNALS[test])]
+        return [skipped(check) for check in ("trigger", *KINDS[test].signals)]
     if connected >= {"generator", "filter", "scope"}:
         findings = await WiringCheck(rig, (state.length_m if state else None) or _USUAL_LENGTH_M).run()
     else:

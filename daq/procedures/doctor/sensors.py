@@ -12,13 +12,14 @@ from benderlab.analysis.column.rod import Rod
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.analysis.types import FloatArray
-from benderlab.daq.config.instruments import SIGNALS
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.procedures.column.recorder import GAIN_TOLERANCE, CoilBurst, ColumnRecorder
-from benderlab.daq.procedures.column.setup import ColumnKind, specimen_rod
+from benderlab.daq.procedures.column.setup import specimen_rod
 from benderlab.daq.procedures.doctor.finding import Finding, failure, skipped
 from benderlab.daq.rig.connection import Progress, Rig
 from benderlab.db.captures import Capture
 from benderlab.db.events import Level
+from benderlab.db.kinds import KindName
 from benderlab.db.measurements import Measurement
 from benderlab.drivers import InstrumentError, NoTriggerError
 
@@ -31,7 +32,6 @@ _SLOW_CYCLES, _FAST_CYCLES = 8, 40
 # How far the two bursts may differ on a monitor: a coil's current falls with frequency.
 _SURELY_FLAT, _PERHAPS_FLAT = 3.0, 5.0
 _LEAST_ACCELEROMETER_RISE, _MOST_DISPLACEMENT_RISE = 0.5, 30.0
-_NAMES = {"resonant": "accelerometer", "torsional": "displacement sensor"}
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,11 @@ class _Input:
 
 
 class SensorCheck:
-    def __init__(self, rig: Rig, kind: ColumnKind, state: SpecimenState | None) -> None:
+    def __init__(self, rig: Rig, kind: KindName, state: SpecimenState | None) -> None:
         self.rig = rig
         self._kind = kind
         self._rod = specimen_rod(state) if state else _SMALL_SPECIMEN
-        self._signals = SIGNALS[kind]
+        self._signals = KINDS[kind].signals
         self._monitor_at, self._motion_at = (f"CH{getattr(rig.config.channels, s)}" for s in self._signals)
         self._last: Capture | None = None
         self._retries: list[str] = []
@@ -157,8 +157,8 @@ class SensorCheck:
         return Finding(check, "failed", message, "wrong_gain")
 
     def _judge_motion(self, motion: _Input) -> Finding:
-        check, where, name = self._signals[1], self._motion_at, _NAMES[self._kind]
-        resonant = self._kind == "resonant"
+        check, where, name = self._signals[1], self._motion_at, KINDS[self._kind].sensor
+        resonant = KINDS[self._kind].at_resonance
         if motion.clipped:
             remedy = "Lower the filter's gain, and check the offset" if resonant else "Zero the sensor"
             return Finding(

@@ -3,15 +3,16 @@
 import tempfile
 
 from benderlab.analysis.errors import InputError
-from benderlab.daq.config.instruments import Test
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.procedures.doctor.finding import Finding, failure
 from benderlab.db.calibrations import Calibration, latest_calibration
 from benderlab.db.errors import StorageError
+from benderlab.db.kinds import KindName
 from benderlab.db.store import open_store
 
 
-async def check_store(config: RigConfig, test: Test, *, simulated: bool) -> list[Finding]:
+async def check_store(config: RigConfig, test: KindName, *, simulated: bool) -> list[Finding]:
     path, calibration = config.database.path, None
     try:
         # SQLite also needs to make its journal beside the file.
@@ -21,7 +22,7 @@ async def check_store(config: RigConfig, test: Test, *, simulated: bool) -> list
                 calibration = await latest_calibration(
                     store,
                     rig=config.name,
-                    kind="bender" if test == "bender" else "column",
+                    kind=KINDS[test].calibration,
                     simulated=simulated,
                 )
     except OSError as error:
@@ -30,7 +31,9 @@ async def check_store(config: RigConfig, test: Test, *, simulated: bool) -> list
     except (StorageError, InputError) as error:
         return [failure("database", error)]
     state = "opens" if exists else "will be made by the first measurement"
-    calibrated = _calibration(config, calibration) if test == "bender" else _drive_calibration(calibration)
+    calibrated = (
+        _drive_calibration(calibration) if KINDS[test].has_levels else _calibration(config, calibration)
+    )
     return [Finding("database", "ok", f"{path} {state}."), calibrated]
 
 

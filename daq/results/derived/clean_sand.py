@@ -11,6 +11,7 @@ from benderlab.analysis.equations.evaluation import range_warnings
 from benderlab.analysis.equations.sand import VsLaw
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.types import Interval
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.results.derived.inputs import (
     ELASTIC_STRAIN,
     RANGE_SLACK,
@@ -115,7 +116,7 @@ def _feed(evidence: Evidence, equation: str) -> _Feed:
     conversion = convert(result.kind, evidence.state, result.density_kg_m3, law.basis)
     low, high = result.vs_interval_m_s or (vs_m_s, vs_m_s)
     bounds = evidence.state.density(result.frequency_hz).bounds_kg_m3
-    if conversion.note and bounds and result.kind == "bender":
+    if conversion.note and bounds and KINDS[result.kind].picked:
         low *= math.sqrt(bounds[0] / bounds[1])
         warnings.append("the permeability is unknown, so the converted Vs is an upper bound")
     return _Feed(

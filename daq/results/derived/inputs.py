@@ -10,6 +10,7 @@ from benderlab.analysis.equations.evaluation import evaluate
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.analysis.types import Interval
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.material import Material
 from benderlab.db.equations import Derivation
 from benderlab.db.results import Result
@@ -45,7 +46,7 @@ class Evidence:
     @property
     def strain(self) -> float:
         """0 for a bender test."""
-        if self.result.shear_strain is None and self.result.kind != "bender":
+        if self.result.shear_strain is None and KINDS[self.result.kind].has_levels:
             raise InputError("the strain of this measurement is unknown")
         return self.result.shear_strain or 0.0
 

@@ -12,6 +12,7 @@ from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.common.errors import RigError
 from benderlab.daq.config.base import parse
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.procedures.column.reanalysis import stored_tests
 from benderlab.daq.review.correction.follow import follow_bender, follow_column
@@ -41,6 +42,7 @@ _OTHER_WAYS = {
     "sample": "Give --identifiers to `report` or `export`.",
 }
 _MOST_NAMED = 5
+_WITH_LEVELS = [name for name, kind in KINDS.items() if kind.has_levels]
 
 
 @dataclass
@@ -79,7 +81,7 @@ async def correct(
                 store, await _plan(store, await load_run(store, correction.run_id), correction), outcome
             )
     differing = [run for run in runs if any(run.specimen_file[key] != file[key] for key in keys)]
-    tables = [run for run in differing if run.kind == "import" and run.name in ("resonant", "torsional")]
+    tables = [run for run in differing if run.kind == "import" and run.name in _WITH_LEVELS]
     differing = [run for run in differing if run not in tables]
     if not run_ids:
         _refuse_several_values(differing, keys, file)
@@ -178,7 +180,7 @@ async def _plan(store: Store, run: StoredRun, correction: Correction) -> _Plan:
         *await list_measurements(store, run_id=run.id, unfinished=True),
     ]:
         state = states.corrected(each.state, each.sequence_step)
-        if each.kind == "bender":
+        if KINDS[each.kind].picked:
             state.tip_to_tip_m()
         if state != each.state:
             changed.append((each.state, replace(each, state=state, correction_id=correction.id)))
@@ -190,7 +192,7 @@ async def _follow(store: Store, plan: _Plan, outcome: CorrectionOutcome) -> None
         if each.result_id is None:
             async with store.transaction() as transaction:
                 await save_corrected_state(transaction, each)
-        elif each.kind == "bender":
+        elif KINDS[each.kind].picked:
             await follow_bender(store, before, each)
     corrected = {each.id: each for _, each in plan.measurements if each.result_id is not None}
     for test in await stored_tests(store, plan.run.id):

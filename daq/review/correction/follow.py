@@ -7,7 +7,8 @@ from dataclasses import replace
 from benderlab.analysis.bender.intervals import Z95
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.analysis.types import Interval
-from benderlab.daq.procedures.bender.analysis import PickParameters, analyse_bender, modulus
+from benderlab.daq.procedures.bender.analysis import analyse_bender, modulus
+from benderlab.daq.procedures.bender.stored import PickParameters
 from benderlab.daq.procedures.column.reanalysis import StoredTest, analyse_test, record_test
 from benderlab.daq.results.recording import record_result
 from benderlab.db.measurements import Measurement, save_corrected_state
@@ -23,9 +24,9 @@ async def follow_bender(store: Store, before: SpecimenState, corrected: Measurem
     current = await load_analysis(store, await load_result(store, corrected.id))
     analyses = []
     if (state.length_m, state.length_sd_m) != (before.length_m, before.length_sd_m):
-        used = PickParameters(**current.parameters)
+        used = PickParameters.load(current.parameters)
         guide_m_s = used.guide_vs_m_s and used.guide_vs_m_s * state.tip_to_tip_m() / before.tip_to_tip_m()
-        picked = await analyse_bender(store, corrected, replace(used, guide_vs_m_s=guide_m_s))
+        picked = await analyse_bender(store, corrected, used.model_copy(update={"guide_vs_m_s": guide_m_s}))
         analyses.append(replace(picked, source="reanalysis"))
         current = replace(current, parameters=picked.parameters, detail=picked.detail, picks_s=picked.picks_s)
     if current.source in BY_A_PERSON:

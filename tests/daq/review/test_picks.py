@@ -1,7 +1,8 @@
 import pytest
 
 from benderlab.analysis.errors import InputError
-from benderlab.daq.procedures.bender.analysis import PickParameters, analyse_bender, load_arrival
+from benderlab.daq.procedures.bender.analysis import analyse_bender, load_arrival
+from benderlab.daq.procedures.bender.stored import PickParameters
 from benderlab.daq.review.picks import accept_pick, override_pick, reanalyse
 from benderlab.db.calibrations import add_calibration
 from benderlab.db.measurements import load_measurement

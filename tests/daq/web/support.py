@@ -1,12 +1,13 @@
 """Stored specimens, and the page served on a free loopback port."""
 
 from contextlib import asynccontextmanager
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import httpx
 
 from benderlab.daq.config.specimen import SpecimenConfig
-from benderlab.daq.procedures.bender.analysis import PickParameters, modulus
+from benderlab.daq.procedures.bender.analysis import modulus
+from benderlab.daq.procedures.bender.stored import PickParameters
 from benderlab.daq.results.recording import store_result
 from benderlab.daq.web.access import Access
 from benderlab.daq.web.server import listen, serve_page
@@ -40,7 +41,7 @@ async def picked_bender(store, run, vs_m_s, stress_kpa, *, grade="good", picked_
         flags=flags,
         travel_time_s=time_s,
         stacks=128,
-        parameters=asdict(PickParameters(delay_s=DELAY_S)),
+        parameters=PickParameters(delay_s=DELAY_S).model_dump(),
         detail={
             "total_delay_s": DELAY_S,
             "polarity": "normal",

@@ -158,7 +158,7 @@ def test_every_column_flag_has_a_meaning():
     checks = "".join(re.findall(r"(?s)(?:checks = |raised\(\s*)\{(.*?)\}", source))
     flags = {*re.findall(r'"(\w+)":', checks), *re.findall(r'UnusableRecordError\("(\w+)"', source)}
     assert len(flags) > 15
-    assert flags - set(glossary.COLUMN_FLAGS) == set()
+    assert flags - set(glossary.flag_meanings("resonant")) == set()
 
 
 @pytest.mark.slow

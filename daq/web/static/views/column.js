@@ -1,6 +1,6 @@
 // A specimen's column tests: their curves together, and then one test level by level.
 
-import { get } from "../api.js";
+import { about, get } from "../api.js";
 import { card, empty, fill, h, note, notice, region, table } from "../dom.js";
 import * as format from "../format.js";
 import { plot } from "../plot/plot.js";
@@ -74,7 +74,7 @@ function testSeries(test, key, colour, equations) {
       y: points.map((point) => point[key] && point[key] * (ofDamping ? 100 : 1)),
       colour,
       hollow: doubtful,
-      shape: test.kind === "resonant" ? "square" : "diamond",
+      shape: about.kinds[test.kind].at_resonance ? "square" : "diamond",
       name: testName(test) + (doubtful ? ", doubtful" : ""),
       link: (i) => measurementLink({ id: points[i].measurement_id }),
       describe: (i) => [
@@ -147,7 +147,7 @@ function levelsCard(test, levels) {
     { title: "Damping (%)", number: true, cell: ({ result }) => format.percent(result.damping) },
     { title: "Grade", cell: ({ result }) => gradeChip(result) },
     { title: "Frequency (Hz)", number: true, cell: ({ result }) => format.fixed(result.frequency_hz, 2) },
-    ...(test.kind === "resonant"
+    ...(about.kinds[test.kind].at_resonance
       ? [
           damping("Damping by decay (%)", "damping_decay"),
           damping("By half-power width (%)", "damping_half_power"),
@@ -167,7 +167,7 @@ function levelsCard(test, levels) {
       note("Points are bursts. Each line is the linear oscillator through that strain level's peak."),
     ],
     rows,
-    test.kind === "resonant" &&
+    about.kinds[test.kind].at_resonance &&
       note(
         "Damping is the steady state's. A free decay passes through smaller strains, so at large strain it shows less.",
       ),

@@ -30,7 +30,7 @@ export function gradeChip({ grade, source }) {
 export const simulatedMark = (simulated) =>
   simulated && h("span.simulated", { title: "From simulators, not from a real specimen" }, "SIMULATED");
 
-const meaningOf = (flag, { kind }) => (kind === "bender" ? about.flags : about.column_flags)[flag];
+const meaningOf = (flag, { kind }) => about.kinds[kind].flags[flag];
 
 export const flagNames = (result) =>
   h(
@@ -60,7 +60,7 @@ export function readouts(result) {
   const within = (bounds, shown) => bounds && `95 %: ${format.interval(bounds, shown)}`;
   const vs = readout("Vs", format.mps(result.vs_m_s), "m/s", within(result.vs_interval_m_s, format.mps));
   const others =
-    result.kind === "bender"
+    about.kinds[result.kind].picked
       ? [
           readout("Gmax", format.mpa(result.gmax_pa), "MPa", within(result.gmax_interval_pa, format.mpa)),
           readout("Travel time", format.micros(result.travel_time_s), "µs"),

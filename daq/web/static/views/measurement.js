@@ -1,6 +1,6 @@
 // One measurement in full. For a bender measurement this is where its pick is reviewed.
 
-import { get } from "../api.js";
+import { about, get } from "../api.js";
 import { card, facts, fill, h, note, table } from "../dom.js";
 import * as format from "../format.js";
 import { plot } from "../plot/plot.js";
@@ -36,7 +36,7 @@ export function measurementPanel(container, id, after = () => null) {
     fill(top, heading(result), h("section.card", readouts(result), verdict(result)));
     fill(
       bottom,
-      result.kind !== "bender" && levelCards(view),
+      about.kinds[result.kind].has_levels && levelCards(view),
       derivedCard(view),
       historyCard(view),
       factsCard(view),
@@ -97,7 +97,7 @@ function historyCard({ result, history }) {
 }
 
 function factsCard({ result, delay_s }) {
-  const bender = result.kind === "bender";
+  const bender = about.kinds[result.kind].picked;
   return card(
     "Conditions",
     facts([

@@ -1,6 +1,6 @@
 // One specimen: its heading and downloads, and a tab for each way of looking at it.
 
-import { download, get } from "../api.js";
+import { about, download, get } from "../api.js";
 import { card, choice, empty, fill, h, note, notice, region, table } from "../dom.js";
 import * as format from "../format.js";
 import { Plot } from "../plot/plot.js";
@@ -136,7 +136,7 @@ function stiffnessTab(body) {
     cards.forEach((each, index) => (each.hidden = !wanted[index]));
     nothing.hidden = wanted.some(Boolean);
     if (rows.length) waterfall.show(waterfallSpec(rows));
-    const benders = results.filter((result) => result.kind === "bender").length;
+    const benders = results.filter((result) => about.kinds[result.kind].picked).length;
     const some = `${rows.length} of ${format.count(benders, "measurement")}: the last of each stage, then others evenly spread. `;
     fill(
       thinned,
@@ -163,7 +163,7 @@ function stiffnessTab(body) {
 }
 
 // A column test's larger strains carry its first level's Gmax, which would mislead beside their own Vs.
-const modulus = (result) => (result.kind === "bender" ? result.gmax_pa : result.shear_modulus_pa);
+const modulus = (result) => (about.kinds[result.kind].has_levels ? result.shear_modulus_pa : result.gmax_pa);
 
 const COLUMNS = [
   { title: "Measured", cell: timeLink },

@@ -1,0 +1,72 @@
+"""The kinds of measurement. Code asks these declarations, and does not compare a kind's name.
+
+The rig and the results lie below the procedures, so the code that runs a kind is in `procedures.kinds`.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from benderlab.db.kinds import KindName
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind:
+    """What a kind of measurement is. The rig file's table of its settings has its name."""
+
+    name: KindName
+    title: str
+    adjective: str
+    signals: tuple[str, str]
+    """The drive and the response, as keys of the rig file's `[channels]`."""
+    filter_path: Literal["receiver", "accelerometer"] | None
+    wave: Literal["s", "p"] | None = None
+    """The wave whose arrival is picked."""
+    has_levels: bool = False
+    """A column test: the coils drive it, and it gives a measurement for each strain level."""
+    at_resonance: bool = False
+    sensor: str = ""
+    sensor_keys: tuple[str, ...] = ()
+    """The keys of `[column]` that give the sensor's sensitivity and radius."""
+
+    @property
+    def picked(self) -> bool:
+        """Whether its result is an arrival that a person can review."""
+        return self.wave is not None
+
+    @property
+    def calibration(self) -> str:
+        """The kind of calibration that it needs."""
+        return "column" if self.has_levels else "bender"
+
+
+BENDER = Kind(
+    name="bender",
+    title="Bender elements",
+    adjective="bender-element",
+    signals=("transmitter", "receiver"),
+    filter_path="receiver",
+    wave="s",
+)
+RESONANT = Kind(
+    name="resonant",
+    title="Resonant column",
+    adjective="resonant-column",
+    signals=("drive_monitor", "accelerometer"),
+    filter_path="accelerometer",
+    has_levels=True,
+    at_resonance=True,
+    sensor="accelerometer",
+    sensor_keys=("accelerometer_v_per_m_s2", "accelerometer_radius_mm"),
+)
+TORSIONAL = Kind(
+    name="torsional",
+    title="Torsional shear",
+    adjective="torsional-shear",
+    signals=("drive_monitor", "displacement"),
+    filter_path=None,
+    has_levels=True,
+    sensor="displacement sensor",
+    sensor_keys=("displacement_v_per_mm", "displacement_radius_mm"),
+)
+KINDS: dict[str, Kind] = {kind.name: kind for kind in (BENDER, RESONANT, TORSIONAL)}
+PICKED = tuple(kind.name for kind in KINDS.values() if kind.picked)

@@ -1,0 +1,70 @@
+"""The code that runs each kind of measurement in `config.kinds`."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from benderlab.analysis.bender import FLAGS as PICK_FLAGS
+from benderlab.analysis.specimen import SpecimenState
+from benderlab.daq.config.bender import BenderSettings
+from benderlab.daq.config.kinds import BENDER, RESONANT, TORSIONAL
+from benderlab.daq.config.rig import RigConfig
+from benderlab.daq.procedures import bender, column
+from benderlab.daq.procedures.bender.analysis import FLAGS as BENDER_FLAGS
+from benderlab.daq.procedures.bender.guide import guide_vs_m_s
+from benderlab.daq.procedures.bender.measure import check_bender_test
+from benderlab.daq.procedures.bender.reanalysis import pick_again
+from benderlab.daq.procedures.column.flags import FLAGS as COLUMN_FLAGS
+from benderlab.daq.procedures.column.reanalysis import fit_again
+from benderlab.daq.procedures.column.setup import check_column_test
+from benderlab.daq.rig.run import Run
+from benderlab.db.calibrations import Calibration
+from benderlab.db.measurements import Measurement
+from benderlab.db.results import Result
+from benderlab.db.store import Store
+
+
+@dataclass(frozen=True, kw_only=True)
+class Procedure:
+    """How one kind is checked, calibrated, measured and analysed again."""
+
+    check: Callable[[RigConfig, SpecimenState, Any], None]
+    """Refuses settings that the rig or the specimen cannot take."""
+    calibrate: Callable[[Run], Awaitable[Calibration]]
+    measure: Callable[..., Awaitable[list[Result]]]
+    """Takes the run, the settings and `sequence_step`. A step that repeats a test also gives `part`."""
+    reanalyse: Callable[[Store, Measurement, Calibration | None, str | None], Awaitable[list[Result]]]
+    flags: Mapping[str, str]
+
+
+async def _measure_bender(
+    run: Run, settings: BenderSettings, *, sequence_step: int | None = None, part: int = 0
+) -> list[Result]:
+    guide = None if sequence_step is None else await guide_vs_m_s(run)
+    measured = bender.measure_bender(
+        run, settings, sequence_step=sequence_step, part=part, guide_vs_m_s=guide
+    )
+    return [await measured]
+
+
+_RESONANT = Procedure(
+    check=partial(check_column_test, RESONANT.name),
+    calibrate=column.calibrate_column,
+    measure=column.measure_resonant,
+    reanalyse=fit_again,
+    flags=COLUMN_FLAGS,
+)
+PROCEDURES: dict[str, Procedure] = {
+    BENDER.name: Procedure(
+        check=check_bender_test,
+        calibrate=bender.calibrate_bender,
+        measure=_measure_bender,
+        reanalyse=pick_again,
+        flags=PICK_FLAGS | BENDER_FLAGS,
+    ),
+    RESONANT.name: _RESONANT,
+    TORSIONAL.name: replace(
+        _RESONANT, check=partial(check_column_test, TORSIONAL.name), measure=column.measure_torsional
+    ),
+}
