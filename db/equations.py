@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from typing import Any
@@ -121,6 +121,17 @@ async def fitted_coefficients(
     rows = await source.rows(query.order_by(coefficients.c.version, coefficients.c.fitted_at))
     newest = {(row["sand"], row["law"]): row for row in rows}
     return {row["id"]: _coefficients(row) for row in newest.values()}
+
+
+async def stored_coefficients(store: Store, ids: Collection[str]) -> dict[str, dict[str, Any]]:
+    """Load these sets of coefficients as stored, by id."""
+    query = select(coefficients).where(coefficients.c.id.in_(ids))
+    return {row["id"]: dict(row) for row in await store.rows(query)}
+
+
+async def stored_equations(store: Store) -> dict[tuple[str, int], dict[str, Any]]:
+    """Load every stored description of an equation, by name and version."""
+    return {(row["name"], row["version"]): dict(row) for row in await store.rows(select(equations))}
 
 
 def _coefficients(row: RowMapping) -> Coefficients:

@@ -283,6 +283,12 @@ async def load_detail(store: Store, result_id: str) -> dict[str, Any]:
     return dict(await store.scalar(select(results.c.detail).where(results.c.id == result_id)))
 
 
+async def load_details(store: Store, result_ids: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Load the details of several results in one query, by result id."""
+    query = select(results.c.id, results.c.detail).where(results.c.id.in_(result_ids))
+    return {row["id"]: row["detail"] for row in await store.rows(query)}
+
+
 async def load_picks(store: Store, result_id: str) -> dict[str, dict[str, float | None]]:
     """Travel times by capture id, then by method."""
     by_capture: dict[str, dict[str, float | None]] = {}

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
 
-from sqlalchemy import select
+from sqlalchemy import exists, select
 
 from benderlab.analysis.errors import InputError
 from benderlab.db.store import Store, Transaction, now
-from benderlab.db.tables.core import measurements, runs, specimens
+from benderlab.db.tables.core import events, measurements, runs, specimens
 from benderlab.db.version import software_version
 
 RunStatus = Literal["running", "complete", "failed", "interrupted", "aborted"]
@@ -119,6 +119,19 @@ async def latest_run(store: Store) -> StoredRun:
     return await load_run(store, run_id)
 
 
+async def last_run_id(store: Store, rig: str) -> str | None:
+    """Return the id of the run that began last on this rig."""
+    query = select(runs.c.id).where(runs.c.rig == rig).order_by(runs.c.started_at.desc())
+    return next((row["id"] for row in await store.rows(query.limit(1))), None)
+
+
+async def used_since(store: Store, rig: str, time: datetime) -> bool:
+    """Whether a run has begun on the rig since then, other than those that the service ran to their end."""
+    served = exists().where(events.c.run_id == runs.c.id, events.c.code == "run_ended")
+    query = select(runs.c.id).where(runs.c.rig == rig, runs.c.started_at > time, ~served)
+    return await store.scalar(query.limit(1)) is not None
+
+
 async def list_runs(store: Store, *, specimen_id: str | None = None) -> list[StoredRun]:
     """Oldest first."""
     query = select(runs).order_by(runs.c.started_at)
@@ -131,6 +144,12 @@ async def list_specimens(store: Store) -> list[StoredSpecimen]:
     """Oldest first."""
     rows = await store.rows(select(specimens).order_by(specimens.c.created_at))
     return [StoredSpecimen(**row) for row in rows]
+
+
+async def load_specimen(store: Store, specimen_id: str) -> StoredSpecimen:
+    """Load a specimen by its id, which may be shortened."""
+    full_id = await store.full_id(specimens, specimen_id)
+    return StoredSpecimen(**(await store.rows(select(specimens).where(specimens.c.id == full_id)))[0])
 
 
 async def find_specimen(store: Store, name_or_id: str) -> StoredSpecimen:

@@ -92,6 +92,17 @@ async def latest_specimen_step(store: Store, specimen_id: str | None, kind: str)
     return next(map(_step, await store.rows(query.limit(1))), None)
 
 
+async def last_begun_step(store: Store, specimen: str, simulated: bool, kind: str) -> StoredStep | None:
+    """Return the last such step that was begun on the specimen of this name, finished or not."""
+    query = (
+        select(steps)
+        .select_from(steps.join(runs).join(specimens))
+        .where(specimens.c.name == specimen, runs.c.simulated == simulated, steps.c.kind == kind)
+        .order_by(steps.c.started_at.desc(), steps.c.number.desc())
+    )
+    return next(map(_step, await store.rows(query.limit(1))), None)
+
+
 async def count_results(store: Store, run_id: str) -> int:
     query = select(func.count(measurements.c.result_id)).where(measurements.c.run_id == run_id)
     return int(await store.scalar(query))

@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass
 
-from sqlalchemy import select
-
 from benderlab.analysis.errors import InputError
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.rig.prompts import ask_number
 from benderlab.daq.rig.run import Run
+from benderlab.db.runs import load_run
+from benderlab.db.steps import last_begun_step
 from benderlab.db.store import Store
-from benderlab.db.tables.core import runs, specimens
-from benderlab.db.tables.steps import steps
 
 STEP_KIND = "back_pressure"
 
@@ -25,16 +23,11 @@ class _Change:
 
 
 async def _last_change(store: Store, specimen: SpecimenConfig, simulated: bool) -> _Change | None:
-    query = (
-        select(steps.c.run_id, steps.c.status, steps.c.state, runs.c.specimen_file)
-        .select_from(steps.join(runs).join(specimens))
-        .where(specimens.c.name == specimen.name, runs.c.simulated == simulated, steps.c.kind == STEP_KIND)
-        .order_by(steps.c.started_at.desc(), steps.c.number.desc())
-    )
-    for row in await store.rows(query.limit(1)):
-        left_pa = row["state"]["back_pressure_pa"] if row["status"] == "done" else None
-        return _Change(row["run_id"], row["specimen_file"]["back_pressure_kpa"], left_pa)
-    return None
+    step = await last_begun_step(store, specimen.name, simulated, STEP_KIND)
+    if step is None:
+        return None
+    file_kpa = (await load_run(store, step.run_id)).specimen_file["back_pressure_kpa"]
+    return _Change(step.run_id, file_kpa, step.state.back_pressure_pa if step.status == "done" else None)
 
 
 async def last_known_back_pressure_pa(store: Store, specimen: SpecimenConfig, simulated: bool) -> float:

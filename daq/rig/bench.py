@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.config.specimen import SpecimenConfig
+from benderlab.daq.results.stress import same_stress
 from benderlab.daq.rig.back_pressure import confirm_back_pressure
 from benderlab.daq.rig.connection import Rig
 from benderlab.daq.rig.external_pressure import external_pressure
@@ -18,7 +19,7 @@ from benderlab.db.runs import load_run
 from benderlab.db.steps import latest_specimen_step
 from benderlab.db.store import Store
 
-_SAME_SIZE_M, _SAME_STRESS_PA = 5e-6, 500.0
+_SAME_SIZE_M = 5e-6
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ async def warn_of_another_stress(run: Run) -> None:
         return
     left = await _left_by_sequence(run, "pressure", ("effective_stress_kpa",))
     left_pa, now_pa = left.effective_stress_pa if left else None, run.state.effective_stress_pa
-    if left_pa is not None and now_pa is not None and abs(left_pa - now_pa) > _SAME_STRESS_PA:
+    if left_pa is not None and now_pa is not None and not same_stress(left_pa, now_pa):
         text = (
             f"A sequence left this specimen at {left_pa / 1e3:.1f} kPa. "
             f"The specimen file's effective_stress_kpa ({now_pa / 1e3:g}) differs, and is recorded."

@@ -14,7 +14,7 @@ from benderlab.daq.service.describe import printable
 from benderlab.daq.service.restart import Choice, begins_anew
 from benderlab.daq.service.runner import Runner
 from benderlab.db.errors import StorageError
-from benderlab.db.queue import QueueEntry, is_first_use, save_queue
+from benderlab.db.queue import QueueEntry, is_first_use
 
 logger = logging.getLogger(__name__)
 
@@ -27,6 +27,7 @@ _LONGEST_ID = 120
 class Dispatcher:
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
+        self._queue = runner.queue
         self._one_at_a_time = asyncio.Lock()
         self._refused_s: deque[float] = deque(maxlen=LOGGED_REFUSALS_A_MINUTE)
 
@@ -81,8 +82,8 @@ class Dispatcher:
             except StorageError:
                 if command.action not in ("pause", "abort"):
                     raise
-        queue = self._runner.queue
-        if command.run_id is not None and not (queue and queue[0].run_id == command.run_id):
+        first = self._queue.first
+        if command.run_id is not None and not (first and first.run_id == command.run_id):
             raise InputError(f"Run {command.run_id} is not the current one.")
 
     async def _logged(self, reply: Reply, via: str, given: dict[str, Any]) -> Reply:
@@ -101,16 +102,16 @@ class Dispatcher:
         return reply
 
     def _first(self, action: str) -> QueueEntry:
-        if not self._runner.queue:
+        if self._queue.first is None:
             raise InputError(f"There is nothing to {action}.")
-        return self._runner.queue[0]
+        return self._queue.first
 
     async def _start(self, command: Command) -> str:
         runner, name = self._runner, str(command.sequence).removesuffix(".toml")
-        if len(runner.queue) >= LONGEST_QUEUE:
+        if len(self._queue.entries) >= LONGEST_QUEUE:
             raise InputError(f"The queue is full, with {LONGEST_QUEUE} sequences.")
-        config, specimen = runner.project.load(runner.config)
-        sequence = await asyncio.to_thread(runner.project.sequence, name)
+        config, specimen = runner.connection.project.load(runner.connection.config)
+        sequence = await asyncio.to_thread(runner.connection.project.sequence, name)
         await asyncio.to_thread(check_sequence, sequence, config, specimen)
         entry = QueueEntry(sequence=name, specimen=specimen.name, by=command.by)
         choice, verb = None, "starts"
@@ -120,17 +121,15 @@ class Dispatcher:
             verb = "begins again at its first pressure" if anew else "continues its unfinished run"
         elif command.resume:
             raise InputError(f"{name} has no unfinished run on {specimen.name} to resume.")
-        await save_queue(runner.store, config.name, [*runner.queue, entry])
+        await self._queue.save(entry)
         if choice is not None:
-            runner.choices[entry.id] = choice
-        runner.queue.append(entry)
-        first = runner.queue[0]
+            self._queue.choices[entry.id] = choice
+        first = self._queue.entries[0]
         if first is not entry:
             held = f", which is {first.hold}: resume or abort that" if first.hold else ""
-            return (
-                f"{name} is queued behind {runner.queue[-2].sequence if not held else first.sequence}{held}."
-            )
-        if runner.rig is None:
+            ahead = first if held else self._queue.entries[-2]
+            return f"{name} is queued behind {ahead.sequence}{held}."
+        if runner.connection.rig is None:
             return f"{name} {verb} on {specimen.name} once the instruments are connected."
         runner.live.set(alarms=[])
         return f"{name} {verb} on {specimen.name}."
@@ -139,7 +138,7 @@ class Dispatcher:
         first = self._first("pause")
         if first.hold is not None:
             raise InputError(f"{first.sequence} is {first.hold} already.")
-        self._runner.hold("paused", f"Paused by {command.by}." if command.by else "Paused.")
+        self._queue.hold("paused", f"Paused by {command.by}." if command.by else "Paused.")
         if self._runner.control is not None:
             self._runner.control.pause()
         return f"{first.sequence} pauses with the pressure held. A measurement in progress finishes first."
@@ -149,8 +148,8 @@ class Dispatcher:
         if first.hold is None or (control is not None and control.aborted):
             raise InputError(f"{first.sequence} is not paused.")
         first.starts = 0
-        self._runner.restore_pressure = command.restore_pressure and control is None
-        self._runner.hold(None)
+        self._queue.restore_pressure = command.restore_pressure and control is None
+        self._queue.hold(None)
         self._runner.live.set(alarms=[])
         if control is not None:
             control.resume()
@@ -158,12 +157,12 @@ class Dispatcher:
 
     async def _abort(self, command: Command) -> str:
         first = self._first("abort")
-        rest = " The rest of the queue waits for resume." if len(self._runner.queue) > 1 else ""
+        rest = " The rest of the queue waits for resume." if len(self._queue.entries) > 1 else ""
         if self._runner.control is None:
-            await self._runner.abandon(first)
+            await self._queue.abandon(first)
         else:
             self._runner.control.abort()
-            self._runner.hold("paused", "Aborting.")  # so that a crash just now does not restart it
+            self._queue.hold("paused", "Aborting.")  # so that a crash just now does not restart it
         return f"{first.sequence} is aborted, with the outputs off and the pressure held.{rest}"
 
     async def _answer(self, command: Command) -> str:
@@ -175,8 +174,8 @@ class Dispatcher:
 
     async def _remove(self, command: Command) -> str:
         waiting = [entry["id"] for entry in self._runner.live["queue"]]
-        found = [e for e in self._runner.queue if e.id in waiting and e.id.startswith(str(command.entry_id))]
+        found = [e for e in self._queue.entries if e.id in waiting and e.id.startswith(str(command.entry_id))]
         if len(found) != 1:
             raise InputError(f"{len(found)} of the waiting sequences have the id {command.entry_id}.")
-        self._runner.drop(found[0])
+        self._queue.drop(found[0])
         return f"{found[0].sequence} is taken off the queue."

@@ -8,9 +8,8 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any, Self
 
-import numpy as np
-
 from benderlab.analysis.plain import plain
+from benderlab.daq.common.decimation import decimate
 from benderlab.daq.rig.connection import Progress, Prompt
 from benderlab.daq.sequence.events import PressureSample, RunStarted, StepStarted
 from benderlab.db.captures import Capture, Trace
@@ -149,13 +148,6 @@ def thinned(capture: Capture) -> dict[str, Any]:
 
 
 def _thinned_trace(trace: Trace) -> dict[str, Any]:
-    """Each stretch keeps its lowest and its highest sample, in their order, so that no peak is lost."""
-    volts, t0_s, dt_s = trace.volts, trace.t0_s, trace.dt_s
-    if len(volts) > TRACE_POINTS:
-        width = math.ceil(2 * len(volts) / TRACE_POINTS)
-        stretches = np.pad(volts, (0, -len(volts) % width), mode="edge").reshape(-1, width)
-        extremes = np.sort(np.stack([stretches.argmin(axis=1), stretches.argmax(axis=1)], axis=1), axis=1)
-        volts = np.take_along_axis(stretches, extremes, axis=1).ravel()
-        t0_s, dt_s = t0_s + (width / 4 - 0.5) * dt_s, dt_s * width / 2
+    volts, t0_s, dt_s = decimate(trace.volts, trace.t0_s, trace.dt_s, TRACE_POINTS)
     rounded = [float(f"{volt:.4g}") for volt in volts.tolist()]
     return dict(plain({"t0_s": t0_s, "dt_s": dt_s, "samples_v": rounded}))

@@ -40,11 +40,11 @@ class Service:
 
     @property
     def config(self) -> RigConfig:
-        return self._runner.config
+        return self._runner.connection.config
 
     @property
     def rig(self) -> Rig | None:
-        return self._runner.rig
+        return self._runner.connection.rig
 
     def status(self) -> dict[str, Any]:
         return self._runner.live.status()
@@ -54,11 +54,11 @@ class Service:
         return self._runner.live.subscribe()
 
     def sequences(self) -> list[str]:
-        return self._runner.project.sequence_names()
+        return self._runner.connection.project.sequence_names()
 
     def queued(self) -> list[str]:
         """The names of the current sequence and of those behind it."""
-        return [entry.sequence for entry in self._runner.queue]
+        return [entry.sequence for entry in self._runner.queue.entries]
 
     async def command(self, command: Command, *, via: str = "python") -> Reply:
         """A refusal is a reply too. Both are logged."""
@@ -82,7 +82,7 @@ class Service:
 
     async def _stop(self) -> None:
         await finish(stop(self._work))
-        await finish(self._runner.release())
+        await finish(self._runner.connection.release())
 
 
 @asynccontextmanager

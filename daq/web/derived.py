@@ -3,18 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import select
-
 from benderlab.analysis.equations.catalogue import EQUATIONS
 from benderlab.analysis.equations.reference import describe
 from benderlab.analysis.plain import plain
 from benderlab.daq.results.derived.wording import in_words
 from benderlab.daq.web.decimation import representative
 from benderlab.daq.web.specimens import at_small_strain, listed
-from benderlab.db.equations import Derivation, derivations_by_result
+from benderlab.db.equations import Derivation, derivations_by_result, stored_coefficients
 from benderlab.db.results import list_results
 from benderlab.db.store import Store
-from benderlab.db.tables.equations import coefficients
 
 MOST_ROWS = 24
 
@@ -41,11 +38,12 @@ def applicable(derivations: Sequence[Derivation]) -> list[Derivation]:
 
 async def equations_of(store: Store, derivations: Sequence[Derivation]) -> dict[str, Any]:
     """Each equation that was used, with the sets of coefficients that it was given."""
-    shown = (coefficients.c[name] for name in ("id", "sand", "constants", "source", "simulated"))
     used = {(each.equation, each.coefficients_id) for each in derivations}
-    sets = await store.rows(select(*shown).where(coefficients.c.id.in_({key for _, key in used if key})))
+    stored = await stored_coefficients(store, {key for _, key in used if key})
+    shown = ("id", "sand", "constants", "source", "simulated")
+    sets = [{key: row[key] for key in shown} for row in stored.values()]
     return {
-        name: plain(describe(equation)) | {"coefficients": [dict(s) for s in sets if (name, s["id"]) in used]}
+        name: plain(describe(equation)) | {"coefficients": [s for s in sets if (name, s["id"]) in used]}
         for name, equation in EQUATIONS.items()
         if any(each.equation == name for each in derivations)
     }

@@ -10,15 +10,11 @@ from contextlib import suppress
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import func, select
-
 from benderlab.analysis.plain import plain
 from benderlab.db.errors import StorageError
 from benderlab.db.events import list_log
 from benderlab.db.store import Store
-from benderlab.db.tables.column import column_tests
-from benderlab.db.tables.core import results
-from benderlab.db.tables.equations import derivations
+from benderlab.db.summaries import content_version
 
 if TYPE_CHECKING:
     from benderlab.daq.service import Service
@@ -27,7 +23,6 @@ _LOG_LINES = 30
 _PRESSURE_POINTS = 720
 _PRESSURE_STEP_PA, _PRESSURE_STEP_S = 500.0, 10.0
 _LOCAL_CHECK_S, _SHARED_CHECK_S = 0.5, 5.0
-_GROWING_TABLES = (results, column_tests, derivations)
 
 
 class Feed:
@@ -50,9 +45,8 @@ class Feed:
 
     async def read_version(self) -> str | None:
         """It changes with what is stored, by whichever process."""
-        counts = [select(func.count()).select_from(table).scalar_subquery() for table in _GROWING_TABLES]
         with suppress(StorageError):
-            self._version = "-".join(map(str, (await self._store.rows(select(*counts)))[0].values()))
+            self._version = await content_version(self._store)
         return self._version
 
     async def follow_store(self) -> None:

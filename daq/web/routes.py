@@ -17,9 +17,10 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
 from benderlab.analysis.errors import InputError
+from benderlab.analysis.plain import plain
 from benderlab.daq.common.tasks import finish
 from benderlab.daq.config.base import parse
-from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.config.kinds import KINDS, PICKED
 from benderlab.daq.procedures import glossary
 from benderlab.daq.service.commands import Command
 from benderlab.daq.web import downloads
@@ -28,10 +29,11 @@ from benderlab.daq.web.derived import derived_section
 from benderlab.daq.web.feed import Feed
 from benderlab.daq.web.measurement import measurement_view
 from benderlab.daq.web.review import ReviewRequest, decide, review_queue
-from benderlab.daq.web.specimens import results_section, specimen_heading, specimen_list
+from benderlab.daq.web.specimens import results_section
 from benderlab.db.errors import StorageError
+from benderlab.db.runs import load_specimen
 from benderlab.db.store import Store
-from benderlab.db.tables.core import specimens
+from benderlab.db.summaries import summarise_specimens
 from benderlab.db.version import software_version
 
 if TYPE_CHECKING:
@@ -57,7 +59,7 @@ class Page:
             ("GET", "/api/about", self._about),
             ("GET", "/api/live", self._live),
             ("POST", "/api/command", self._command),
-            ("GET", "/api/specimens", lambda _: specimen_list(store)),
+            ("GET", "/api/specimens", self._specimens),
             ("GET", "/api/specimens/{id}/{part}", self._specimen),
             ("GET", "/api/measurements/{id}", lambda r: measurement_view(store, r.path_params["id"])),
             ("GET", "/api/review", lambda _: review_queue(store)),
@@ -95,9 +97,13 @@ class Page:
         command = parse(Command, await _body(request), "command")
         return (await self._service.command(command, via="page")).as_dict()
 
+    async def _specimens(self, _: Request) -> Any:
+        return plain(await summarise_specimens(self._store, PICKED))
+
     async def _specimen(self, request: Request) -> Any:
         store, part = self._store, request.path_params["part"]
-        specimen_id = await store.full_id(specimens, request.path_params["id"])
+        specimen = await load_specimen(store, request.path_params["id"])
+        specimen_id = specimen.id
         if part in downloads.FORMATS:
             async with self._one_download:
                 return await downloads.download(store, specimen_id, part)
@@ -109,7 +115,7 @@ class Page:
             section = await derived_section(store, specimen_id)
         else:
             raise HTTPException(404, "A specimen has no such part.")
-        return section | {"specimen": await specimen_heading(store, specimen_id)}
+        return section | {"specimen": plain(vars(specimen))}
 
     async def _review(self, request: Request) -> dict[str, Any]:
         if not self._store.is_sqlite:

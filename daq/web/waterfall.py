@@ -6,14 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import select
 
 from benderlab.daq.procedures.bender.stored import PickDetail, PickedRecord
 from benderlab.daq.web.decimation import drawn_trace, representative
 from benderlab.db.captures import Trace, load_captures_by_id
-from benderlab.db.results import Result
+from benderlab.db.results import Result, load_details
 from benderlab.db.store import Store
-from benderlab.db.tables.core import results
 
 MOST_ROWS = 24
 _POINTS = 1500
@@ -36,8 +34,8 @@ class _Row(NamedTuple):
 
 async def waterfall(store: Store, benders: Sequence[Result]) -> list[dict[str, Any]]:
     shown = representative(benders, MOST_ROWS)
-    query = select(results.c.id, results.c.detail).where(results.c.id.in_([r.result_id for r in shown]))
-    details = {row["id"]: PickDetail.load(row["detail"]) for row in await store.rows(query)}
+    stored = await load_details(store, [r.result_id for r in shown])
+    details = {key: PickDetail.load(detail) for key, detail in stored.items()}
     records = {r.id: found for r in shown if (found := details[r.result_id].records)}
     chosen = _alike_records(records)
     captures = await load_captures_by_id(store, list(chosen.values()))

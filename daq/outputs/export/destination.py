@@ -5,12 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sqlalchemy import select
-
 from benderlab.analysis.errors import InputError
 from benderlab.daq.outputs.export.selection import Selection
 from benderlab.db.store import Store, new_id
-from benderlab.db.tables.core import captures, measurements, runs
+from benderlab.db.summaries import import_details
 
 SUFFIXES = {".csv": "csv", ".ags": "ags4", ".npz": "npz", ".html": "html", ".htm": "html"}
 _NEVER_WRITTEN = (".pdf", ".xlsx", ".xls", ".docx", ".png", ".toml", ".db")
@@ -20,7 +18,9 @@ _SQLITE_COMPANIONS = ("-wal", "-shm", "-journal")
 
 async def check_destination(store: Store, selection: Selection, path: Path, format: str) -> None:
     given = [selection.identifiers, *(run.plan.get("source") for run in selection.runs)]
-    _check(store, path, format, {str(name) for name in given if name} | await _imported_files(store))
+    _check(
+        store, path, format, {*(str(name) for name in given if name), *_texts(await import_details(store))}
+    )
 
 
 def _check(store: Store, path: Path, format: str, inputs: set[str]) -> None:
@@ -75,15 +75,6 @@ def _same_file(path: Path, other: str) -> bool:
     with suppress(OSError, ValueError):
         return path.samefile(other)
     return False
-
-
-async def _imported_files(store: Store) -> set[str]:
-    """Every text that an import stored about its sources. The files' paths are among them."""
-    found: set[str] = set()
-    for column in (captures.c.detail, measurements.c.settings):
-        for row in await store.rows(select(column).join(runs).where(runs.c.kind == "import")):
-            found.update(_texts(row[column.name]))
-    return found
 
 
 def _texts(value: object) -> Iterator[str]:

@@ -15,6 +15,7 @@ from matplotlib.patheffects import withStroke
 
 from benderlab.analysis.bender import Arrival, BenderRecord, RecordPicks
 from benderlab.analysis.types import FloatArray
+from benderlab.daq.common.decimation import extreme_indices
 
 _RECEIVER, _TRANSMITTER, _RIVAL, _POINT = "#1f4e79", "#9a9a9a", "#8e44ad", "#111111"
 _GRADE_COLOURS = {"good": "#1b7f3b", "doubtful": "#c75b00", "none": "#b3261e"}
@@ -90,8 +91,8 @@ def _draw_record(
     if record.transmitter_v is not None:
         drive = record.transmitter_v[first:last] - np.median(record.transmitter_v)
         drive = drive * (0.7 * height * scale / (float(np.abs(drive).max()) or 1.0))
-        axes.plot(*_thinned(time + 1e6 * delay_s, drive), color=_TRANSMITTER, linewidth=0.9)
-    axes.plot(*_thinned(time, wave * scale), color=_RECEIVER, linewidth=0.9)
+        axes.plot(*_decimated(time + 1e6 * delay_s, drive), color=_TRANSMITTER, linewidth=0.9)
+    axes.plot(*_decimated(time, wave * scale), color=_RECEIVER, linewidth=0.9)
     _draw_points(axes, picks, time, wave * scale, window)
     axes.set_ylim(-1.3 * height * scale, 1.45 * height * scale)
     axes.set_ylabel(unit, rotation=0)
@@ -190,14 +191,9 @@ def _keys(arrival: Arrival, has_transmitter: bool) -> list[Artist]:
     return keys
 
 
-def _thinned(time: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The extremes of each block of a long trace, so that no peak is lost."""
-    block = 2 * len(values) // _MOST_DRAWN_POINTS
-    if block < 3:
-        return time, values
-    edges = np.arange(0, len(values), block)
-    extremes = np.column_stack([np.minimum.reduceat(values, edges), np.maximum.reduceat(values, edges)])
-    return np.repeat(time[edges], 2), extremes.ravel()
+def _decimated(time: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    kept = extreme_indices(values, _MOST_DRAWN_POINTS)
+    return time[kept], values[kept]
 
 
 def shortened(text: str, length: int) -> str:

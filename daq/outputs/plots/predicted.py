@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.results.stress import stage_stresses
 from benderlab.db.column import column_test_of
 from benderlab.db.equations import Derivation
 from benderlab.db.results import Result
@@ -27,10 +28,10 @@ def draw_predicted(modulus: Axes, damping: Axes, derivation: Derivation, *, colo
 async def predicted_figure(store: Store, derived: Sequence[tuple[Result, list[Derivation]]]) -> Figure:
     """A curve for each specimen and stress, with the points of its latest column test."""
     states = defaultdict(list)
-    for result, derivations in derived:
-        for each in derivations:
-            if each.curve:
-                states[result.specimen, round(float(each.inputs["stress_kpa"]))].append((result, each))
+    curves = [(result, each) for result, derivations in derived for each in derivations if each.curve]
+    stresses = stage_stresses(1e3 * float(each.inputs["stress_kpa"]) for _, each in curves)
+    for (result, each), stress_pa in zip(curves, stresses, strict=True):
+        states[result.specimen, round((stress_pa or 0) / 1e3)].append((result, each))
     if not states:
         raise InputError(
             "Only a reinforced sand has predicted curves, and none of these measurements has any."

@@ -4,6 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 from benderlab.analysis.equations.declaration import unit_of
+from benderlab.daq.common.decimation import evenly_spaced
 from benderlab.daq.outputs.export.selection import Entry
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Cells, Column, Formula, Paragraph, Subheading, table
@@ -66,7 +67,7 @@ def _equation(contents: ReportContents, equation: dict[str, Any], applied: Appli
     for used in dict.fromkeys(each.coefficients_id for _, each in valued):
         if used:
             blocks.append(Paragraph(_coefficients(contents.coefficients[used]), "Coefficients:"))
-    shown = w.spread(valued, _MOST_ROWS)
+    shown = evenly_spaced(valued, _MOST_ROWS)
     some = f": {len(shown)} of {len(valued):,}, evenly spaced (the CSV export has all)" * (
         len(shown) < len(valued)
     )

@@ -9,14 +9,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from benderlab.daq.common.decimation import evenly_spaced
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.export.selection import Entry, Series
 from benderlab.daq.outputs.plots.stored_column import column_test_figure, result_figure
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Paragraph, Picture
-from benderlab.daq.outputs.report.contents import ReportContents, same_stress, stages
+from benderlab.daq.outputs.report.contents import ReportContents, stages
 from benderlab.daq.outputs.report.drawing import BLUE, GREEN, GREY, ORANGE, WIDTH_IN, data_url, new_figure
 from benderlab.daq.outputs.report.results import series_name
+from benderlab.daq.results.stress import stage_stresses
 from benderlab.db.store import Store
 
 _STYLES = {"bender": (BLUE, "o"), "resonant": (ORANGE, "s"), "torsional": (GREEN, "^")}
@@ -30,7 +32,7 @@ def trend_figures(contents: ReportContents) -> tuple[list[Block], list[Block]]:
     entries = [entry for entry in contents.small_strain if entry.result.vs_m_s]
     stressed = [entry for entry in entries if entry.result.effective_stress_pa is not None]
     figures = []
-    if not all(same_stress(stressed[0].result, entry.result) for entry in stressed):
+    if len(set(stage_stresses(entry.result.effective_stress_pa for entry in stressed))) > 1:
         figure = _trend(stressed, _stress_kpa, "Effective stress (kPa)")
         for axes in figure.axes:
             axes.set_xlim(0, 1.05 * max(map(_stress_kpa, stressed)))
@@ -136,11 +138,11 @@ async def column_figures(store: Store, contents: ReportContents) -> list[Block]:
     if len(curved) > 1:
         caption = "G/Gmax and damping of the tests together. The lines join the measured points."
         blocks.append(
-            Picture(caption, data_url(_together(w.spread(curved, _MOST_TESTS)), simulated=simulated))
+            Picture(caption, data_url(_together(evenly_spaced(curved, _MOST_TESTS)), simulated=simulated))
         )
     if len(every) > _MOST_TESTS:
         blocks.append(Paragraph(f"The figures show {_MOST_TESTS} of the {len(every)} tests, evenly spaced."))
-    for series in w.spread(every, _MOST_TESTS):
+    for series in evenly_spaced(every, _MOST_TESTS):
         if series in curved:
             figure, about = await _curves(store, contents, series)
         elif (last := series.levels[-1]).result.method != "imported":

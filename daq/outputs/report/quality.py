@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from benderlab.daq.common.decimation import evenly_spaced
 from benderlab.daq.outputs.export.selection import STATUS_WORDS, count
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Cells, Column, Paragraph, table
@@ -70,7 +71,7 @@ def runs(contents: ReportContents) -> list[Block]:
     for entry in selection.entries:
         measured[entry.run.id].append(entry.number)
     complete = [run for run in selection.runs if run.status == "complete"]
-    listed = {run.id for run in (*selection.unfinished, *w.spread(complete, _MOST_RUNS))}
+    listed = {run.id for run in (*selection.unfinished, *evenly_spaced(complete, _MOST_RUNS))}
     rows = [_run(contents, run, measured[run.id]) for run in selection.runs if run.id in listed]
     unlisted = len(selection.runs) - len(rows)
     versions = ", ".join(dict.fromkeys(run.software_version for run in selection.runs))

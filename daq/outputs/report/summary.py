@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from benderlab.daq.common.decimation import evenly_spaced
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.export.selection import STATUS_WORDS, Entry, Selection, count, run_label
 from benderlab.daq.outputs.report import wording as w
@@ -95,13 +96,15 @@ def _shown(entries: list[Entry]) -> tuple[list[Entry], str]:
     ends = [next((e for e in reversed(stage) if e.result.vs_m_s), stage[-1]) for stage in stages(entries)]
     if 3 <= len(ends) <= _MOST_ROWS:
         return ends, ": each test's last value at each stress"
-    return w.spread(entries, _MOST_ROWS), f": {_MOST_ROWS} of the {len(entries):,} results, evenly spaced"
+    return evenly_spaced(
+        entries, _MOST_ROWS
+    ), f": {_MOST_ROWS} of the {len(entries):,} results, evenly spaced"
 
 
 def _curves(selection: Selection) -> list[Block]:
     tests = [(s.levels, s.test.curves) for s in selection.series if s.test and len(s.test.curves.points) > 1]
     rows = []
-    for levels, curves in w.spread(tests, _MOST_ROWS):
+    for levels, curves in evenly_spaced(tests, _MOST_ROWS):
         first, last = curves.points[0], curves.points[-1]
         grades = {entry.result.grade for entry in levels}
         rows.append(

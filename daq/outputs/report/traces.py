@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from benderlab.analysis.bender import BenderRecord, RecordPicks
-from benderlab.analysis.types import FloatArray
+from benderlab.daq.common.decimation import evenly_spaced, extreme_indices
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.export.selection import Entry
 from benderlab.daq.outputs.report import wording as w
@@ -54,9 +54,9 @@ def _chosen(entries: list[Entry]) -> list[Entry]:
     if len(entries) <= _MOST_PICTURES:
         return entries
     questioned = [e for e in entries if e.result.grade != "good" or e.result.method == "override"]
-    first = w.spread(questioned, _MOST_QUESTIONED)
+    first = evenly_spaced(questioned, _MOST_QUESTIONED)
     taken = {entry.number for entry in first}
-    others = w.spread([e for e in entries if e.number not in taken], _MOST_PICTURES - len(first))
+    others = evenly_spaced([e for e in entries if e.number not in taken], _MOST_PICTURES - len(first))
     return sorted(first + others, key=lambda entry: entry.number)
 
 
@@ -93,7 +93,7 @@ def _figure(stored: StoredArrival, moved_from_s: float | None) -> Figure:
     figure, (axes,) = new_figure(2.6, width_in=WIDTH_IN / 2)
     arrival = stored.arrival
     pairs = sorted(zip(stored.records, arrival.records, strict=True), key=lambda p: p[1].frequency_hz or 0.0)
-    pairs = w.spread(pairs, _MOST_RECORDS)
+    pairs = evenly_spaced(pairs, _MOST_RECORDS)
     rivals_s = [] if arrival.method == "override" else [c.travel_time_s for c in arrival.candidates[1:]]
     end_s = max(r.t0_s + r.dt_s * len(r.receiver_v) - picks.burst_start_s for r, picks in pairs)
     if arrival.travel_time_s is not None:
@@ -137,16 +137,6 @@ def _draw_record(
         inside = (time_us >= window_us[0]) & (time_us <= window_us[1])
         if volts is not None and inside.any():
             wave = volts[inside] - np.median(volts)
-            time_us, wave = _envelope(time_us[inside], wave / (np.abs(wave).max() or 1.0))
+            kept = extreme_indices(wave, _MOST_POINTS)
+            time_us, wave = time_us[inside][kept], wave[kept] / (np.abs(wave).max() or 1.0)
             axes.plot(time_us, at + height * wave, color=colour, lw=0.5 if colour == GREY else 0.8)
-
-
-def _envelope(time: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each block's lowest and highest sample, in their own order and at their own times."""
-    block = -(-2 * len(values) // _MOST_POINTS)
-    if block < 3:
-        return time, values
-    starts = np.arange(0, len(values) - block + 1, block)
-    blocks = values[: len(starts) * block].reshape(-1, block)
-    kept = np.unique(np.concatenate([starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1)]))
-    return time[kept], values[kept]

@@ -3,16 +3,13 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import datetime
 from itertools import groupby
-from typing import TypeVar
 
 from benderlab.analysis.types import Interval
 from benderlab.daq.outputs.export.selection import Entry
 from benderlab.daq.outputs.report.blocks import Cells, Column
-
-T = TypeVar("T")
 
 NUMBER = Column("No.")
 STRESS = Column("σ′", "kPa")
@@ -110,10 +107,3 @@ def grouped(remarks: Iterable[tuple[int, str]]) -> list[str]:
         example = f" (the figures are those of No. {first})" if len({text for _, text in found}) > 1 else ""
         lines.append(f"{which}: {text.removesuffix('.')}{example}.")
     return lines
-
-
-def spread(items: Sequence[T], most: int) -> list[T]:
-    """At most so many, evenly spaced, with the first and the last."""
-    if len(items) <= most:
-        return list(items)
-    return [items[round(place * (len(items) - 1) / max(most - 1, 1))] for place in range(most)]

@@ -6,11 +6,10 @@ from typing import Any
 
 from benderlab.analysis.types import Interval
 from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.results.stress import same_stress
 from benderlab.db.column import list_column_tests
 from benderlab.db.results import Result, list_results
 from benderlab.db.store import Store
-
-_SAME_STRESS = {"rel_tol": 0.02, "abs_tol": 500.0}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,17 +51,15 @@ async def compare_gmax(store: Store, specimen_id: str) -> list[GmaxComparison]:
         column = by_id.get(test.measurement_id)
         if column is None:
             continue
-        benders = [r for r in results if KINDS[r.kind].wave == "s" and _same_stress(r, column)]
+        benders = [
+            r
+            for r in results
+            if KINDS[r.kind].wave == "s" and same_stress(r.effective_stress_pa, column.effective_stress_pa)
+        ]
         earlier = [bender for bender in benders if bender.measured_at <= column.measured_at]
         if benders:
             comparisons.append(_compare(earlier[-1] if earlier else benders[0], column))
     return comparisons
-
-
-def _same_stress(first: Result, second: Result) -> bool:
-    if first.effective_stress_pa is None or second.effective_stress_pa is None:
-        return False
-    return math.isclose(first.effective_stress_pa, second.effective_stress_pa, **_SAME_STRESS)
 
 
 def _compare(bender: Result, column: Result) -> GmaxComparison:

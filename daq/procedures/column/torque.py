@@ -1,17 +1,15 @@
 """Torsional G is in proportion to the torque constant, so it is held against what does not depend on that."""
 
-import math
-
 from benderlab.analysis.column.curves import MAX_SMALL_STRAIN
 from benderlab.daq.config.kinds import RESONANT
 from benderlab.daq.procedures.column.setup import Setup
 from benderlab.daq.results.recording import PRESSURE_MOVED
+from benderlab.daq.results.stress import same_stress
 from benderlab.daq.rig.run import Run
 from benderlab.db.results import Result, list_results
 
 _AGREEMENT = 1.15
 """Slow cycles may find a soil somewhat softer than resonance does."""
-_SAME_STRESS = {"rel_tol": 0.02, "abs_tol": 500.0}
 _SAME_VOID_RATIO = 0.002
 # Gmax comes from the resonant frequency, which these leave in doubt. A wrong torque does not move it.
 _SPOILT = {"unsettled", "off_resonance", "phase_mismatch", PRESSURE_MOVED}
@@ -31,12 +29,9 @@ async def torque_doubts(run: Run, setup: Setup, strain: float, modulus_pa: float
 
 
 def _is_comparable(result: Result, run: Run) -> bool:
-    then_pa, now_pa = result.effective_stress_pa, run.state.effective_stress_pa
     return (
         (result.part == 0 or "repeat" in result.flags)  # the other levels only repeat the first one's Gmax
         and not _SPOILT.intersection(result.flags)
-        and then_pa is not None
-        and now_pa is not None
-        and math.isclose(then_pa, now_pa, **_SAME_STRESS)
+        and same_stress(result.effective_stress_pa, run.state.effective_stress_pa)
         and abs((result.void_ratio or 0) - (run.state.void_ratio or 0)) <= _SAME_VOID_RATIO
     )

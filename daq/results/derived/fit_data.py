@@ -1,6 +1,5 @@
 """The data for a fit, from a table or from stored measurements, and the fit that follows."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -19,13 +18,13 @@ from benderlab.analysis.specimen import SpecimenState
 from benderlab.analysis.types import FloatArray
 from benderlab.daq.results.derived.inputs import ELASTIC_STRAIN
 from benderlab.daq.results.derived.sands import specimens_of
+from benderlab.daq.results.stress import same_stress
 from benderlab.db.measurements import load_measurement
 from benderlab.db.results import Result, list_results
 from benderlab.db.runs import find_specimen
 from benderlab.db.store import Store
 
 LawName = Literal["vs", "power", "strength"]
-SAME_STRESS = 0.03
 SAME_VOID_RATIO = 0.005
 # Far outside these, a column is in another unit than its name says.
 _PLAUSIBLE = {
@@ -198,7 +197,7 @@ async def from_failures(store: Store, table: DataTable, basis: Basis | None) -> 
     stress_pa, points = _column(table, "stress_kpa"), []
     for row, name, stress in zip(table.rows, table.texts("specimen"), stress_pa, strict=True):
         stored, _ = await _stored_points(store, [(await find_specimen(store, name)).id])
-        near = [point for point in stored if math.isclose(point.stress_pa, stress, rel_tol=SAME_STRESS)]
+        near = [point for point in stored if same_stress(point.stress_pa, stress)]
         if not near:
             raise InputError(
                 f"{table.name}, line {row.line}: {name} has no good measurement at {stress / 1e3:g} kPa."
@@ -240,9 +239,8 @@ async def _stored_points(store: Store, specimen_ids: Sequence[str]) -> tuple[lis
 
 
 def _same_state(one: Result, other: Result) -> bool:
-    stresses = (one.effective_stress_pa or 0, other.effective_stress_pa or 0)
     packing = abs((one.void_ratio or 0) - (other.void_ratio or 0))
-    return math.isclose(*stresses, rel_tol=SAME_STRESS) and packing < SAME_VOID_RATIO
+    return same_stress(one.effective_stress_pa, other.effective_stress_pa) and packing < SAME_VOID_RATIO
 
 
 def _on_one_basis(points: list[_Point], basis: Basis | None) -> tuple[list[_Point], FitData]:

@@ -11,6 +11,7 @@ from benderlab.analysis.errors import InputError
 from benderlab.daq.bench import load_files, open_bench
 from benderlab.daq.common.errors import RigError
 from benderlab.daq.service import Command, dispatcher, runner
+from benderlab.daq.service.queue import MOST_FRUITLESS_STARTS
 from benderlab.db.events import list_log
 from benderlab.db.queue import QueueEntry, save_queue
 from benderlab.db.results import list_results
@@ -231,7 +232,7 @@ async def test_a_step_that_keeps_killing_the_process_is_given_up(folder):
     async with serving(folder) as service:
         await begin_long(service)
     with closing(sqlite3.connect(folder / "benderlab.db")) as database, database:
-        database.execute("UPDATE queue SET starts = ?", [runner.MOST_FRUITLESS_STARTS])
+        database.execute("UPDATE queue SET starts = ?", [MOST_FRUITLESS_STARTS])
     async with serving(folder) as service:
         assert "died 3 times" in (await reaches(service, "failed"))["message"]
 

@@ -204,7 +204,7 @@ function storedCards() {
     const { results } = await get(`specimens/${specimen.id}/table`);
     showLatest(await get(`measurements/${results.at(-1).id}`));
     const valued = results.filter((result) => result.small_strain && result.vs_m_s != null);
-    const stages = new Set(valued.map((result) => Math.round(result.effective_stress_pa / 5e3)));
+    const stages = new Set(valued.map((result) => result.stage_stress_pa));
     trend.hidden = !valued.length;
     trendLink.href = `#/specimen/${specimen.id}`;
     const along = stages.size > 1 || valued.length < 2 ? stressAxis() : timeAxis(results);

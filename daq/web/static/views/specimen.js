@@ -128,9 +128,7 @@ function stiffnessTab(body) {
     const { results } = data;
     const byId = new Map(results.map((result) => [result.id, result]));
     const rows = data.waterfall.map((row) => ({ ...row, result: byId.get(row.id) }));
-    // Whole kilopascals, so that the readings of one stage stay in the order measured.
-    const stage = ({ result }) => Math.round(result.effective_stress_pa / 1e3);
-    if (options.order === "stress") rows.sort((a, b) => stage(a) - stage(b));
+    if (options.order === "stress") rows.sort((a, b) => a.result.stage_stress_pa - b.result.stage_stress_pa);
     const valued = results.filter((result) => result.small_strain && result.vs_m_s != null);
     const wanted = [rows.length, valued.some((result) => result.effective_stress_pa != null), valued.length];
     cards.forEach((each, index) => (each.hidden = !wanted[index]));
