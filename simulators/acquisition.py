@@ -20,11 +20,14 @@ _AUTO_WAIT_S = 0.04
 
 
 class Acquisition:
-    def __init__(self, bench: Bench, wiring: Wiring) -> None:
-        self.bench, self.wiring = bench, wiring
+    def __init__(self, bench: Bench, wiring: Wiring, has_external_trigger: bool = True) -> None:
+        self.bench, self._wiring = bench, wiring
+        self._has_external_trigger = has_external_trigger
         self.setup = Setup()
         self.running = True
         self.count = 0
+        self.frames: list[Record] = []
+        self.frames_wanted = 0  # above zero, a sequence keeps this many records in `frames`
         self._runs = 0
         self._record: Record | None = None
         self._shots: deque[Shot] = deque(maxlen=1)
@@ -32,6 +35,14 @@ class Acquisition:
         self._ready_s = 0.0
         self._crossing: tuple[Train, float | None] | None = None
         bench.watchers.append(self._catch_up)
+
+    @property
+    def wiring(self) -> Wiring:
+        """With no external input, the operator puts Sync on the channel that the scope triggers on."""
+        source = self.setup.trigger_source
+        if self._has_external_trigger or not source.startswith("CH"):
+            return self._wiring
+        return {"sync": int(source[2]), **self._wiring}
 
     @property
     def busy(self) -> bool:
@@ -105,7 +116,9 @@ class Acquisition:
             self._shots.append(Shot(caught, scene, trains))
             self._caught, self._ready_s = None, caught.time_s + setup.recording_s + setup.arming_s
             self.count += not setup.scanning
-            if self.busy and len(self._shots) == setup.shots:
+            if self.busy and self.frames_wanted:
+                self.frames.append(self._recorded([self._shots[-1]]))
+            if self.busy and len(self._shots) == setup.shots and len(self.frames) >= self.frames_wanted:
                 self.stop()
             elif not self.busy:
                 self._skip_unseen(caught)
@@ -158,14 +171,18 @@ class Acquisition:
     def _edge_offset(self, train: Train) -> float | None:
         """How long after the start of each burst, or cycle, the trigger source crosses the level."""
         setup, wave = self.setup, train.wave
+        level_v = setup.trigger_level_v
         if setup.trigger_source.startswith("CH"):
-            if self._crossing is None or self._crossing[0] is not train:
-                self._crossing = train, self._first_crossing(train)
-            return self._crossing[1]
-        if not train.sync or not _SYNC_LEVELS_V[0] <= setup.trigger_level_v <= _SYNC_LEVELS_V[1]:
+            number = int(setup.trigger_source[2])
+            if signals.signal_on(number, self.wiring, train.route) != "sync":
+                if self._crossing is None or self._crossing[0] is not train:
+                    self._crossing = train, self._first_crossing(train)
+                return self._crossing[1]
+            level_v /= setup.channels[number - 1].probe
+        if not train.sync or not _SYNC_LEVELS_V[0] <= level_v <= _SYNC_LEVELS_V[1]:
             return None
         if setup.trigger_slope == "RISe":
-            return 0.0
+            return -train.delay_s
         if wave.duration_s == math.inf:
             return 0.5 / wave.frequency_hz
         return wave.duration_s / 2 if wave.sweep else wave.duration_s

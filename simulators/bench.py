@@ -39,6 +39,7 @@ class Train:
     coil_gain: float  # 0: the coils are not connected
     column: Column
     cut_s: float = math.inf
+    delay_s: float = 0.0  # of each burst after its sync edge
 
     @property
     def end_s(self) -> float:
@@ -122,19 +123,20 @@ class Bench:
             route=self.connected or (self.trains[-1].route if self.trains else "bender"),
         )
 
-    def emit(self, wave: Wave, period_s: float, sync: bool) -> None:
+    def emit(self, wave: Wave, period_s: float, sync: bool, delay_s: float = 0.0) -> None:
         self.silence()
         route = self.connected or _usual_route(wave.frequency_hz)
         gain = self.amplifier_gain or (DRIVE.torsional_gain if route == "torsional" else DRIVE.resonant_gain)
         self.live = Train(
             wave,
-            self.time_s,
+            self.time_s + delay_s,
             period_s,
             sync,
             route,
             reaches_bender=self.connected in (None, "bender"),
             coil_gain=0.0 if self.connected == "bender" else gain,
             column=self.column(),
+            delay_s=delay_s,
         )
         self.trains.append(self.live)
         if route == "bender":
@@ -159,7 +161,7 @@ class Bench:
             endless = train.end_s == math.inf
             self.silence()
             if endless:
-                self.emit(train.wave, train.period_s, train.sync)
+                self.emit(train.wave, train.period_s, train.sync, train.delay_s)
 
 
 def _usual_route(frequency_hz: float) -> Route:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benderlab.simulators import analog, signals
-from benderlab.simulators.scope_setup import CODES_PER_DIVISION, POINTS, Setup
+from benderlab.simulators.scope_setup import Setup
 from benderlab.simulators.signals import Pickup, Shot, Signal, Wiring
 from benderlab.simulators.waves import Floats
 
@@ -39,6 +39,11 @@ class Record:
     overloaded: set[Signal] = field(default_factory=set, init=False)  # at the filter's output
     _codes: dict[int, Codes] = field(default_factory=dict, init=False)
 
+    @property
+    def steps(self) -> int:
+        """Of `codes`, to one code of the converter."""
+        return self.setup.screen.average_steps if len(self.shots) > 1 else 1
+
     def codes(self, number: int) -> Codes:
         if number not in self._codes:
             self._codes[number] = _Trace(self, number).codes()
@@ -50,28 +55,28 @@ class _Trace:
         self.record, self.setup = record, record.setup
         self.channel = record.setup.channels[number - 1]
         self.rng = np.random.default_rng([*record.seed, number])
-        self.t = self.setup.times
+        self.t, self.points = self.setup.times, self.setup.screen.points
         scene = record.shots[-1].scene
         self.signal = signals.signal_on(number, record.wiring, scene.route)
         self.pickup = signals.pickup(self.signal, scene)
 
     def codes(self) -> Codes:
-        channel, count = self.channel, len(self.record.shots)
-        per_volt = CODES_PER_DIVISION / channel.input_v
-        centre = CODES_PER_DIVISION * channel.position
+        channel, count, screen = self.channel, len(self.record.shots), self.setup.screen
+        per_volt = screen.codes_per_division / channel.input_v
+        centre = screen.codes_per_division * channel.position
         sign = -1.0 if channel.inverted else 1.0
         rails = sorted(sign * (code - centre) / per_volt for code in (-128, 127))
-        volts = np.zeros(POINTS) if channel.coupling == "GND" else self._mean_volts(*rails)
+        volts = np.zeros(self.points) if channel.coupling == "GND" else self._mean_volts(*rails)
         own_noise = math.hypot(_OWN_NOISE_CODES, _OWN_NOISE_V * per_volt) / math.sqrt(count)
         level = sign * volts * per_volt + centre
         # A converter that is driven past its range sticks there, noise or no noise.
-        level += own_noise * self.rng.standard_normal(POINTS) * ((level > -127.999) & (level < 126.999))
-        codes = np.clip(np.rint(level), -128, 127).astype(np.int64)
+        level += own_noise * self.rng.standard_normal(self.points) * ((level > -127.999) & (level < 126.999))
+        codes = np.rint(np.clip(level, -128, 127) * self.record.steps).astype(np.int64)
         if self.setup.mode == "PEAKdetect":
             codes = np.sort(codes.reshape(-1, 2), axis=1).ravel()
         if self.setup.scanning:
-            gap = int(self.rng.integers(POINTS - POINTS // 10))
-            codes[gap : gap + POINTS // 10] = -128
+            gap = int(self.rng.integers(self.points - self.points // 10))
+            codes[gap : gap + self.points // 10] = -128
         return codes
 
     def _mean_volts(self, low_v: float, high_v: float) -> Floats:
@@ -94,7 +99,7 @@ class _Trace:
 
         # Each shot clips before it is averaged, so the mean can be distorted and still miss the rails.
         each = np.array([clean[past] for past in pasts]) + hum_weights @ hum_waves
-        each += [np.roll(noise, shift) for shift in self.rng.integers(POINTS, size=len(shots))]
+        each += [np.roll(noise, shift) for shift in self.rng.integers(self.points, size=len(shots))]
         if np.abs(each).max() > filter_v:
             self.record.overloaded.add(self.signal)
         passed = self._coupled(np.clip(each + spikes, -filter_v, filter_v))
@@ -104,8 +109,8 @@ class _Trace:
         """AC coupling, with the record taken as one period of a repeating signal."""
         if self.channel.coupling != "AC":
             return volts
-        s = 1j * np.fft.rfftfreq(POINTS, self.setup.step_s)
-        return np.fft.irfft(np.fft.rfft(volts) * s / (s + _AC_COUPLING_HZ))
+        s = 1j * np.fft.rfftfreq(self.points, self.setup.step_s)
+        return np.fft.irfft(np.fft.rfft(volts) * s / (s + _AC_COUPLING_HZ), self.points)
 
     def _hum(self) -> tuple[Floats, Floats]:
         """Each shot's weights on a cosine and a sine for each harmonic of the mains."""
@@ -125,20 +130,20 @@ class _Trace:
     def _noise(self) -> tuple[Floats, Floats]:
         """One shot's steady noise, and the mean of all the shots' spikes."""
         count = len(self.record.shots)
-        shape = _noise_shape(self.pickup, self.setup.step_s)
-        steady = self.rng.standard_normal(POINTS)
+        shape = _noise_shape(self.pickup, self.setup.step_s, self.points)
+        steady = self.rng.standard_normal(self.points)
         if self.record.interference:
-            start = int(self.rng.integers(POINTS // 2))
-            steady[start : start + POINTS // 2] *= self.record.interference
-        places = self.rng.integers(POINTS, size=self.rng.poisson(_SPIKES_PER_SHOT * count))
+            start = int(self.rng.integers(self.points // 2))
+            steady[start : start + self.points // 2] *= self.record.interference
+        places = self.rng.integers(self.points, size=self.rng.poisson(_SPIKES_PER_SHOT * count))
         sizes = self.rng.normal(0.0, _SPIKE_SIZE / count, len(places))
-        spikes = np.bincount(places, sizes, minlength=POINTS)
-        both = np.fft.irfft(np.fft.rfft([steady, spikes]) * shape)
+        spikes = np.bincount(places, sizes, minlength=self.points)
+        both = np.fft.irfft(np.fft.rfft([steady, spikes]) * shape, self.points)
         return both[0], both[1]
 
 
 @lru_cache(maxsize=32)
-def _noise_shape(pickup: Pickup, step_s: float) -> Floats:
+def _noise_shape(pickup: Pickup, step_s: float, points: int) -> Floats:
     """Turns white noise of unit variance into the filtered noise, with all above Nyquist folded in."""
 
     def density(frequency: Floats) -> Floats:
@@ -150,4 +155,4 @@ def _noise_shape(pickup: Pickup, step_s: float) -> Floats:
     nyquist_hz = 0.5 / step_s
     above = np.geomspace(nyquist_hz, max(2 * nyquist_hz, 100 * _NOISE_CORNER_HZ), 300)
     folded = np.trapezoid(density(above), above)
-    return np.asarray(np.sqrt(density(np.fft.rfftfreq(POINTS, step_s)) * nyquist_hz + folded))
+    return np.asarray(np.sqrt(density(np.fft.rfftfreq(points, step_s)) * nyquist_hz + folded))

@@ -2,38 +2,26 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from benderlab.simulators import scpi
 from benderlab.simulators.bench import Bench
-from benderlab.simulators.faults import Fault
+from benderlab.simulators.generator_base import HERTZ, SECONDS, VOLTS, FunctionGenerator, Limits
 from benderlab.simulators.generator_state import MOST_VPP, GeneratorModel, GeneratorState
-from benderlab.simulators.instrument import ScpiInstrument
 from benderlab.simulators.scpi import Command, CommandError
 
 _SHAPES = ("SINusoid", "SQUare", "RAMP", "PULSe", "NOISe", "DC", "USER")
-_HERTZ = {"HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6}
-_SECONDS = {"S": 1.0, "MS": 1e-3, "US": 1e-6}
-_VOLTS = {"V": 1.0, "MV": 1e-3, "VPP": 1.0, "MVPP": 1e-3, "VRMS": 1.0, "MVRMS": 1e-3, "DBM": 1.0}
-_INFINITY = 9.9e37
 _MOST_POINTS = 65536
-Limits = Callable[[], tuple[float, float]]
 
 
-class Generator(ScpiInstrument):
-    role = "generator"
+class Generator(FunctionGenerator):
     setting_s = query_s = 2e-3
 
     def __init__(self, bench: Bench, model: GeneratorModel) -> None:
-        super().__init__(bench)
-        self.model = model
-        self.state = GeneratorState(model, self.complain)
+        super().__init__(bench, model)
         self._arbs = {self.state.arb_name: self.state.table}
-        self._playing: object = None
 
     def commands(self) -> list[Command]:
         modern = self.model.modern
@@ -47,7 +35,7 @@ class Generator(ScpiInstrument):
             Command("*RST", set=lambda _: self._reset(), seconds=0.15),
             Command("*TRG", set=lambda _: self._trigger(self.state.source == "BUS")),
             Command(trigger, set=lambda _: self._trigger(True)),
-            Command("SYSTem:ERRor[:NEXT]", get=lambda _: self._next_error()),
+            Command("SYSTem:ERRor[:NEXT]", get=lambda _: self.next_error()),
             Command("SYSTem:VERSion", get=lambda _: "1993.0"),
             *(Command(f"SYSTem:{name}", set=lambda _: None) for name in ("LOCal", "REMote", "BEEPer")),
             self._switch("SYSTem:BEEPer:STATe", "beeper"),
@@ -55,7 +43,7 @@ class Generator(ScpiInstrument):
             Command(f"{source}APPLy", get=lambda _: self._applied()),
             *(Command(f"{source}APPLy:{s}", partial(self._apply, s), seconds=0.145) for s in shapes),
             self._word(f"{source}FUNCtion[:SHAPe]", "shape", shapes, seconds=0.111),
-            self._real(f"{source}FREQuency", "frequency_hz", swept, _HERTZ),
+            self._real(f"{source}FREQuency", "frequency_hz", swept, HERTZ),
             Command(f"{source}VOLTage", self._set_amplitude, self._amplitude, seconds=0.03),
             Command(f"{source}VOLTage:OFFSet", self._set_offset, self._offset, seconds=0.03),
             self._word(f"{source}VOLTage:UNIT", "unit", ("VPP", "VRMS", "DBM")),
@@ -79,10 +67,10 @@ class Generator(ScpiInstrument):
             self._word(f"{trigger}:SOURce", "source", sources),
             self._word(f"{trigger}:SLOPe", "slope", ("POSitive", "NEGative")),
             self._mode(f"{source}SWEep:STATe", "sweep", displaces="burst"),
-            self._real(f"{source}FREQuency:STARt", "start_hz", swept, _HERTZ),
-            self._real(f"{source}FREQuency:STOP", "stop_hz", swept, _HERTZ),
+            self._real(f"{source}FREQuency:STARt", "start_hz", swept, HERTZ),
+            self._real(f"{source}FREQuency:STOP", "stop_hz", swept, HERTZ),
             self._word(f"{source}SWEep:SPACing", "spacing", ("LINear", "LOGarithmic")),
-            self._real(f"{source}SWEep:TIME", "sweep_s", lambda: (1e-3, 500), _SECONDS),
+            self._real(f"{source}SWEep:TIME", "sweep_s", lambda: (1e-3, 500), SECONDS),
             *(
                 Command(f"{source}{m}:STATe", self._modulate, lambda _: "0")
                 for m in ("AM", "FM", "PM", "FSKey", "PWM")
@@ -97,106 +85,20 @@ class Generator(ScpiInstrument):
     def _modern_commands(self, source: str, trigger: str) -> list[Command]:
         arb = f"{source}FUNCtion:ARBitrary"
         return [
-            self._real(f"{trigger}:TIMer", "timer_s", lambda: (1e-6, 8000), _SECONDS),
+            self._real(f"{trigger}:TIMer", "timer_s", lambda: (1e-6, 8000), SECONDS),
             Command(f"{source}DATA:ARBitrary", partial(self._download, 1, named=True), seconds=0.124),
             Command(f"{source}DATA:ARBitrary:DAC", partial(self._download, 32767, named=True), seconds=0.124),
             Command(f"{source}DATA:VOLatile:CLEar", lambda _: self._arbs.clear()),
             Command(arb, self._select, lambda _: f'"{self.state.arb_name}"', seconds=0.124),
-            self._real(f"{arb}:SRATe", "sample_rate", lambda: (1e-6, 160e6), _HERTZ),
+            self._real(f"{arb}:SRATe", "sample_rate", lambda: (1e-6, 160e6), HERTZ),
         ]
 
-    def changed(self) -> None:
-        state = self.state
-        state.resolve()
-        playing = (state.wave(), state.repeat_s(), state.sync) if state.output else None
-        if playing != self._playing:
-            self._playing = playing
-            self.bench.silence()
-            if playing and playing[1] is not None:
-                self.bench.emit(playing[0], playing[1], state.sync)
-
-    def busy(self) -> bool:
-        return self.bench.live is not None and self.bench.live.end_s < math.inf
-
-    def device_clear(self) -> None:
-        super().device_clear()
-        with self.bench.now():
-            if self.busy():
-                self.bench.silence()
-
     def power_on(self) -> None:
-        self._reset()
-        self.clear_status()
-        self.event_status = 128
+        super().power_on()
         self._arbs = {self.state.arb_name: self.state.table}
-
-    def suffer(self, fault: Fault) -> None:
-        super().suffer(fault)
-        state = self.state
-        if fault.name == "output_trip":
-            state.output = False
-        elif fault.name == "left_in_burst":
-            state.burst, state.sweep, state.source, state.cycles, state.output = True, False, "BUS", 5, True
-        elif fault.setting == "frequency":
-            state.frequency_hz *= fault.amount or 1.3
-        elif fault.setting == "amplitude":
-            state.set_amplitude(state.open_vpp * (fault.amount or 0.5))
-        self.changed()
 
     def _reset(self) -> None:
         self.state = GeneratorState(self.model, self.complain, sync=self.state.sync)
-
-    def _trigger(self, allowed: bool) -> None:
-        state, live = self.state, self.bench.live
-        if not allowed or not (state.burst or state.sweep) or (live and not live.period_s):
-            raise CommandError(-211)
-        if state.output and live is None:
-            self.bench.emit(state.wave(), 0.0, state.sync)
-
-    def _next_error(self) -> str:
-        if not self.errors:
-            return '+0,"No error"'
-        code, detail = self.errors.popleft()
-        return f'{code},"{scpi.TEXTS[code]}{"; " + detail if detail and code < -200 else ""}"'
-
-    def _format(self, value: float) -> str:
-        return f"{min(value, _INFINITY) + 0.0:+.{self.model.decimals}E}"
-
-    def _switch(self, pattern: str, name: str) -> Command:
-        return Command(
-            pattern,
-            lambda a: setattr(self.state, name, scpi.boolean(a)),
-            lambda _: str(int(getattr(self.state, name))),
-        )
-
-    def _mode(self, pattern: str, name: str, displaces: str) -> Command:
-        def put(arguments: list[str]) -> None:
-            setattr(self.state, name, on := scpi.boolean(arguments))
-            if on and getattr(self.state, displaces):
-                setattr(self.state, displaces, False)
-                self.complain(-221, f"{displaces} turned off by selection of other mode or modulation")
-
-        return Command(pattern, put, self._switch(pattern, name).get)
-
-    def _word(self, pattern: str, name: str, words: tuple[str, ...], seconds: float | None = None) -> Command:
-        return Command(
-            pattern,
-            lambda a: setattr(self.state, name, scpi.short(scpi.choice(a, words))),
-            lambda _: str(getattr(self.state, name)),
-            seconds,
-        )
-
-    def _real(self, pattern: str, name: str, limits: Limits, suffixes: dict[str, float]) -> Command:
-        def put(arguments: list[str]) -> None:
-            value = scpi.number(arguments, _extremes(*limits()), suffixes)
-            setattr(self.state, name, self.state.within(name.split("_")[0], round(value, 6), *limits()))
-
-        def get(arguments: list[str]) -> str:
-            return self._format(
-                scpi.number(arguments, _extremes(*limits())) if arguments else getattr(self.state, name)
-            )
-
-        return Command(pattern, put, get)
 
     def _level(self, pattern: str, side: int) -> Command:
         def level(side: int) -> float:
@@ -204,44 +106,11 @@ class Generator(ScpiInstrument):
 
         def put(arguments: list[str]) -> None:
             state, half = self.state, MOST_VPP / 2
-            new = state.within("level", scpi.number(arguments, None, _VOLTS) / state.divider, -half, half)
+            new = state.within("level", scpi.number(arguments, None, VOLTS) / state.divider, -half, half)
             state.open_vpp = max(side * (new - level(-side)), self.model.least_vpp)
             state.open_offset_v = new - side * state.open_vpp / 2
 
         return Command(pattern, put, lambda _: self._format(level(side) * self.state.divider), seconds=0.03)
-
-    def _amplitude_limits(self) -> dict[str, float]:
-        return _extremes(self.state.to_unit(self.model.least_vpp), self.state.to_unit(MOST_VPP))
-
-    def _amplitude(self, arguments: list[str]) -> str:
-        if arguments:
-            return self._format(scpi.number(arguments, self._amplitude_limits()))
-        return self._format(self.state.to_unit(self.state.open_vpp))
-
-    def _set_amplitude(self, arguments: list[str]) -> None:
-        value = scpi.number(arguments, self._amplitude_limits(), _VOLTS)
-        unit = next((u for u in ("VPP", "VRMS", "DBM") if arguments[0].upper().endswith(u)), self.state.unit)
-        self.state.set_amplitude(self.state.from_unit(value, unit))
-
-    def _offset(self, _: list[str]) -> str:
-        return self._format(self.state.open_offset_v * self.state.divider)
-
-    def _set_offset(self, arguments: list[str]) -> None:
-        self.state.set_offset(scpi.number(arguments, None, _VOLTS))
-
-    def _set_load(self, arguments: list[str]) -> None:
-        load = scpi.number(arguments, _extremes(1, 1e4) | {"INFinity": _INFINITY}, {"OHM": 1.0})
-        self.state.load_ohm = math.inf if load >= _INFINITY else self.state.within("load", load, 1, 1e4)
-
-    def _set_cycles(self, arguments: list[str]) -> None:
-        most = self.model.most_cycles
-        count = scpi.number(arguments, _extremes(1, most) | {"INFinity": _INFINITY})
-        self.state.cycles = (
-            math.inf if count >= _INFINITY else self.state.within("burst count", round(count), 1, most)
-        )
-
-    def _set_period(self, arguments: list[str]) -> None:
-        self.state.set_period(scpi.number(arguments, _extremes(1e-6, self.model.longest_period_s), _SECONDS))
 
     def _modulate(self, arguments: list[str]) -> None:
         if scpi.boolean(arguments):
@@ -252,7 +121,7 @@ class Generator(ScpiInstrument):
             raise CommandError(-108)
         state = self.state
         state.shape, state.burst, state.sweep, state.source = scpi.short(shape), False, False, "IMM"
-        frequency = self._real("", "frequency_hz", lambda: state.frequency_limits, _HERTZ).set
+        frequency = self._real("", "frequency_hz", lambda: state.frequency_limits, HERTZ).set
         setters = (frequency, self._set_amplitude, self._set_offset)
         for put, argument, default in zip(setters, arguments, ("1000", "0.1 VPP", "0"), strict=False):
             if put:
@@ -298,7 +167,3 @@ class Generator(ScpiInstrument):
         if name not in self._arbs:
             raise CommandError(-224, "specified arb waveform does not exist")
         self.state.arb_name, self.state.table = name, self._arbs[name]
-
-
-def _extremes(low: float, high: float) -> dict[str, float]:
-    return {"MINimum": low, "MAXimum": high}

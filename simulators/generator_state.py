@@ -60,6 +60,7 @@ class GeneratorState:
     cycles: float = 1
     period_s: float = 0.01
     phase_deg: float = 0.0
+    delay_s: float = 0.0
     source: str = "IMM"
     slope: str = "POS"
     timer_s: float = 1.0

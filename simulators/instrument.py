@@ -85,6 +85,7 @@ class ScpiInstrument(Instrument):
     lenient = False
     setting_s = query_s = 0.0
     longest_queue = 20
+    no_error = '+0,"No error"'
 
     def __init__(self, bench: Bench) -> None:
         super().__init__(bench)
@@ -147,6 +148,13 @@ class ScpiInstrument(Instrument):
             self.errors.append((code, detail))
         else:
             self.errors[-1] = (-350, "")
+
+    def next_error(self) -> str:
+        """The answer to `SYSTem:ERRor?`."""
+        if not self.errors:
+            return self.no_error
+        code, detail = self.errors.popleft()
+        return f'{code},"{scpi.TEXTS[code]}{"; " + detail if detail and code < -200 else ""}"'
 
     def reply_lost(self) -> None:
         self.complain(-410)

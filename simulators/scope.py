@@ -2,44 +2,32 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 from benderlab.simulators import scpi
-from benderlab.simulators.acquisition import Acquisition
 from benderlab.simulators.bench import Bench
-from benderlab.simulators.faults import Fault
-from benderlab.simulators.instrument import ScpiInstrument
+from benderlab.simulators.scope_base import Oscilloscope, Parser, nearest
 from benderlab.simulators.scope_setup import Channel, ScopeModel, Setup
 from benderlab.simulators.scope_transfer import Transfer, real
 from benderlab.simulators.scpi import Command
-from benderlab.simulators.signals import Wiring, wiring
+from benderlab.simulators.signals import Wiring
 
 _PROBES = (1, 10, 20, 50, 100, 500, 1000)
 _DIVISIONS_S = tuple(float(f"{step}e{power}") for power in range(-9, 2) for step in (1, 2.5, 5))
 _EVENT_TEXTS = scpi.TEXTS | {401: "Power on", 2244: "Waveform requested is not turned on"}
-Parser = Callable[[list[str]], Any]
 
 
-class Scope(ScpiInstrument):
-    role = "scope"
+class Scope(Oscilloscope):
     lenient = True
     connect_s, setting_s, query_s = 1.2, 0.08, 0.05
 
     def __init__(self, bench: Bench, model: ScopeModel, cables: Wiring) -> None:
-        super().__init__(bench)
-        self.model = model
-        self.acquisition = Acquisition(bench, wiring(model.channels, cables))
+        super().__init__(bench, model, cables)
         self.transfer = Transfer(self)
         self._released: deque[tuple[int, str]] = deque()
         self.power_on()
-
-    @property
-    def setup(self) -> Setup:
-        return self.acquisition.setup
 
     def commands(self) -> list[Command]:
         acquisition, names = self.acquisition, [f"CH{n + 1}" for n in range(self.model.channels)]
@@ -57,29 +45,28 @@ class Scope(ScpiInstrument):
             Command("EVQty", get=lambda _: str(len(self._released))),
             Command("BUSY", get=lambda _: str(int(acquisition.busy))),
             *(command for index in range(self.model.channels) for command in self._channel_commands(index)),
-            *(
-                self._setting(f"HORizontal[:MAIn]:{w}", "division_s", self._division)
-                for w in ("SCAle", "SECdiv")
-            ),
-            self._setting("HORizontal[:MAIn]:POSition", "position_s", scpi.number),
+            *(self.setting(f"HORizontal[:MAIn]:{w}", "division_s", scpi.number) for w in ("SCAle", "SECdiv")),
+            self.setting("HORizontal[:MAIn]:POSition", "position_s", scpi.number),
             Command("HORizontal:RECOrdlength", lambda _: None, lambda _: "2500"),
             Command("HORizontal:VIEW", _words("MAIn"), lambda _: "MAIN"),
-            self._setting("ACQuire:MODe", "mode", _words("SAMple", "PEAKdetect", "AVErage")),
-            self._setting("ACQuire:NUMAVg", "averages", lambda a: _nearest(scpi.number(a), (4, 16, 64, 128))),
-            self._setting("ACQuire:STOPAfter", "stop_after", _words("RUNSTop", "SEQuence")),
+            self.setting("ACQuire:MODe", "mode", _words("SAMple", "PEAKdetect", "AVErage")),
+            self.setting(
+                "ACQuire:NUMAVg", "averages", lambda a: int(nearest(scpi.number(a), (4, 16, 64, 128)))
+            ),
+            self.setting("ACQuire:STOPAfter", "stop_after", _words("RUNSTop", "SEQuence")),
             Command("ACQuire:STATE", self._run_or_stop, lambda _: str(int(acquisition.running))),
             Command("ACQuire:NUMACq", get=lambda _: str(acquisition.count)),
             Command("TRIGger", set=self._force),
             Command("TRIGger:STATE", get=lambda _: acquisition.state),
-            self._setting("TRIGger:MAIn:MODe", "trigger_mode", _words("AUTO", "NORMal")),
-            self._setting("TRIGger:MAIn:TYPe", "trigger_type", _words("EDGE", "VIDeo", "PULse")),
-            self._setting("TRIGger:MAIn:LEVel", "trigger_level_v", scpi.number),
-            self._setting(
+            self.setting("TRIGger:MAIn:MODe", "trigger_mode", _words("AUTO", "NORMal")),
+            self.setting("TRIGger:MAIn:TYPe", "trigger_type", _words("EDGE", "VIDeo", "PULse")),
+            self.setting("TRIGger:MAIn:LEVel", "trigger_level_v", scpi.number),
+            self.setting(
                 "TRIGger:MAIn:HOLDOff:VALue", "holdoff_s", lambda a: scpi.clamp(scpi.number(a), 5e-7, 10)
             ),
-            self._setting(f"{edge}:SOUrce", "trigger_source", _words(*names, "EXT", "EXT5", "LINE")),
-            self._setting(f"{edge}:SLOpe", "trigger_slope", _words("RISe", "FALL")),
-            self._setting(
+            self.setting(f"{edge}:SOUrce", "trigger_source", _words(*names, "EXT", "EXT5", "LINE")),
+            self.setting(f"{edge}:SLOpe", "trigger_slope", _words("RISe", "FALL")),
+            self.setting(
                 f"{edge}:COUPling", "trigger_coupling", _words("AC", "DC", "HFRej", "LFRej", "NOISErej")
             ),
             *self.transfer.commands(names),
@@ -91,22 +78,17 @@ class Scope(ScpiInstrument):
         def channel() -> Channel:
             return self.setup.channels[index]
 
-        def field(pattern: str, key: str, parse: Parser, show: Callable[[Any], str] = self.show) -> Command:
-            return Command(
-                pattern,
-                lambda a: self._adjust(index, **{key: parse(a)}),
-                lambda _: show(getattr(channel(), key)),
-            )
+        field = partial(self.channel_setting, index)
 
         def scale(arguments: list[str]) -> float:
-            return float(f"{scpi.clamp(scpi.number(arguments) / channel().probe, 2e-3, 5.0):.3g}")
+            return scpi.number(arguments) / channel().probe
 
         def on_off(value: bool) -> str:
             return "ON" if value else "OFF"
 
         return [
             field(f"SELect:{name}", "shown", scpi.boolean),
-            field(f"{name}:PRObe", "probe", lambda a: float(_nearest(scpi.number(a), _PROBES))),
+            field(f"{name}:PRObe", "probe", scpi.number),
             *(
                 field(f"{name}:{w}", "input_v", scale, lambda v: real(v * channel().probe))
                 for w in ("SCAle", "VOLts")
@@ -149,31 +131,8 @@ class Scope(ScpiInstrument):
         self._released, self.errors = self.errors, deque()
         return super().read_event_status()
 
-    def suffer(self, fault: Fault) -> None:
-        super().suffer(fault)
-        knob = self.acquisition.wiring["receiver"] - 1
-        receiver, setup = self.setup.channels[knob], self.setup
-        if fault.name == "probe_mismatch":
-            for index in range(self.model.channels):
-                self._adjust(index, probe=float(_nearest(fault.amount, _PROBES)))
-        elif fault.setting == "time":
-            self._change(division_s=self._division([str(setup.division_s * (fault.amount or 2.2))]))
-        elif fault.setting == "trigger":
-            self._change(trigger_slope="FALL" if setup.trigger_slope == "RISe" else "RISe")
-        elif fault.name == "knob_turned":
-            turns: dict[str, dict[str, Any]] = {
-                "scale": {"input_v": scpi.clamp(receiver.input_v * (fault.amount or 2.0), 2e-3, 5.0)},
-                "position": {"position": receiver.position + (fault.amount or 1.0)},
-                "probe": {"probe": 10.0 if receiver.probe == 1 else 1.0},
-                "invert": {"inverted": not receiver.inverted},
-                "coupling": {"coupling": "GND"},
-            }
-            self._adjust(knob, **turns[fault.setting])
-
     def _reset(self) -> None:
-        self.acquisition.change(Setup())
-        if not self.acquisition.running:
-            self.acquisition.run()
+        self.restore(Setup())
         self.transfer.reset()
 
     def _factory(self) -> None:
@@ -196,16 +155,6 @@ class Scope(ScpiInstrument):
             pattern, lambda a: setattr(self, name, scpi.boolean(a)), lambda _: self.show(getattr(self, name))
         )
 
-    def _setting(self, pattern: str, name: str, parse: Parser) -> Command:
-        return Command(
-            pattern,
-            lambda a: self._change(**{name: parse(a)}),
-            lambda _: self.show(getattr(self.setup, name)),
-        )
-
-    def _division(self, arguments: list[str]) -> float:
-        return max(_nearest(scpi.number(arguments), _DIVISIONS_S), self.model.fastest_s)
-
     def _run_or_stop(self, arguments: list[str]) -> None:
         if scpi.boolean(arguments, "RUN", "STOP"):
             self.acquisition.run()
@@ -216,18 +165,14 @@ class Scope(ScpiInstrument):
         scpi.choice(arguments, ("FORCe",), lenient=True)
         self.acquisition.force()
 
-    def _adjust(self, index: int, **changes: Any) -> None:
-        channels = list(self.setup.channels)
-        channel = replace(channels[index], **changes)
-        reach = (2.0 if channel.input_v <= 0.2 else 50.0) / channel.input_v
-        channels[index] = replace(
-            channel, position=round(scpi.clamp(channel.position, -reach, reach) * 25) / 25
-        )
-        self._change(channels=tuple(channels))
+    def fit_channel(self, channel: Channel) -> Channel:
+        input_v = float(f"{scpi.clamp(channel.input_v, 2e-3, 5.0):.3g}")
+        reach = (2.0 if input_v <= 0.2 else 50.0) / input_v
+        position = round(scpi.clamp(channel.position, -reach, reach) * 25) / 25
+        return replace(channel, input_v=input_v, position=position, probe=nearest(channel.probe, _PROBES))
 
-    def _change(self, **changes: Any) -> None:
-        setup = replace(self.setup, **changes)
-        division_s = setup.division_s
+    def fit(self, setup: Setup) -> Setup:
+        division_s = max(nearest(setup.division_s, _DIVISIONS_S), self.model.fastest_s)
         latest_s = 0.05 if division_s < 2.5e-4 else 50.0 if division_s < 25 else 250.0
         position_s = scpi.clamp(setup.position_s, -5 * division_s, latest_s)
         if setup.trigger_source.startswith("CH"):
@@ -236,13 +181,8 @@ class Scope(ScpiInstrument):
         else:
             reach_v = 8.0 if setup.trigger_source == "EXT5" else 1.6
         level_v = scpi.clamp(setup.trigger_level_v, -reach_v, reach_v)
-        self.acquisition.change(replace(setup, position_s=position_s, trigger_level_v=level_v))
+        return replace(setup, division_s=division_s, position_s=position_s, trigger_level_v=level_v)
 
 
 def _words(*options: str) -> Parser:
     return lambda arguments: scpi.choice(arguments, options, lenient=True)
-
-
-def _nearest(value: float, options: tuple[float, ...]) -> float:
-    value = scpi.clamp(value, options[0], options[-1])
-    return min(options, key=lambda option: math.fabs(option - value))

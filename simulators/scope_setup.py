@@ -11,13 +11,25 @@ from benderlab.simulators.waves import Floats
 
 POINTS = 2500
 CODES_PER_DIVISION = 25
-_REARM_S = 3e-3
+
+
+@dataclass(frozen=True)
+class Screen:
+    """The shape of a model's records. The defaults are a TDS's."""
+
+    points: int = POINTS
+    divisions: int = 10
+    codes_per_division: float = CODES_PER_DIVISION  # of the 8-bit converter
+    average_steps: int = 1  # parts of a code that an average keeps
+    rearm_s: float = 3e-3
+    scans: bool = True  # at slow time bases in AUTO
 
 
 class ScopeModel(NamedTuple):
     identity: str
     channels: int
     fastest_s: float
+    external_trigger: bool = True
 
 
 SCOPES = {
@@ -43,7 +55,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class Setup:
-    """Whatever shapes an acquisition. The defaults are the factory's."""
+    """Whatever shapes an acquisition. The defaults, and the words for all models, are a TDS's."""
 
     channels: tuple[Channel, ...] = (Channel(shown=True), Channel(), Channel(), Channel())
     division_s: float = 5e-4
@@ -58,27 +70,32 @@ class Setup:
     trigger_coupling: str = "DC"
     trigger_level_v: float = 0.0
     holdoff_s: float = 5e-7
+    screen: Screen = Screen()
+
+    @property
+    def span_s(self) -> float:
+        return self.screen.divisions * self.division_s
 
     @property
     def first_s(self) -> float:
-        return self.position_s - 5 * self.division_s
+        return self.position_s - self.span_s / 2
 
     @property
     def step_s(self) -> float:
-        return 10 * self.division_s / POINTS
+        return self.span_s / self.screen.points
 
     @property
     def times(self) -> Floats:
-        return self.first_s + self.step_s * np.arange(POINTS)
+        return self.first_s + self.step_s * np.arange(self.screen.points)
 
     @property
     def arming_s(self) -> float:
         """Triggers are ignored for this long before each acquisition."""
-        return _REARM_S + max(0.0, -self.first_s)
+        return self.screen.rearm_s + max(0.0, -self.first_s)
 
     @property
     def recording_s(self) -> float:
-        return max(self.position_s + 5 * self.division_s, self.holdoff_s)
+        return max(self.position_s + self.span_s / 2, self.holdoff_s)
 
     @property
     def shots(self) -> int:
@@ -86,4 +103,4 @@ class Setup:
 
     @property
     def scanning(self) -> bool:
-        return self.trigger_mode == "AUTO" and self.division_s >= 0.1
+        return self.screen.scans and self.trigger_mode == "AUTO" and self.division_s >= 0.1

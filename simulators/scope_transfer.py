@@ -156,10 +156,7 @@ class Transfer:
         return f":{show('WFMPre')}:" + ";".join(f"{show(name)} {value}" for name, value in fields.items())
 
     def _codes(self, source: str) -> Codes:
-        record = self._scope.acquisition.record()
-        codes = record.codes(int(source[2]))
-        self._scope.bench.overloaded = set(record.overloaded)
-        return codes
+        return self._scope.codes(self._scope.acquisition.record(), int(source[2]))
 
     def _curve(self) -> str | None:
         if not self._shown(self.source):

@@ -14,7 +14,7 @@ from benderlab.simulators.bench import Scene, Train, pushes
 from benderlab.simulators.column import DRIVE, Column
 from benderlab.simulators.waves import Drive, Floats, Route
 
-Signal = Literal["transmitter", "receiver", "monitor", "accelerometer", "displacement", "nothing"]
+Signal = Literal["transmitter", "receiver", "monitor", "accelerometer", "displacement", "sync", "nothing"]
 Wiring = Mapping[str, int]  # the scope input of each signal
 
 _TESTS: dict[Route, tuple[Signal, Signal]] = {
@@ -23,6 +23,7 @@ _TESTS: dict[Route, tuple[Signal, Signal]] = {
     "torsional": ("monitor", "displacement"),
 }
 
+_SYNC_V = 3.3
 _MOST_COLUMN_BURSTS = 24
 _MEMORY_S = {
     "receiver": bender.MEMORY_S,
@@ -69,23 +70,25 @@ def wiring(channels: int, changes: Mapping[str, int]) -> Wiring:
     usual = {"transmitter": 1, "receiver": 2, "monitor": channels - 1}
     usual |= {"accelerometer": channels, "displacement": channels}
     for signal, channel in changes.items():
-        if signal not in usual or channel not in range(1, channels + 1):
+        if signal not in (*usual, "sync") or channel not in range(1, channels + 1):
             raise ValueError(
                 f"Cannot put {signal!r} on channel {channel}. "
-                f"The channels are 1 to {channels}, and the signals: {', '.join(usual)}."
+                f"The channels are 1 to {channels}, and the signals: {', '.join(usual)}, sync."
             )
     return usual | dict(changes)
 
 
 def signal_on(channel: int, cables: Wiring, route: Route) -> Signal:
     """Of the signals that share an input, it carries the one that the present test needs."""
-    wanted = [*_TESTS[route], *(signal for pair in _TESTS.values() for signal in pair)]
-    return next((signal for signal in wanted if cables[signal] == channel), "nothing")
+    wanted: list[Signal] = [*_TESTS[route], "sync", *(signal for pair in _TESTS.values() for signal in pair)]
+    return next((signal for signal in wanted if cables.get(signal) == channel), "nothing")
 
 
 def reaches(train: Train, signal: Signal) -> bool:
     if signal in _TESTS["bender"]:
         return train.reaches_bender
+    if signal == "sync":
+        return train.sync
     return signal != "nothing" and train.coil_gain > 0
 
 
@@ -132,6 +135,9 @@ def volts(signal: Signal, scene: Scene, feeds: tuple[Feed, ...], t: Floats) -> F
         drive = feed.drive
         if signal == "receiver":
             total += bender.received(scene.path, scene.receiver_chain, drive, t)
+            continue
+        if signal == "sync":
+            total += _SYNC_V * ((drive.ages(t) >= 0) & (drive.ages(t) < drive.wave.duration_s))
             continue
         gain = 1.0 if signal == "transmitter" else feed.coil_gain * DRIVE.monitor_v_per_coil_v
         total += gain * drive.volts(t)

@@ -34,6 +34,7 @@ class Wave:
     phase_deg: float = 0.0
     table: bytes = b""  # one cycle of an arbitrary shape, as doubles
     sweep: Sweep | None = None
+    idle: float | None = None  # between bursts, from -1 to 1, on a generator that has such a setting
 
     @property
     def duration_s(self) -> float:
@@ -79,6 +80,8 @@ class Wave:
     @cached_property
     def rest_v(self) -> float:
         """Between bursts the output waits at its starting phase. The offset is not included."""
+        if self.idle is not None and self.cycles != math.inf:
+            return self.peak_v * self.idle
         if self.cycles == math.inf or self.shape in ("SQU", "PULS"):
             return 0.0
         return self.peak_v * float(self.unit(np.array([self.phase_deg / 360]))[0])
