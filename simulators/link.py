@@ -39,7 +39,7 @@ class Link:
                 reply = self.deliver(message)
                 if self.instrument.role == "filter" and not self.instrument.hung:
                     reply = self.instrument.talk()
-                if reply is not None:
+                if reply is not None and self.instrument.stall(self.delay_s(message)):
                     self.answer(message, reply)
 
     def _next_message(self) -> str | None:
@@ -82,6 +82,10 @@ class Link:
             instrument.stall(fault.amount)
         return None if instrument.hung else reply
 
+    def delay_s(self, message: str) -> float:
+        """How late the reply to this message is, on the wall clock."""
+        return fault.amount if (fault := self._strikes("late_reply", message)) else 0.0
+
     def answer(self, message: str, reply: str) -> None:
         instrument = self.instrument
         if self._strikes("no_reply", message) or self._strikes("drop_readback", message):
@@ -89,8 +93,6 @@ class Link:
         if not self._replied and self._strikes("stall_after_first_reply", message):
             instrument.hung = True
         self._replied = True
-        if (fault := self._strikes("late_reply", message)) and not instrument.stall(fault.amount):
-            return
         data = reply.encode("latin-1")
         if self._strikes("garbled_reply", message):
             data = _garbled(data)

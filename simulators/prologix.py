@@ -5,12 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 
+from benderlab.simulators.bus import BusDevice
 from benderlab.simulators.instrument import Instrument
-from benderlab.simulators.link import Link, LinkDropped, Send
+from benderlab.simulators.link import LinkDropped, Send
 
 ADDRESSES = {"generator": 10, "filter": 5}
 _LINE = re.compile(rb"((?:\x1b.|[^\x1b\r\n])*)[\r\n]", re.DOTALL)
 _ESCAPED = re.compile(rb"\x1b(.)", re.DOTALL)
+_LONGEST_WAIT_MS = 3000
 _DEFAULTS = {
     "mode": 1,
     "addr": 5,
@@ -30,8 +32,7 @@ class Prologix:
                 raise LinkDropped
             instrument.clears += 1  # the adapter stops waiting; a hung instrument still needs ++clr
         self._send = send
-        self._links = {address: Link(instrument, send) for address, instrument in instruments.items()}
-        self._unread: dict[int, tuple[str, str | None]] = {}
+        self._devices = {address: BusDevice(instrument) for address, instrument in instruments.items()}
         self._options = dict(_DEFAULTS)
         self._buffer = b""
 
@@ -47,7 +48,7 @@ class Prologix:
                     self._read()
 
     def _obey(self, name: str, *arguments: str) -> None:
-        link = self._links.get(self._options["addr"])
+        device = self._devices.get(self._options["addr"])
         if name in self._options and not arguments:
             self._say(self._options[name])
         elif name in self._options and arguments[0].isdecimal():
@@ -58,38 +59,22 @@ class Prologix:
             self._read()
         elif name == "trg":
             self._write("*TRG")
-        elif name == "clr" and link:
-            self._unread.pop(self._options["addr"], None)
-            link.discard()
-            link.instrument.device_clear()
-        elif name == "spoll" and link:
-            self._say(link.instrument.status_byte)
+        elif name == "clr" and device:
+            device.clear()
+        elif name == "spoll" and device:
+            self._say(device.instrument.status_byte)
         elif name not in ("clr", "spoll", "ifc", "loc", "llo", "savecfg"):
             self._say("Unrecognized command")
 
     def _write(self, message: str) -> None:
-        address = self._options["addr"]
-        if (link := self._links.get(address)) is None:
-            return
-        with link.instrument.turn:
-            if self._unread.pop(address, ("", None))[1] is not None:
-                link.instrument.reply_lost()
-            self._unread[address] = message, link.deliver(message)
+        if device := self._devices.get(self._options["addr"]):
+            device.write(message)
 
     def _read(self) -> None:
-        address = self._options["addr"]
-        link = self._links.get(address)
-        if link is None or link.instrument.hung:
-            return
-        with link.instrument.turn:
-            message, reply = self._unread.pop(address, ("", None))
-            reply = link.instrument.talk() if reply is None else reply
-            if reply is None:
-                return
-            link.answer(message, reply)
-        endings = link.instrument.bench.faults.named("reply_ending", link.instrument.role)
-        if self._options["eot_enable"] and not any(fault.setting == "no_eoi" for fault in endings):
-            self._send(bytes([self._options["eot_char"] % 256]))
+        device = self._devices.get(self._options["addr"])
+        if device and (reply := device.read(min(self._options["read_tmo_ms"], _LONGEST_WAIT_MS) / 1e3)):
+            is_marked = self._options["eot_enable"] and device.sends_end
+            self._send(reply + (bytes([self._options["eot_char"] % 256]) if is_marked else b""))
 
     def _say(self, value: object) -> None:
         self._send(f"{value}\r\n".encode("ascii"))

@@ -1,8 +1,7 @@
-"""Runs a command's coroutine, so that Ctrl-C and SIGTERM end in the safe state."""
+"""Runs a command's coroutine, so that Ctrl-C, SIGTERM and a closed console end in the safe state."""
 
 import asyncio
 import signal
-import threading
 from collections.abc import Coroutine, Iterator
 from contextlib import contextmanager
 from types import FrameType
@@ -11,10 +10,10 @@ from typing import Any, TypeVar
 import typer
 
 from benderlab.daq.cli.output import remark
+from benderlab.daq.common.stopping import on_console_close, stop_signals
 from benderlab.daq.common.tasks import new_loop
 
 T = TypeVar("T")
-_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
 _WAKE_S = 0.25
 
 
@@ -50,14 +49,10 @@ def _cancelled_by_signals(task: asyncio.Task[Any], received: list[int]) -> Itera
             task.get_loop().call_soon_threadsafe(task.cancel)
         received.append(number)
 
-    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
-    # Under nohup a hang-up is ignored, and must stay so.
-    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
-    if threading.current_thread() is not threading.main_thread():
-        numbers = []
-    earlier = {number: signal.signal(number, stop) for number in numbers}
+    earlier = {number: signal.signal(number, stop) for number in stop_signals()}
     try:
-        yield
+        with on_console_close(lambda: stop(signal.SIGTERM, None)):
+            yield
     finally:
         for number, handler in earlier.items():
             signal.signal(number, handler)

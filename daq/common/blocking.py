@@ -9,6 +9,7 @@ from functools import cache
 from types import FrameType
 from typing import Any, TypeVar
 
+from benderlab.daq.common.stopping import on_console_close, stop_signals
 from benderlab.daq.common.tasks import new_loop
 
 T = TypeVar("T")
@@ -23,7 +24,7 @@ def _loop() -> asyncio.AbstractEventLoop:
 
 
 def call(work: Coroutine[Any, Any, T]) -> T:
-    """Wait for the result. On Ctrl-C or SIGTERM, cancel the work and wait for its clean-up first."""
+    """Wait for the result. When told to stop, cancel the work and wait for its clean-up first."""
     loop, ended = _loop(), threading.Event()
     started: list[asyncio.Task[T]] = []
 
@@ -43,7 +44,7 @@ def call(work: Coroutine[Any, Any, T]) -> T:
 
 @contextmanager
 def _deferred_stops() -> Iterator[list[BaseException]]:
-    """Collect what Ctrl-C and SIGTERM would raise, and raise it on leaving.
+    """Collect what a stop signal would raise, and raise it on leaving.
 
     Raised at once, it could land between any two lines, and end the program with the outputs on.
     """
@@ -60,12 +61,12 @@ def _deferred_stops() -> Iterator[list[BaseException]]:
             stops.append(stop)
 
     try:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                if (handler := signal.getsignal(number)) not in (signal.SIG_IGN, None):
-                    earlier[number] = handler
-                    signal.signal(number, defer)
-        yield stops
+        for number in stop_signals():
+            if (handler := signal.getsignal(number)) not in (signal.SIG_IGN, None):
+                earlier[number] = handler
+                signal.signal(number, defer)
+        with on_console_close(lambda: stops.append(SystemExit(128 + signal.SIGTERM))):
+            yield stops
     finally:
         for restored, handler in earlier.items():
             signal.signal(restored, handler)

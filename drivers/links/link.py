@@ -171,11 +171,8 @@ class Link:
 
     def _read_line(self, unterminated: bool) -> str:
         while not (match := _LINE.match(bytes(self._buffer))):
-            if (
-                unterminated
-                and self._buffer.strip()
-                and time.monotonic() - self._exchange.heard_at > _QUIET_S
-            ):
+            is_quiet = time.monotonic() - self._exchange.heard_at > _QUIET_S * max(self.timeout_scale, 1)
+            if self._buffer.strip() and (self._port.ended or (unterminated and is_quiet)):
                 self._buffer += b"\n"
             else:
                 self._receive()
@@ -194,8 +191,10 @@ class Link:
         if not (length := self._buffer[match.end() : start]).isdigit():
             raise self._bad_block()
         end = start + int(length)
-        self._fill(end + 1)
-        if self._buffer[end] not in b"\r\n":
+        self._fill(end)
+        if not self._port.ended:
+            self._fill(end + 1)
+        if self._buffer[end : end + 1] not in (b"", b"\r", b"\n"):
             raise self._bad_block()
         wire.debug("%s < block of %d bytes", self.label, end - start)
         return bytes(self._buffer[start:end])

@@ -12,6 +12,8 @@ class Port(Protocol):
     name: str
     bus: str
     """Ports with the same bus share one worker, so their exchanges never interleave."""
+    ended: bool
+    """The last read came to the end of a message, by the bus's own signal such as EOI."""
 
     def open(self, timeout_s: float) -> None: ...
 

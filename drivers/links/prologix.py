@@ -7,6 +7,7 @@ and never returns from a write once the adapter has closed the connection.
 
 import re
 import threading
+import time
 from weakref import WeakValueDictionary
 
 from benderlab.drivers.errors import DriverConfigError
@@ -14,8 +15,15 @@ from benderlab.drivers.links.port import Port
 from benderlab.drivers.links.serial_port import SerialPort
 from benderlab.drivers.links.visa_port import VisaPort
 
+_ADAPTER_WAIT_S = (
+    3.0  # The longest that an adapter can wait for a reply. After that it has to be asked again.
+)
+_ASK_AGAIN_S = 0.5  # Later still, so that a reply that came at the last moment is not asked for twice.
 # Unless told not to, an adapter writes each change of address to its EEPROM, which wears out.
-_SETUP = b"++savecfg 0\n++mode 1\n++auto 0\n++read_tmo_ms 3000\n++eos 3\n++eoi 1\n++eot_enable 0\n"
+# It shows EOI by a line feed.
+_SETUP = (
+    b"++savecfg 0\n++mode 1\n++auto 0\n++read_tmo_ms %d\n++eos 3\n++eoi 1\n++eot_enable 1\n++eot_char 10\n"
+)
 _NEEDS_ESCAPE = re.compile(rb"[\x1b\r\n+]")
 
 
@@ -32,7 +40,7 @@ class _Adapter:
             self.port.open(timeout_s)
             self.is_open, self.address = True, ""
             self.port.clear()
-            self.port.write(_SETUP, timeout_s)
+            self.port.write(_SETUP % (1000 * _ADAPTER_WAIT_S), timeout_s)
         if address != self.address:
             self.port.write(f"++addr {address}\n".encode(), timeout_s)
             self.address = address
@@ -48,6 +56,8 @@ _adapters_lock = threading.Lock()
 
 
 class PrologixPort:
+    ended = False
+
     def __init__(self, resource: str, adapter: str) -> None:
         match = re.fullmatch(r"GPIB\d*::(\d+)(?:::(\d+))?(?:::INSTR)?", resource.strip(), re.IGNORECASE)
         if not match or any(int(number) > 30 for number in match.groups("0")):
@@ -61,7 +71,7 @@ class PrologixPort:
             self._adapter = _adapters.setdefault(port.bus, _Adapter(port))
         self.bus = port.bus
         self.name = f"{resource.strip()} on {adapter.strip()}"
-        self._reply_requested = False
+        self._ask_at = 0.0
         self._timeout_s = 1.0
 
     def open(self, timeout_s: float) -> None:
@@ -78,13 +88,15 @@ class PrologixPort:
     def write(self, data: bytes, timeout_s: float) -> None:
         escaped = _NEEDS_ESCAPE.sub(lambda match: b"\x1b" + match[0], data.rstrip(b"\r\n"))
         self._adapter.send(self._address, escaped + b"\n", timeout_s)
-        self._reply_requested = False
+        self._ask_at = 0.0
 
     def read(self, timeout_s: float) -> bytes:
-        if not self._reply_requested:
+        if must_ask := time.monotonic() >= self._ask_at:
             self._adapter.send(self._address, b"++read eoi\n", timeout_s)
-            self._reply_requested = True
-        return self._adapter.port.read(timeout_s)
+        data = self._adapter.port.read(timeout_s)
+        if must_ask or data:
+            self._ask_at = time.monotonic() + _ADAPTER_WAIT_S + _ASK_AGAIN_S
+        return data
 
 
 def _adapter_port(adapter: str) -> Port:

@@ -13,6 +13,8 @@ Handshake = Literal["none", "xonxoff", "rtscts"]
 
 
 class SerialPort:
+    ended = False
+
     def __init__(
         self, url: str, *, baud_rate: int = 9600, parity: Parity = "none", handshake: Handshake = "none"
     ) -> None:

@@ -1,5 +1,6 @@
 """Any VISA resource, with the traps of pyvisa-py's sockets and USB worked around."""
 
+import re
 import select
 import socket
 import threading
@@ -24,7 +25,10 @@ class VisaPort:
             raise DriverConfigError("No VISA resource is given. Name one, such as GPIB0::10::INSTR.")
         self._is_socket = self.name.upper().endswith("::SOCKET")
         self._is_stream = self._is_socket or self.name.upper().startswith("ASRL")
-        self._library = visa_library or ("@py" if self._is_socket else "")
+        # Only pyvisa-py takes a port after the host, as a tunnel to a VXI-11 instrument needs.
+        names_port = re.match(r"TCPIP\d*::[^:]+,\d+::", self.name, re.IGNORECASE)
+        self._library = visa_library or ("@py" if self._is_socket or names_port else "")
+        self.ended = False
         self._resource: Any = None
         _check_syntax(self.name)
 
@@ -75,9 +79,12 @@ class VisaPort:
         # A serial read that times out loses what it had, so ask only for what is there.
         is_serial = self._is_stream and not self._is_socket
         count = max(1, resource.bytes_in_buffer) if is_serial else _CHUNK_BYTES
+        self.ended = False
         try:
             with resource.ignore_warning(StatusCode.success_max_count_read):
-                return bytes(resource.visalib.read(resource.session, count)[0])
+                data, status = resource.visalib.read(resource.session, count)
+            self.ended = not self._is_stream and status == StatusCode.success
+            return bytes(data)
         except VisaIOError as error:
             if error.error_code != StatusCode.error_timeout:
                 raise

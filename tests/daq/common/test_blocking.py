@@ -72,6 +72,12 @@ def test_ctrl_c_waits_for_the_clean_up(moment):
     assert script.stderr.rstrip().endswith("KeyboardInterrupt")
 
 
+def test_a_closed_terminal_waits_for_the_clean_up():
+    usual = "signal.signal(signal.SIGHUP, signal.SIG_DFL)"
+    script = stopped(signal.SIGHUP, before=usual, while_working="stop()")
+    assert (script.stdout, script.returncode) == ("safe\n", 128 + signal.SIGHUP)
+
+
 def test_a_programs_own_exit_waits_for_the_clean_up():
     own = "signal.signal(signal.SIGTERM, lambda *_: sys.exit(7))"
     script = stopped(signal.SIGTERM, before=own, while_working="stop()")
