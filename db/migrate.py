@@ -9,6 +9,7 @@ from pathlib import Path
 from sqlalchemy import Connection, inspect, text
 
 from benderlab.db.errors import StorageError
+from benderlab.db.views import create_views, drop_sqlite_views
 
 SCRIPTS = Path(__file__).parent / "migrations"
 VERSION_TABLE = "benderlab_version"
@@ -50,4 +51,7 @@ def upgrade(connection: Connection, name: str) -> None:
         raise StorageError(f"{name} was written by a newer benderlab (format {revision}). Upgrade benderlab.")
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(SCRIPTS).replace("%", "%%"))
-    command.upgrade(config, "head")
+    if revision != known_revisions()[-1]:  # another process may have done it meanwhile
+        drop_sqlite_views(connection)
+        command.upgrade(config, "head")
+        create_views(connection)

@@ -5,9 +5,12 @@ import sys
 from contextlib import closing
 
 import pytest
+from alembic import command
 from alembic.autogenerate import compare_metadata
+from alembic.config import Config
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
+from sqlalchemy import create_engine
 
 from benderlab.analysis.errors import InputError
 from benderlab.db import migrate
@@ -43,10 +46,12 @@ def test_revisions_read_from_file_names_are_alembics():
 
 async def test_an_older_database_is_upgraded_and_keeps_its_rows(tmp_path):
     path = tmp_path / "old.db"
-    await touch(path)
-    for (view,) in query(path, "SELECT name FROM sqlite_master WHERE type = 'view'"):
-        query(path, f"DROP VIEW {view}")
-    query(path, "UPDATE benderlab_version SET version_num = '0001'")
+    engine = create_engine(f"sqlite:///{path}")
+    with engine.begin() as connection:
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", str(migrate.SCRIPTS))
+        command.upgrade(config, "0001")
+    engine.dispose()
     query(path, "INSERT INTO specimens VALUES ('a', 'kept', '2026-01-01', 0, '{}')")
     await touch(path)
     assert query(path, "SELECT count(*) FROM results_flat") == [(0,)]
