@@ -26,13 +26,9 @@ CORRECTED = "corrected"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Analysis:
-    """What an analysis found, ready to be stored."""
+class Findings:
+    """The fields that an analysis gives to its result. Each is a column of `results`; an interval is two."""
 
-    method: str
-    grade: Grade
-    density: Density
-    flags: Sequence[str] = ()
     vs_m_s: float | None = None
     vs_interval_m_s: Interval | None = None
     gmax_pa: float | None = None
@@ -43,10 +39,20 @@ class Analysis:
     shear_strain: float | None = None
     shear_modulus_pa: float | None = None
     damping: float | None = None
-    calibration_id: str | None = None
+    grade: Grade
+    method: str
     source: Source = "automatic"
     author: str | None = None
     reason: str | None = None
+    calibration_id: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis(Findings):
+    """What an analysis found, ready to be stored."""
+
+    density: Density
+    flags: Sequence[str] = ()
     parameters: dict[str, Any] = field(default_factory=dict)
     detail: dict[str, Any] = field(default_factory=dict)
     picks_s: dict[str, dict[str, float | None]] = field(default_factory=dict)
@@ -54,7 +60,7 @@ class Analysis:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(Findings):
     """A measurement with one analysis of it. `id` is the measurement's."""
 
     id: str
@@ -74,30 +80,14 @@ class Result:
     effective_stress_pa: float | None
     void_ratio: float | None
     length_m: float | None
-    vs_m_s: float | None
-    vs_interval_m_s: Interval | None
-    gmax_pa: float | None
-    gmax_interval_pa: Interval | None
     density_kg_m3: float
     density_basis: DensityBasis
     density_reason: str
-    frequency_hz: float | None
-    travel_time_s: float | None
-    stacks: int | None
-    shear_strain: float | None
-    shear_modulus_pa: float | None
-    damping: float | None
-    grade: Grade
     flags: tuple[str, ...]
-    method: str
-    source: Source
-    author: str | None
-    reason: str | None
-    calibration_id: str | None
 
     def as_dict(self) -> dict[str, Any]:
         """The row as `benderlab results --json` prints it."""
-        return {name: plain(value) for name, value in vars(self).items()}
+        return {name: plain(value) for name, value in ({"id": self.id} | vars(self)).items()}
 
 
 _ELSEWHERE: dict[str, ColumnElement[Any]] = {
@@ -109,8 +99,12 @@ _ELSEWHERE: dict[str, ColumnElement[Any]] = {
     "length_m": results.c.state["length_m"].as_float(),
     "void_ratio": results.c.state["void_ratio"].as_float(),
 }
-_PLAIN_FIELDS = [f.name for f in fields(Result) if "interval" not in f.name]
-_BOUNDS = ("vs_low_m_s", "vs_high_m_s", "gmax_low_pa", "gmax_high_pa")
+_BOUNDS = {
+    each.name: [each.name.replace("_interval", end) for end in ("_low", "_high")]
+    for each in fields(Findings)
+    if "_interval" in each.name
+}
+_COLUMNS = [name for each in fields(Result) for name in _BOUNDS.get(each.name, [each.name])]
 
 
 def _column(name: str) -> ColumnElement[Any]:
@@ -125,7 +119,7 @@ def _query(link: ColumnElement[bool]) -> Select[Any]:
         .join(runs, runs.c.id == measurements.c.run_id)
         .join(specimens, specimens.c.id == measurements.c.specimen_id)
     )
-    return select(*map(_column, [*_PLAIN_FIELDS, *_BOUNDS])).select_from(joined)
+    return select(*map(_column, _COLUMNS)).select_from(joined)
 
 
 _CURRENT = _query(results.c.id == measurements.c.result_id)
@@ -134,13 +128,11 @@ _EVERY_REVISION = _query(results.c.measurement_id == measurements.c.id)
 
 def _result(row: RowMapping) -> Result:
     values = dict(row)
-    vs_low, vs_high, gmax_low, gmax_high = (values.pop(name) for name in _BOUNDS)
+    for name, (low, high) in _BOUNDS.items():
+        interval = values.pop(low), values.pop(high)
+        values[name] = None if interval[0] is None else interval
     values["flags"] = tuple(values["flags"])
-    return Result(
-        vs_interval_m_s=None if vs_low is None else (vs_low, vs_high),
-        gmax_interval_pa=None if gmax_low is None else (gmax_low, gmax_high),
-        **values,
-    )
+    return Result(**values)
 
 
 async def add_result(transaction: Transaction, measurement: Measurement, analysis: Analysis) -> Result:
@@ -194,9 +186,9 @@ async def refuse_a_copy(transaction: Transaction, run_id: str) -> None:
 
 
 def _values(measurement: Measurement, analysis: Analysis) -> dict[str, Any]:
-    bounds = (*(analysis.vs_interval_m_s or (None, None)), *(analysis.gmax_interval_pa or (None, None)))
     values = {name: value for name, value in vars(analysis).items() if name in results.c}
-    values |= dict(zip(_BOUNDS, bounds, strict=True))
+    for name, ends in _BOUNDS.items():
+        values.update(zip(ends, getattr(analysis, name) or (None, None), strict=True))
     flags = [flag for flag in analysis.flags if flag != CORRECTED]
     values |= {
         "flags": [*flags, CORRECTED] if measurement.correction_id else flags,

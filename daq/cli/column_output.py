@@ -6,11 +6,12 @@ from typing import Any
 
 from benderlab.analysis.column.curves import Curves
 from benderlab.analysis.column.fit import ModelFit
-from benderlab.daq.cli.output import number, print_table, remark
+from benderlab.daq.cli.output import number, print_filled, print_table, remark, specimen_title
 from benderlab.daq.procedures.column.compare import GmaxComparison, compare_gmax
 from benderlab.daq.procedures.column.stored import (
     level_detail,
 )
+from benderlab.daq.results.fields import DAMPING, FREQUENCY, GMAX, MODULUS, STRAIN, STRESS, VS
 from benderlab.db.column import column_test_of
 from benderlab.db.results import Result, load_detail
 from benderlab.db.store import SHORT_ID, Store
@@ -29,11 +30,8 @@ async def levels_as_dict(store: Store, levels: Sequence[Result]) -> dict[str, An
 
 async def print_test(store: Store, levels: Sequence[Result]) -> None:
     first = next((level for level in levels if level.grade != "none"), levels[0])
-    stress = "" if first.effective_stress_pa is None else f" at {first.effective_stress_pa / 1e3:.1f} kPa"
-    print(f"{first.specimen}{stress}{' (SIMULATED)' if first.simulated else ''}: {first.kind} test")
-    rows = [_level_row(level, await _other_dampings(store, level)) for level in levels]
-    header = [name for name in rows[0] if any(row[name] != "-" for row in rows)]
-    print_table(header, ([row[name] for name in header] for row in rows))
+    print(f"{specimen_title(first)}: {first.kind} test")
+    print_filled([_level_row(level, await _other_dampings(store, level)) for level in levels])
     if (test := await column_test_of(store, first)) is None:
         return
     print()
@@ -55,7 +53,7 @@ async def draw_test(store: Store, levels: Sequence[Result], path: Path) -> None:
 
 def print_curves(curves: Curves) -> None:
     damping = "" if curves.min_damping is None else f"; damping at zero strain {curves.min_damping:.2%}"
-    print(f"Gmax {curves.gmax_pa / 1e6:.1f} MPa{damping}; equivalent radius: {curves.equivalent_radius}")
+    print(f"Gmax {GMAX.text(curves.gmax_pa)} MPa{damping}; equivalent radius: {curves.equivalent_radius}")
     if curves.fits:
         print_table(
             ("model", "Gmax MPa", "reference strain %", "a or b", "chi-square", "freedom", ""),
@@ -81,10 +79,10 @@ def print_comparisons(comparisons: Sequence[GmaxComparison]) -> None:
         ("stress kPa", "column", "bender Gmax MPa", "column Gmax MPa", "Vs ratio", "Biot's ratio", "verdict"),
         (
             (
-                f"{found.effective_stress_pa / 1e3:.1f}",
+                STRESS.text(found.effective_stress_pa),
                 found.kind + (" (simulated)" if found.simulated else ""),
-                f"{found.bender_gmax_pa / 1e6:.1f} at {found.bender_density_kg_m3:.0f} kg/m3",
-                f"{found.column_gmax_pa / 1e6:.1f} at {found.column_density_kg_m3:.0f} kg/m3",
+                f"{GMAX.text(found.bender_gmax_pa)} at {found.bender_density_kg_m3:.0f} kg/m3",
+                f"{GMAX.text(found.column_gmax_pa)} at {found.column_density_kg_m3:.0f} kg/m3",
                 f"{found.vs_ratio:.3f}",
                 f"{found.biot_vs_ratio:.3f}",
                 f"{'agree' if found.agree else 'differ'} ({found.gmax_ratio - 1:+.1%})"
@@ -109,13 +107,11 @@ async def _other_dampings(store: Store, level: Result) -> dict[str, float | None
 def _level_row(level: Result, dampings: dict[str, float | None]) -> dict[str, str]:
     return {
         "id": level.id[:SHORT_ID],
-        "strain %": number(level.shear_strain, ".5f", 100),
-        "Hz": number(level.frequency_hz, ".2f"),
-        "Vs m/s": number(level.vs_m_s, ".1f"),
-        "G MPa": number(level.shear_modulus_pa, ".1f", 1e-6),
-        "damping %": number(level.damping, ".2f", 100),
-        "half-power": number(dampings["damping_half_power"], ".2f", 100),
-        "decay": number(dampings["damping_decay"], ".2f", 100),
+        STRAIN.heading: number(level.shear_strain, ".5f", STRAIN.scale),  # so that the points line up
+        FREQUENCY.unit: FREQUENCY.text(level.frequency_hz),
+        **{field.heading: field.text(getattr(level, field.key)) for field in (VS, MODULUS, DAMPING)},
+        "half-power": DAMPING.text(dampings["damping_half_power"]),
+        "decay": DAMPING.text(dampings["damping_decay"]),
         "grade": level.grade,
         "flags": ", ".join(level.flags) or "-",
     }

@@ -14,6 +14,7 @@ from benderlab.analysis.files.record import SavedRecord
 from benderlab.analysis.files.types import TraceFile
 from benderlab.analysis.types import Interval
 from benderlab.daq.cli.output import number, print_table, remark
+from benderlab.daq.results.fields import TRAVEL_TIME
 
 _MOST_RECORDS_SIDE_BY_SIDE = 6
 
@@ -107,7 +108,7 @@ def print_pick(saved: Sequence[SavedRecord], arrival: Arrival, stiffness: Stiffn
     else:
         low, high = arrival.vs_interval_m_s
         print(f"Vs           {arrival.vs_m_s:.1f} m/s   (95 %: {low:.1f} to {high:.1f})")
-        print(f"Travel time  {number(arrival.travel_time_s, '.1f', 1e6)} us   (method: {arrival.method})")
+        print(f"Travel time  {TRAVEL_TIME.text(arrival.travel_time_s)} us   (method: {arrival.method})")
         if stiffness.gmax_pa is None or stiffness.gmax_interval_pa is None:
             print("Gmax         give --density-kg-m3")
         else:
@@ -135,8 +136,6 @@ def _print_records(saved: Sequence[SavedRecord], arrival: Arrival) -> None:
             ["burst start us", *(number(picks.burst_start_s, "z.1f", 1e6) for picks in picked)],
         ]
         for method in dict.fromkeys(method for picks in picked for method in picks.picks_s):
-            rows.append(
-                [f"{method} us", *(number(picks.picks_s.get(method), ".1f", 1e6) for picks in picked)]
-            )
+            rows.append([f"{method} us", *(TRAVEL_TIME.text(picks.picks_s.get(method)) for picks in picked)])
         print_table(["record", *(PurePath(each.record.name).name for each in files)], rows)
         print()

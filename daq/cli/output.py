@@ -5,6 +5,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from benderlab.daq.results.fields import DENSITY, FIELDS, LISTED, STRESS, VS
+
 if TYPE_CHECKING:
     from benderlab.db.results import Result
 
@@ -53,36 +55,39 @@ def print_results(results: Sequence["Result"]) -> None:
             "time (UTC)": f"{result.measured_at:%Y-%m-%d %H:%M}",
             "specimen": result.specimen + (" (simulated)" if result.simulated else ""),
             "test": result.kind,
-            "stress kPa": number(result.effective_stress_pa, ".1f", 1e-3),
-            "Vs m/s": number(result.vs_m_s, ".1f"),
-            "Gmax MPa": number(result.gmax_pa, ".1f", 1e-6),
-            "strain %": number(result.shear_strain, ".3g", 100),
-            "G MPa": number(result.shear_modulus_pa, ".1f", 1e-6),
-            "damping %": number(result.damping, ".2f", 100),
+            **{field.heading: field.text(getattr(result, field.key)) for field in LISTED},
             "grade": result.grade,
             "flags": ", ".join(result.flags) or "-",
         }
         for result in results
     ]
-    header = (
-        [name for name in rows[0] if name == "Vs m/s" or any(row[name] != "-" for row in rows)]
-        if rows
-        else []
-    )
+    print_filled(rows, always=VS.heading)
+
+
+def print_filled(rows: Sequence[dict[str, str]], *, always: str | None = None) -> None:
+    """Print a table without the columns that hold only dashes."""
+    names = rows[0] if rows else {}
+    header = [name for name in names if name == always or any(row[name] != "-" for row in rows)]
     print_table(header, ([row[name] for name in header] for row in rows))
 
 
+def specimen_title(result: "Result") -> str:
+    """Name a result's specimen and stress, and mark it if it is simulated."""
+    stress_pa = result.effective_stress_pa
+    stress = "" if stress_pa is None else f" at {STRESS.text(stress_pa)} {STRESS.unit}"
+    return f"{result.specimen}{stress}{' (SIMULATED)' if result.simulated else ''}"
+
+
 def print_bender_result(result: "Result") -> None:
-    marked = " (SIMULATED)" if result.simulated else ""
-    stress = "" if result.effective_stress_pa is None else f" at {result.effective_stress_pa / 1e3:.1f} kPa"
-    print(f"{result.specimen}{stress}{marked}")
-    if result.vs_interval_m_s and result.gmax_interval_pa:
-        vs_low, vs_high = result.vs_interval_m_s
-        g_low, g_high = (bound / 1e6 for bound in result.gmax_interval_pa)
-        print(f"  Vs       {result.vs_m_s:.1f} m/s   (95 %: {vs_low:.1f} to {vs_high:.1f})")
-        print(f"  Gmax     {number(result.gmax_pa, '.1f', 1e-6)} MPa   (95 %: {g_low:.1f} to {g_high:.1f})")
-        print(f"  Density  {result.density_kg_m3:.0f} kg/m3 ({result.density_reason})")
-    else:
+    """Print one picked result in full."""
+    print(specimen_title(result))
+    for field in FIELDS:
+        if field.interval and (interval := getattr(result, field.interval)):
+            value, low, high = map(field.text, (getattr(result, field.key), *interval))
+            print(f"  {field.label:<8} {value} {field.unit}   (95 %: {low} to {high})")
+    if result.grade == "none":
         print("  Vs       no arrival was found")
+    else:
+        print(f"  Density  {DENSITY.text(result.density_kg_m3)} kg/m3 ({result.density_reason})")
     print(f"  Grade    {result.grade}" + (f" ({', '.join(result.flags)})" if result.flags else ""))
     print(f"  Id       {result.id[:8]}" + (f", {result.stacks} stacks" if result.stacks else ""))

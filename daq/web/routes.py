@@ -22,6 +22,7 @@ from benderlab.daq.common.tasks import finish
 from benderlab.daq.config.base import parse
 from benderlab.daq.config.kinds import KINDS, PICKED
 from benderlab.daq.procedures import glossary
+from benderlab.daq.results.fields import FIELDS
 from benderlab.daq.service.commands import Command
 from benderlab.daq.web import downloads
 from benderlab.daq.web.column import column_section
@@ -77,6 +78,7 @@ class Page:
             "database": self._store.name,
             "has_rig": self._service is not None,
             "can_review": self._store.is_sqlite,
+            "fields": {field.key: vars(field) for field in FIELDS},
             "grades": glossary.GRADES,
             "kinds": {
                 name: asdict(kind) | {"picked": kind.picked, "flags": glossary.flag_meanings(name)}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from benderlab.daq.config.kinds import KINDS, PICKED
+from benderlab.daq.results.fields import LISTED
 from benderlab.daq.results.stress import stage_stresses
 from benderlab.daq.web.waterfall import waterfall
 from benderlab.db.results import Result, list_results
@@ -11,19 +12,8 @@ from benderlab.db.store import Store
 from benderlab.db.summaries import first_level_ids
 
 _LISTED = (
-    *(
-        "id",
-        "kind",
-        "specimen",
-        "simulated",
-        "measured_at",
-        "effective_stress_pa",
-        "grade",
-        "flags",
-        "source",
-    ),
-    *("vs_m_s", "vs_interval_m_s", "gmax_pa", "gmax_interval_pa", "shear_strain", "shear_modulus_pa"),
-    "damping",
+    *("id", "kind", "specimen", "simulated", "grade", "flags", "source"),
+    *(key for field in LISTED for key in (field.key, field.interval) if key),
 )
 
 

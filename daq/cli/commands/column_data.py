@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from benderlab.daq.cli.options import Commands, Database, Json, database_location, with_store
-from benderlab.daq.cli.output import number, print_json, print_table, remark
+from benderlab.daq.cli.output import print_json, print_table, remark
 from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.results.fields import DAMPING, FREQUENCY, MODULUS, STRAIN, VS
 
 if TYPE_CHECKING:
     from benderlab.analysis.column.curves import Curves
@@ -255,19 +256,12 @@ def _tell_sweeps(sweeps: Sequence["Sweep"], curves: "Curves | None", json: bool)
     if json:
         print_json({"sweeps": rows, "curves": curves.as_dict() if curves else None})
         return
+    shown = (FREQUENCY, DAMPING, VS, MODULUS, STRAIN)
     print_table(
-        ("file", "Hz", "damping %", "Vs m/s", "G MPa", "strain %", "flags"),
+        ("file", FREQUENCY.unit, *(field.heading for field in shown[1:]), "flags"),
         (
-            (
-                row["file"],
-                number(row["frequency_hz"], ".2f"),
-                number(row["damping"], ".2f", 100),
-                number(row["vs_m_s"], ".1f"),
-                number(row["shear_modulus_pa"], ".1f", 1e-6),
-                number(row["shear_strain"], ".3g", 100),
-                ", ".join(row["flags"]) or "-",
-            )
-            for row in rows
+            (r["file"], *(field.text(r[field.key]) for field in shown), ", ".join(r["flags"]) or "-")
+            for r in rows
         ),
     )
     if curves and curves.fits:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from benderlab.daq.cli.options import Commands, Database, Json, database_location
-from benderlab.daq.cli.output import number, print_json, remark
+from benderlab.daq.cli.output import print_json, remark
+from benderlab.daq.results.fields import STRESS, VS
 
 if TYPE_CHECKING:
     from benderlab.db.equations import Derivation
@@ -88,7 +89,7 @@ def _described(result: "Result", derivations: list["Derivation"], everything: bo
     marked = " (simulated)" if result.simulated else ""
     title = (
         f"{result.id[:SHORT_ID]}  {result.specimen}{marked}, {result.kind}, "
-        f"{number(result.effective_stress_pa, '.1f', 1e-3)} kPa, Vs {number(result.vs_m_s, '.1f')} m/s"
+        f"{STRESS.text(result.effective_stress_pa)} kPa, Vs {VS.text(result.vs_m_s)} m/s"
     )
     lines = summary_lines(derivations, everything=everything) or ["nothing is stored: try --recompute"]
     return "\n  ".join([title, *lines])

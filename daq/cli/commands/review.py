@@ -7,7 +7,6 @@ import typer
 
 from benderlab.daq.cli.options import Commands, Database, Json, with_store
 from benderlab.daq.cli.output import (
-    number,
     print_bender_result,
     print_found,
     print_json,
@@ -16,6 +15,7 @@ from benderlab.daq.cli.output import (
     remark,
 )
 from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.results.fields import VS
 from benderlab.db.kinds import KindName
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def _tell(result: "Result", candidates: "Sequence[Candidate]", history: list["Re
             [
                 f"{r.revision}{' (in force)' if r.revision == result.revision else ''}",
                 r.source + (", corrected" if "corrected" in r.flags else ""),
-                *(r.method, number(r.vs_m_s, ".1f"), r.grade, r.author or "-", r.reason or "-"),
+                *(r.method, VS.text(r.vs_m_s), r.grade, r.author or "-", r.reason or "-"),
             ]
             for r in history
         ),

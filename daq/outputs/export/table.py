@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from benderlab.analysis.files.table import write_csv
-from benderlab.analysis.types import Interval
 from benderlab.daq.outputs.export.selection import Entry, Selection
+from benderlab.daq.results import fields
 from benderlab.db.equations import Derivation, list_derivations
 from benderlab.db.store import Store
 
@@ -47,32 +47,31 @@ def scaled(value: float | None, factor: float) -> float | None:
 
 
 def result_row(selection: Selection, entry: Entry) -> Row:
+    """Return one measurement's cells by heading. Fields that have no place here follow at the end."""
     result, state, sample = entry.result, entry.state, selection.sample
+
+    def cells(*chosen: fields.Field) -> Row:
+        return {heading: value for field in chosen for heading, value in field.cells(result).items()}
+
     return {
         "number": entry.number,
         "specimen": result.specimen,
         "simulated": result.simulated,
         "kind": result.kind,
         "measured_at_utc": f"{result.measured_at:%Y-%m-%d %H:%M:%S}",
-        "effective_stress_kpa": scaled(result.effective_stress_pa, 1e-3),
+        **cells(fields.STRESS),
         "grade": result.grade,
         "flags": " ".join(result.flags),
-        **_with_interval("vs", "m_s", result.vs_m_s, result.vs_interval_m_s, 1.0),
-        **_with_interval("gmax", "mpa", result.gmax_pa, result.gmax_interval_pa, 1e-6),
-        "density_kg_m3": result.density_kg_m3,
+        **cells(fields.VS, fields.GMAX, fields.DENSITY),
         "density_basis": result.density_basis,
-        "frequency_hz": result.frequency_hz,
-        "travel_time_us": scaled(result.travel_time_s, 1e6),
-        "tip_to_tip_mm": scaled(result.length_m, 1e3),
-        "stacks": result.stacks,
-        "shear_strain_pct": scaled(result.shear_strain, 100),
-        "shear_modulus_mpa": scaled(result.shear_modulus_pa, 1e-6),
+        **cells(fields.FREQUENCY, fields.TRAVEL_TIME, fields.LENGTH, fields.STACKS),
+        **cells(fields.STRAIN, fields.MODULUS),
         "modulus_ratio": entry.modulus_ratio,
-        "damping_pct": scaled(result.damping, 100),
-        "damping_strain_pct": scaled(entry.damping_strain, 100),
+        **cells(fields.DAMPING),
+        "damping_strain_pct": fields.STRAIN.scaled(entry.damping_strain),
         "height_mm": state.height_m * 1e3,
         "diameter_mm": state.diameter_m * 1e3,
-        "void_ratio": result.void_ratio,
+        **cells(fields.VOID_RATIO),
         "method": result.method,
         "source": result.source,
         "author": result.author,
@@ -88,17 +87,7 @@ def result_row(selection: Selection, entry: Entry) -> Row:
         "sequence_step": result.sequence_step,
         "part": result.part,
         "id": result.id,
-    }
-
-
-def _with_interval(
-    name: str, unit: str, value: float | None, interval: Interval | None, factor: float
-) -> Row:
-    low, high = interval or (None, None)
-    return {
-        f"{name}_{unit}": scaled(value, factor),
-        f"{name}_low_{unit}": scaled(low, factor),
-        f"{name}_high_{unit}": scaled(high, factor),
+        **cells(*fields.FIELDS),
     }
 
 
@@ -111,7 +100,6 @@ def _derived_cells(derivations: Sequence[Derivation]) -> Row:
         for key, value in each.values.items():
             cells[f"{each.equation}.{key}"] = value
             if key in each.intervals:
-                cells[f"{each.equation}.low_{key}"], cells[f"{each.equation}.high_{key}"] = each.intervals[
-                    key
-                ]
+                low, high = each.intervals[key]
+                cells |= {f"{each.equation}.low_{key}": low, f"{each.equation}.high_{key}": high}
     return cells

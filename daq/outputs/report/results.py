@@ -6,6 +6,7 @@ from benderlab.daq.outputs.export.selection import Entry, Selection, Series
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Cells, Column, table
 from benderlab.daq.outputs.report.contents import ReportContents
+from benderlab.daq.results import fields
 
 _FLAGS = Column("Flags", style="text")
 
@@ -15,14 +16,14 @@ def bender(selection: Selection) -> list[Block]:
     if not entries:
         return []
     common = _common_flags(entries)
-    lengths = {w.fixed(entry.result.length_m, 2, 1e3) for entry in entries}
+    lengths = {w.shown(fields.LENGTH, entry.result.length_m) for entry in entries}
     rows = [
         {
             w.NUMBER: str(entry.number),
             Column("Time", "UTC", "word"): w.moment(entry.result.measured_at)[5:],
             w.STRESS: w.stress(entry),
-            Column("L", "mm"): w.fixed(entry.result.length_m, 2, 1e3) if len(lengths) > 1 else "",
-            Column("t", "µs"): w.significant(entry.result.travel_time_s, 4, 1e6),
+            **(w.cells(entry, fields.LENGTH) if len(lengths) > 1 else {}),
+            **w.cells(entry, fields.TRAVEL_TIME),
             **w.stiffness(entry),
             w.GRADE: w.grade(entry),
             _FLAGS: _flags(entry, common),
@@ -70,16 +71,15 @@ def column(selection: Selection) -> list[Block]:
 
 
 def _level(entry: Entry, common: list[str]) -> Cells:
-    result = entry.result
     return {
         w.NUMBER: str(entry.number),
-        Column("Frequency", "Hz"): w.fixed(result.frequency_hz, 2),
-        Column("Strain", "%", always=True): w.significant(result.shear_strain, scale=100),
-        Column("V_s", "m/s"): w.significant(result.vs_m_s),
-        Column("G", "MPa", always=True): w.significant(result.shear_modulus_pa, scale=1e-6),
+        **w.cells(entry, fields.FREQUENCY),
+        **w.cells(entry, fields.STRAIN, always=True),
+        **w.cells(entry, fields.VS),
+        **w.cells(entry, fields.MODULUS, always=True),
         Column("G/G_max"): w.fixed(entry.modulus_ratio, 3),
-        Column("Damping", "%", always=True): w.fixed(result.damping, 2, 100),
-        Column("at strain", "%"): w.significant(entry.damping_strain, scale=100),
+        **w.cells(entry, fields.DAMPING, always=True),
+        Column("at strain", "%"): w.shown(fields.STRAIN, entry.damping_strain),
         w.GRADE: w.grade(entry),
         _FLAGS: _flags(entry, common),
     }
@@ -136,11 +136,11 @@ def comparison(contents: ReportContents) -> list[Block]:
         {
             w.NUMBER: f"{number[each.bender_id]}, {number[each.column_id]}",
             Column("Column test", style="word"): each.kind,
-            w.STRESS: w.fixed(each.effective_stress_pa, 1, 1e-3),
+            w.STRESS: w.shown(fields.STRESS, each.effective_stress_pa),
             Column("V_s", "ratio"): w.fixed(each.vs_ratio, 3),
             Column("Expected", "ratio"): w.fixed(each.biot_vs_ratio, 3),
-            Column("Bender G_max", "MPa"): w.significant(each.bender_gmax_pa, scale=1e-6),
-            Column("Column G_max", "MPa"): w.significant(each.column_gmax_pa, scale=1e-6),
+            Column("Bender G_max", "MPa"): w.shown(fields.GMAX, each.bender_gmax_pa),
+            Column("Column G_max", "MPa"): w.shown(fields.GMAX, each.column_gmax_pa),
             Column("G_max", "ratio"): w.fixed(each.gmax_ratio, 3),
             Column("Agree", style="word"): "yes" if each.agree else "no",
             w.GRADE: "doubtful" if {each.bender_id, each.column_id} & doubtful else "good",

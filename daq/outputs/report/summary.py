@@ -96,9 +96,8 @@ def _shown(entries: list[Entry]) -> tuple[list[Entry], str]:
     ends = [next((e for e in reversed(stage) if e.result.vs_m_s), stage[-1]) for stage in stages(entries)]
     if 3 <= len(ends) <= _MOST_ROWS:
         return ends, ": each test's last value at each stress"
-    return evenly_spaced(
-        entries, _MOST_ROWS
-    ), f": {_MOST_ROWS} of the {len(entries):,} results, evenly spaced"
+    which = f": {_MOST_ROWS} of the {len(entries):,} results, evenly spaced"
+    return evenly_spaced(entries, _MOST_ROWS), which
 
 
 def _curves(selection: Selection) -> list[Block]:

@@ -10,9 +10,10 @@ from itertools import groupby
 from benderlab.analysis.types import Interval
 from benderlab.daq.outputs.export.selection import Entry
 from benderlab.daq.outputs.report.blocks import Cells, Column
+from benderlab.daq.results import fields
 
 NUMBER = Column("No.")
-STRESS = Column("σ′", "kPa")
+STRESS = Column(fields.STRESS.symbol, fields.STRESS.unit)
 GRADE = Column("Grade", style="word")
 _MOST_RANGES = 12
 
@@ -31,11 +32,31 @@ def significant(value: float | None, figures: int = 3, scale: float = 1.0) -> st
     return "" if value is None else fixed(value, _decimals(value * scale, figures), scale)
 
 
-def bounds(value: float | None, interval: Interval | None, scale: float = 1.0) -> str:
-    """To the decimals that `significant` gives the value."""
-    if value is None or interval is None:
-        return ""
-    return " to ".join(fixed(end, _decimals(value * scale, 3), scale) for end in interval)
+def shown(field: fields.Field, value: float | str | None) -> str:
+    """Format a field's SI value to the report's precision."""
+    if value is None or isinstance(value, str):
+        return value or ""
+    if field.report_figures:
+        return significant(value, field.report_figures, field.scale)
+    return format(field.scaled(value), "z" + field.precision if field.precision else "").replace("-", "−")
+
+
+def cells(entry: Entry, *chosen: fields.Field, always: bool = False) -> Cells:
+    """Return a result's cells for these fields. `always` keeps their columns even if they are empty."""
+    return {
+        Column(f.symbol or f.label[0].upper() + f.label[1:], f.unit, always=always): shown(
+            f, getattr(entry.result, f.key)
+        )
+        for f in chosen
+    }
+
+
+def with_interval(entry: Entry, field: fields.Field) -> Cells:
+    """Return the cells of a value and of its interval, which has the value's decimals."""
+    value, interval = getattr(entry.result, field.key), getattr(entry.result, field.interval or "")
+    decimals = _decimals(field.scaled(value or 0), field.report_figures or 3)
+    ends = " to ".join(fixed(end, decimals, field.scale) for end in interval or ())
+    return cells(entry, field, always=True) | {Column("95 % interval", field.unit): ends}
 
 
 def estimate(value: float, interval: Interval, scale: float = 1.0) -> str:
@@ -62,7 +83,7 @@ def sentence(text: str) -> str:
 
 
 def stress(entry: Entry) -> str:
-    return fixed(entry.result.effective_stress_pa, 1, 1e-3)
+    return shown(fields.STRESS, entry.result.effective_stress_pa)
 
 
 def at_stress(entry: Entry) -> str:
@@ -75,14 +96,11 @@ def grade(entry: Entry) -> str:
 
 
 def stiffness(entry: Entry) -> Cells:
-    result = entry.result
-    return {
-        Column("V_s", "m/s", always=True): significant(result.vs_m_s),
-        Column("95 % interval", "m/s"): bounds(result.vs_m_s, result.vs_interval_m_s),
-        Column("ρ", "kg/m³"): fixed(result.gmax_pa and result.density_kg_m3, 0),
-        Column("G_max", "MPa", always=True): significant(result.gmax_pa, scale=1e-6),
-        Column("95 % interval", "MPa"): bounds(result.gmax_pa, result.gmax_interval_pa, 1e-6),
+    """Return the cells of Vs, the density and Gmax."""
+    density = {
+        column: text if entry.result.gmax_pa else "" for column, text in cells(entry, fields.DENSITY).items()
     }
+    return with_interval(entry, fields.VS) | density | with_interval(entry, fields.GMAX)
 
 
 def numbers(found: Iterable[int]) -> str:

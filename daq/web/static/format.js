@@ -1,5 +1,7 @@
 // Numbers, times and names as they are shown. Values arrive in SI units.
 
+import { about } from "./api.js";
+
 const MISSING = "–";
 
 export const KINDS = { bender: "Bender elements", resonant: "Resonant column", torsional: "Torsional shear" };
@@ -15,12 +17,26 @@ export function significant(value, digits = 3, scale = 1) {
   return shown.toFixed(Math.min(12, Math.max(0, digits - 1 - magnitude)));
 }
 
-export const mps = (m_s) => fixed(m_s, 1);
-export const kpa = (pa) => fixed(pa, 1, 1e-3);
-export const mpa = (pa) => fixed(pa, 1, 1e-6);
-export const micros = (s) => fixed(s, 1, 1e6);
-export const percent = (fraction) => fixed(fraction, 2, 100);
-export const strain = (fraction) => significant(fraction, 3, 100);
+/** Formats a value of the result field with this key, as the server declares it. */
+export const field = (key) => (value) => {
+  const { precision, scale } = about.fields[key];
+  if (!precision) return String(value ?? MISSING);
+  return (precision.endsWith("g") ? significant : fixed)(value, parseInt(precision.slice(1)), scale);
+};
+
+/** A table's column for a result field. `of` finds the result in a row. */
+export function column(key, of = (row) => row) {
+  const { label, unit, precision } = about.fields[key];
+  const title = capitalised(label) + (unit && ` (${unit})`);
+  return { title, number: Boolean(precision), cell: (row) => field(key)(of(row)[key]) };
+}
+
+export const mps = field("vs_m_s");
+export const kpa = field("effective_stress_pa");
+export const mpa = field("gmax_pa");
+export const micros = field("travel_time_s");
+export const percent = field("damping");
+export const strain = field("shear_strain");
 
 export const withUnit = (text, unit) => (text === MISSING ? text : `${text} ${unit}`);
 export const stress = (pa) => (pa == null ? "stress unknown" : `${kpa(pa)} kPa`);

@@ -111,7 +111,7 @@ function testsTable({ tests, chosen, comparisons }, choose) {
   const columns = [
     { title: "Test", cell: (t) => h("button.link.whole", { onclick: () => choose(t) }, testName(t)) },
     { title: "Ended", cell: (t) => h("span.whole", format.dateTime(t.created_at)) },
-    { title: "Gmax (MPa)", number: true, cell: (t) => format.mpa(t.gmax_pa) },
+    format.column("gmax_pa"),
     { title: "Least damping (%)", number: true, cell: (t) => format.percent(t.min_damping) },
     { title: "Reference strain (%)", number: true, cell: (t) => format.strain(t.reference_strain) },
     { title: "Best model", cell: (t) => h("span.whole", t.best_model ?? "–") },
@@ -143,10 +143,10 @@ function levelsCard(test, levels) {
       cell: (level) =>
         h("button.link", { onclick: () => select(level) }, format.strain(level.result.shear_strain)),
     },
-    { title: "G (MPa)", number: true, cell: ({ result }) => format.mpa(result.shear_modulus_pa) },
-    { title: "Damping (%)", number: true, cell: ({ result }) => format.percent(result.damping) },
+    format.column("shear_modulus_pa", (level) => level.result),
+    format.column("damping", (level) => level.result),
     { title: "Grade", cell: ({ result }) => gradeChip(result) },
-    { title: "Frequency (Hz)", number: true, cell: ({ result }) => format.fixed(result.frequency_hz, 2) },
+    format.column("frequency_hz", (level) => level.result),
     ...(about.kinds[test.kind].at_resonance
       ? [
           damping("Damping by decay (%)", "damping_decay"),

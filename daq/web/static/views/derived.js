@@ -112,7 +112,7 @@ function equationCard(equation, allRows) {
   const columns = [
     { title: "Measured", cell: ({ result }) => timeLink(result) },
     { title: "Test", cell: ({ result }) => format.capitalised(result.kind) },
-    { title: "Stress (kPa)", number: true, cell: ({ result }) => format.kpa(result.effective_stress_pa) },
+    format.column("effective_stress_pa", (row) => row.result),
     { title: "Measured Vs (m/s)", number: true, cell: ({ result }) => format.mps(result.vs_m_s) },
     ...outputs.map((output) => ({
       title: titled(output),

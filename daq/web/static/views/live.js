@@ -8,7 +8,7 @@ import { controls } from "./controls.js";
 import { levelPlots } from "./levels.js";
 import { measurementLink, readouts, simulatedMark, stateChip, verdict } from "./marks.js";
 import { channelsSpec, recordsSpec } from "./traces.js";
-import { QUANTITIES, stressAxis, timeAxis, trendSpec } from "./trends.js";
+import { stressAxis, timeAxis, trendSpec } from "./trends.js";
 
 const SEQUENCES_EVERY_MS = 5000;
 const OLD_READING_S = 10;
@@ -208,7 +208,7 @@ function storedCards() {
     trend.hidden = !valued.length;
     trendLink.href = `#/specimen/${specimen.id}`;
     const along = stages.size > 1 || valued.length < 2 ? stressAxis() : timeAxis(results);
-    trendPlot.show(trendSpec(results, QUANTITIES.vs, along, { height: 200 }));
+    trendPlot.show(trendSpec(results, "vs_m_s", along, { height: 200 }));
   }
 
   return { latest, trend, refresh };

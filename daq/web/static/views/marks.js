@@ -57,23 +57,13 @@ export function timeLink(result) {
 
 /** The main figures of a result of any kind. */
 export function readouts(result) {
-  const within = (bounds, shown) => bounds && `95 %: ${format.interval(bounds, shown)}`;
-  const vs = readout("Vs", format.mps(result.vs_m_s), "m/s", within(result.vs_interval_m_s, format.mps));
-  const others =
-    about.kinds[result.kind].picked
-      ? [
-          readout("Gmax", format.mpa(result.gmax_pa), "MPa", within(result.gmax_interval_pa, format.mpa)),
-          readout("Travel time", format.micros(result.travel_time_s), "µs"),
-        ]
-      : [
-          readout("Shear modulus", format.mpa(result.shear_modulus_pa), "MPa"),
-          readout("Damping", format.percent(result.damping), "%"),
-          readout("Shear strain", format.strain(result.shear_strain), "%"),
-        ];
-  return h(
-    "div.readouts",
-    vs,
-    others,
-    readout("Effective stress", format.kpa(result.effective_stress_pa), "kPa"),
-  );
+  const shown = ([key, name]) => {
+    const [{ label, unit, interval }, text] = [about.fields[key], format.field(key)];
+    const within = result[interval] && `95 %: ${format.interval(result[interval], text)}`;
+    return readout(name ?? format.capitalised(label), text(result[key]), unit, within);
+  };
+  const own = about.kinds[result.kind].picked
+    ? [["gmax_pa"], ["travel_time_s"]]
+    : [["shear_modulus_pa", "Shear modulus"], ["damping"], ["shear_strain", "Shear strain"]];
+  return h("div.readouts", [["vs_m_s"], ...own, ["effective_stress_pa", "Effective stress"]].map(shown));
 }

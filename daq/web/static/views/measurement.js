@@ -87,7 +87,7 @@ function historyCard({ result, history }) {
       title: "How",
       cell: (r) => (SOURCES[r.source] ?? r.source) + (r.flags.includes("corrected") ? ", corrected" : ""),
     },
-    { title: "Vs (m/s)", number: true, cell: (r) => format.mps(r.vs_m_s) },
+    format.column("vs_m_s"),
     { title: "Grade", cell: ({ grade }) => gradeChip({ grade }) },
     { title: "When", cell: (r) => h("span.whole", format.dateTime(r.analysed_at)) },
     { title: "By", cell: (r) => h("span.name", r.author ?? "–") },

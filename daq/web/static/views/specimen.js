@@ -8,7 +8,7 @@ import { columnTab } from "./column.js";
 import { derivedTab } from "./derived.js";
 import { flagNames, gradeChip, simulatedMark, timeLink } from "./marks.js";
 import { waterfallSpec } from "./traces.js";
-import { QUANTITIES, stressAxis, timeAxis, trendSpec } from "./trends.js";
+import { stressAxis, timeAxis, trendSpec } from "./trends.js";
 
 const TABS = {
   stiffness: ["Vs and Gmax", stiffnessTab],
@@ -144,10 +144,10 @@ function stiffnessTab(body) {
     if (!valued.length) return;
     const logY = options.stress === "log";
     const [stress, time] = [stressAxis(logY), timeAxis(results, options.time === "log")];
-    vsStress.show(trendSpec(results, QUANTITIES.vs, stress, { logY }));
-    gmaxStress.show(trendSpec(results, QUANTITIES.gmax, stress, { logY }));
-    vsTime.show(trendSpec(results, QUANTITIES.vs, time));
-    gmaxTime.show(trendSpec(results, QUANTITIES.gmax, time));
+    vsStress.show(trendSpec(results, "vs_m_s", stress, { logY }));
+    gmaxStress.show(trendSpec(results, "gmax_pa", stress, { logY }));
+    vsTime.show(trendSpec(results, "vs_m_s", time));
+    gmaxTime.show(trendSpec(results, "gmax_pa", time));
   }
 
   return {
@@ -163,16 +163,19 @@ function stiffnessTab(body) {
 // A column test's larger strains carry its first level's Gmax, which would mislead beside their own Vs.
 const modulus = (result) => (about.kinds[result.kind].has_levels ? result.shear_modulus_pa : result.gmax_pa);
 
-const COLUMNS = [
+const PLACED = ["effective_stress_pa", "vs_m_s", "gmax_pa", "shear_modulus_pa"];
+
+const columns = (results) => [
   { title: "Measured", cell: timeLink },
   { title: "Test", cell: (r) => format.capitalised(r.kind) },
-  { title: "Stress (kPa)", number: true, cell: (r) => format.kpa(r.effective_stress_pa) },
-  { title: "Vs (m/s)", number: true, cell: (r) => format.mps(r.vs_m_s) },
+  format.column("effective_stress_pa"),
+  format.column("vs_m_s"),
   { title: "Grade", cell: gradeChip },
   { title: "95 % (m/s)", number: true, cell: (r) => format.interval(r.vs_interval_m_s, format.mps) },
-  { title: "G (MPa)", number: true, cell: (r) => format.mpa(modulus(r)) },
-  { title: "Strain (%)", number: true, cell: (r) => format.strain(r.shear_strain) },
-  { title: "Damping (%)", number: true, cell: (r) => format.percent(r.damping) },
+  format.column("shear_modulus_pa", (r) => ({ shear_modulus_pa: modulus(r) })),
+  ...Object.keys(about.fields)
+    .filter((key) => !PLACED.includes(key) && results.some((result) => result[key] != null))
+    .map((key) => format.column(key)),
   { title: "Flags", cell: flagNames },
 ];
 
@@ -193,7 +196,7 @@ function tableTab(body) {
     const found = results.filter((result) => filter === "all" || result.grade !== "good").reverse();
     const more =
       found.length > most && h("button", { onclick: showMore }, `Show more (${found.length - most} left)`);
-    fill(rows, found.length ? table(COLUMNS, found.slice(0, most)) : note("There is none."), more);
+    fill(rows, found.length ? table(columns(results), found.slice(0, most)) : note("There is none."), more);
   }
 
   return {

@@ -1,13 +1,10 @@
 // Small-strain Vs and Gmax against stress and time.
 
+import { about } from "../api.js";
 import * as format from "../format.js";
 import { CROWD } from "../plot/draw.js";
 import { measurementLink } from "./marks.js";
 
-export const QUANTITIES = {
-  vs: { name: "Vs", unit: "m/s", scale: 1, key: "vs_m_s", bounds: "vs_interval_m_s" },
-  gmax: { name: "Gmax", unit: "MPa", scale: 1e-6, key: "gmax_pa", bounds: "gmax_interval_pa" },
-};
 const STYLES = {
   bender: { colour: "series-1", shape: "circle" },
   resonant: { colour: "series-2", shape: "square" },
@@ -68,8 +65,8 @@ export function gradedPoints(items, along, read, text) {
   );
 }
 
-export function trendSpec(results, quantity, along, { height, logY = false } = {}) {
-  const { name, unit, scale, key, bounds } = quantity;
+export function trendSpec(results, key, along, { height, logY = false } = {}) {
+  const { label: name, unit, scale, interval: bounds } = about.fields[key];
   const read = (result) => ({
     result,
     grade: result.grade,
@@ -82,6 +79,6 @@ export function trendSpec(results, quantity, along, { height, logY = false } = {
     height,
     x: along.axis,
     y: { label: `${name} (${unit})`, log: logY },
-    series: gradedPoints(small, along, read, (value) => `${value.toFixed(1)} ${unit}`),
+    series: gradedPoints(small, along, read, (value) => `${format.field(key)(value / scale)} ${unit}`),
   };
 }
