@@ -2,9 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from benderlab.analysis.density import WATER_DENSITY_KG_M3, Density, choose_saturated_density
 from benderlab.analysis.errors import InputError
+from benderlab.analysis.stress import mean_stress
+
+Direction = Literal["vh", "hv", "hh"]
+"""A pair of elements: its shear wave's travel, then that wave's particle motion. v is vertical."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +30,50 @@ class SpecimenState:
     saturated: bool = False
     permeability_m_s: float | None = None
     effective_stress_pa: float | None = None
+    """The mean. Change it by `with_stress`."""
     back_pressure_pa: float = 0.0
+    sigma_v_pa: float | None = None
+    sigma_h_pa: float | None = None
+    """Vertical and horizontal effective stress. Both are None where only the mean was given."""
+    direction: Direction = "vh"
+    """The pair of elements that `length_m` belongs to."""
+
+    def __post_init__(self) -> None:
+        if self.sigma_v_pa is None and self.sigma_h_pa is None:
+            return
+        if self.sigma_v_pa is None or self.sigma_h_pa is None:
+            raise InputError("Give the vertical and the horizontal stress together.")
+        mean_pa = mean_stress(self.sigma_v_pa, self.sigma_h_pa)
+        if self.effective_stress_pa is None:
+            object.__setattr__(self, "effective_stress_pa", mean_pa)
+        elif not math.isclose(self.effective_stress_pa, mean_pa, abs_tol=1.0):
+            raise InputError("The mean stress is not that of the vertical and horizontal stresses.")
+
+    def with_stress(
+        self,
+        mean_pa: float | None = None,
+        *,
+        sigma_v_pa: float | None = None,
+        sigma_h_pa: float | None = None,
+    ) -> "SpecimenState":
+        """The state at an isotropic stress, or at a vertical and a horizontal one."""
+        return replace(self, effective_stress_pa=mean_pa, sigma_v_pa=sigma_v_pa, sigma_h_pa=sigma_h_pa)
+
+    def with_cell_stress(self, stress_pa: float) -> "SpecimenState":
+        """The state at another cell pressure less back pressure. An axial load stays as it is."""
+        if not self.deviator_stress_pa:
+            return self.with_stress(stress_pa)
+        return self.with_stress(sigma_v_pa=stress_pa + self.deviator_stress_pa, sigma_h_pa=stress_pa)
+
+    @property
+    def deviator_stress_pa(self) -> float:
+        """Vertical less horizontal stress."""
+        return (self.sigma_v_pa or 0.0) - (self.sigma_h_pa or 0.0)
+
+    @property
+    def cell_stress_pa(self) -> float | None:
+        """The horizontal effective stress, which is the one that a cell applies."""
+        return self.effective_stress_pa if self.sigma_h_pa is None else self.sigma_h_pa
 
     @property
     def volume_m3(self) -> float:
@@ -37,7 +85,7 @@ class SpecimenState:
 
     @property
     def cell_pressure_pa(self) -> float | None:
-        return None if self.effective_stress_pa is None else self.effective_stress_pa + self.back_pressure_pa
+        return None if self.cell_stress_pa is None else self.cell_stress_pa + self.back_pressure_pa
 
     def tip_to_tip_m(self) -> float:
         if self.length_m is None:
@@ -70,7 +118,9 @@ class SpecimenState:
         swell = volume_m3 / self.volume_m3
         height_m = height_m or self.height_m * swell ** (1 / 3)
         void_ratio = None if self.void_ratio is None else (1 + self.void_ratio) * swell - 1
-        length_m = None if self.length_m is None else self.length_m + height_m - self.height_m
+        diameter_m = math.sqrt(4 * volume_m3 / (math.pi * height_m))
+        growth_m = height_m - self.height_m if self.direction == "vh" else diameter_m - self.diameter_m
+        length_m = None if self.length_m is None else self.length_m + growth_m
         if void_ratio is not None and void_ratio <= 0:
             raise InputError(f"A volume of {volume_m3 * 1e6:.1f} cm3 leaves no voids. Check the unit.")
         if length_m is not None and length_m <= 0:
@@ -81,7 +131,7 @@ class SpecimenState:
         return replace(
             self,
             height_m=height_m,
-            diameter_m=math.sqrt(4 * volume_m3 / (math.pi * height_m)),
+            diameter_m=diameter_m,
             mass_kg=self.mass_kg + water_gained_kg,
             length_m=length_m,
             void_ratio=void_ratio,

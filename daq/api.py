@@ -234,8 +234,8 @@ def demo(test: KindName = "bender", *, db: str | Path = DEFAULT_DATABASE, seed: 
     """Measure a simulated specimen, drawn from the seed, and store the results."""
     from benderlab.daq.procedures.demo import run_demo
 
-    if test not in KINDS:
-        raise InputError(f"There is no test {test!r}. Give one of: {', '.join(KINDS)}.")
+    if test not in (tests := [name for name, kind in KINDS.items() if kind.on_rig]):
+        raise InputError(f"There is no test {test!r}. Give one of: {', '.join(tests)}.")
 
     async def work() -> list[Result]:
         async with open_store(db) as store:

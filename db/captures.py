@@ -3,7 +3,7 @@
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from sqlalchemy import ColumnElement, RowMapping, func, select
 
 from benderlab.analysis.types import FloatArray
 from benderlab.db.errors import StorageError
-from benderlab.db.store import Store, now
+from benderlab.db.store import Store, Transaction, new_id, now
 from benderlab.db.tables.core import captures, instrument_settings, traces
 
 
@@ -52,27 +52,37 @@ class Capture:
 async def add_capture(store: Store, capture: Capture, *, run_id: str, measurement_id: str | None) -> str:
     """Commit a capture. One that belongs to a calibration has no measurement."""
     async with store.transaction() as transaction:
-        earlier = select(func.count()).select_from(captures).where(_owned_by(run_id, measurement_id))
-        capture_id = await transaction.insert(
-            captures,
-            run_id=run_id,
-            measurement_id=measurement_id,
-            number=await transaction.scalar(earlier) + 1,
-            captured_at=now(),
-            purpose=capture.purpose,
-            frequency_hz=capture.frequency_hz,
-            stacks=capture.stacks,
-            detail=capture.detail,
+        return await insert_capture(
+            transaction, replace(capture, id=new_id()), run_id=run_id, measurement_id=measurement_id
         )
-        await transaction.insert_many(
-            traces,
-            [{"capture_id": capture_id, "signal": name, **_packed(t)} for name, t in capture.traces.items()],
-        )
-        await transaction.insert_many(
-            instrument_settings,
-            [{"capture_id": capture_id, "role": role, "settings": s} for role, s in capture.settings.items()],
-        )
-    return capture_id
+
+
+async def insert_capture(
+    transaction: Transaction, capture: Capture, *, run_id: str, measurement_id: str | None
+) -> str:
+    """Write a capture under its own id, as part of a larger transaction."""
+    earlier = select(func.count()).select_from(captures).where(_owned_by(run_id, measurement_id))
+    await transaction.insert(
+        captures,
+        id=capture.id,
+        run_id=run_id,
+        measurement_id=measurement_id,
+        number=await transaction.scalar(earlier) + 1,
+        captured_at=now(),
+        purpose=capture.purpose,
+        frequency_hz=capture.frequency_hz,
+        stacks=capture.stacks,
+        detail=capture.detail,
+    )
+    await transaction.insert_many(
+        traces,
+        [{"capture_id": capture.id, "signal": name, **_packed(t)} for name, t in capture.traces.items()],
+    )
+    await transaction.insert_many(
+        instrument_settings,
+        [{"capture_id": capture.id, "role": role, "settings": s} for role, s in capture.settings.items()],
+    )
+    return capture.id
 
 
 async def load_captures(store: Store, measurement_id: str, *, purpose: str | None = None) -> list[Capture]:

@@ -2,4 +2,6 @@
 
 from typing import Literal
 
-KindName = Literal["bender", "resonant", "torsional"]
+RigKindName = Literal["bender", "resonant", "torsional"]
+"""Those that a rig can measure."""
+KindName = Literal[RigKindName, "bender_p"]

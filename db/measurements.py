@@ -8,9 +8,11 @@ from typing import Any
 from sqlalchemy import RowMapping, select
 
 from benderlab.analysis.specimen import SpecimenState
+from benderlab.analysis.stress import Branch, Loading
 from benderlab.db.kinds import KindName
-from benderlab.db.runs import StoredRun
-from benderlab.db.store import Store, Transaction, now
+from benderlab.db.loading import loading_columns, next_loading
+from benderlab.db.runs import IMPORT, StoredRun
+from benderlab.db.store import Store, Transaction, new_id, now
 from benderlab.db.tables.core import measurements
 
 
@@ -28,6 +30,7 @@ class Measurement:
     settings: dict[str, Any]
     result_id: str | None
     correction_id: str | None
+    branch: Branch = "loading"
 
 
 async def add_measurement(
@@ -40,19 +43,33 @@ async def add_measurement(
     sequence_step: int | None = None,
     part: int = 0,
 ) -> Measurement:
+    """Commit a measurement that is made now."""
+    measurement = Measurement(
+        id=new_id(),
+        run_id=run.id,
+        specimen_id=run.specimen_id or "",
+        kind=kind,
+        sequence_step=sequence_step,
+        part=part,
+        measured_at=now(),
+        state=state,
+        settings=dict(settings),
+        result_id=None,
+        correction_id=None,
+    )
     async with store.transaction() as transaction:
-        measurement_id = await transaction.insert(
-            measurements,
-            run_id=run.id,
-            specimen_id=run.specimen_id,
-            kind=kind,
-            sequence_step=sequence_step,
-            part=part,
-            measured_at=now(),
-            settings=dict(settings),
-            **_state_columns(state),
-        )
-    return await load_measurement(store, measurement_id)
+        await insert_measurement(transaction, measurement, imported=run.kind == IMPORT)
+    return await load_measurement(store, measurement.id)
+
+
+async def insert_measurement(
+    transaction: Transaction, measurement: Measurement, *, imported: bool, loading: Loading | None = None
+) -> None:
+    """Write a measurement. Its branch is that of `loading`, or else follows from the specimen's history."""
+    row = {name: value for name, value in vars(measurement).items() if name != "branch"}
+    row |= _state_columns(measurement.state)
+    loading = loading or await next_loading(transaction, row, imported=imported)
+    await transaction.insert(measurements, **row, **loading_columns(loading))
 
 
 async def save_corrected_state(transaction: Transaction, measurement: Measurement) -> None:

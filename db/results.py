@@ -10,6 +10,8 @@ from sqlalchemy import ColumnElement, RowMapping, Select, func, select
 from benderlab.analysis.density import Density, DensityBasis
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.plain import plain
+from benderlab.analysis.specimen import Direction
+from benderlab.analysis.stress import Branch
 from benderlab.analysis.types import Grade, Interval
 from benderlab.db.errors import StorageError
 from benderlab.db.kinds import KindName
@@ -33,6 +35,10 @@ class Findings:
     vs_interval_m_s: Interval | None = None
     gmax_pa: float | None = None
     gmax_interval_pa: Interval | None = None
+    vp_m_s: float | None = None
+    vp_interval_m_s: Interval | None = None
+    constrained_modulus_pa: float | None = None
+    constrained_modulus_interval_pa: Interval | None = None
     frequency_hz: float | None = None
     travel_time_s: float | None = None
     stacks: int | None = None
@@ -45,6 +51,16 @@ class Findings:
     author: str | None = None
     reason: str | None = None
     calibration_id: str | None = None
+
+    @property
+    def speed_m_s(self) -> float | None:
+        """Vs, or the Vp of a P wave. It is for code that handles a pick, whatever its wave."""
+        return self.vs_m_s or self.vp_m_s
+
+    @property
+    def speed_interval_m_s(self) -> Interval | None:
+        """The interval of `speed_m_s`."""
+        return self.vs_interval_m_s or self.vp_interval_m_s
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +100,11 @@ class Result(Findings):
     density_basis: DensityBasis
     density_reason: str
     flags: tuple[str, ...]
+    sigma_v_pa: float | None = None
+    sigma_h_pa: float | None = None
+    """Both are None where only the mean, `effective_stress_pa`, was given."""
+    direction: Direction = "vh"
+    branch: Branch = "loading"
 
     def as_dict(self) -> dict[str, Any]:
         """The row as `benderlab results --json` prints it."""
@@ -237,7 +258,9 @@ async def list_results(
     order: ColumnElement[Any] = measurements.c.step if run_id is not None else measurements.c.measured_at
     if run_id is not None and sequence_step is not None:
         order = order + 0  # or SQLite walks the whole run by step, instead of using the sequence step's index
-    return [_result(row) for row in reversed(await store.rows(query.order_by(order.desc()).limit(last)))]
+    ties = [measurements.c.step.desc()] if run_id is None else []  # a sheet may give two rows one time
+    rows = await store.rows(query.order_by(order.desc(), *ties).limit(last))
+    return [_result(row) for row in reversed(rows)]
 
 
 async def load_result(store: Store, measurement_id: str) -> Result:

@@ -13,6 +13,10 @@ from benderlab.db.tables.core import events, measurements, runs, specimens
 from benderlab.db.version import software_version
 
 RunStatus = Literal["running", "complete", "failed", "interrupted", "aborted"]
+IMPORT = "import"
+"""The `kind` and the `rig` of a run made from files. No rig's calibration applies to them."""
+STAGE_SHEET = "stage_sheet"
+"""The key of an import's `plan` that names its sheet."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +80,35 @@ async def start_run(
     return await load_run(store, run_id)
 
 
+async def insert_import(
+    transaction: Transaction,
+    *,
+    name: str,
+    specimen_file: Mapping[str, Any],
+    span: tuple[datetime, datetime],
+    plan: Mapping[str, Any],
+) -> tuple[str, str]:
+    """Write a complete run that has a test's own dates. Returns its id and its specimen's."""
+    specimen_id = await _specimen_id(transaction, specimen_file, False)
+    run_id = await transaction.insert(
+        runs,
+        specimen_id=specimen_id,
+        rig=IMPORT,
+        kind=IMPORT,
+        name=name,
+        status="complete",
+        started_at=span[0],
+        ended_at=span[1],
+        simulated=False,
+        software_version=software_version(),
+        instruments={},
+        rig_file={},
+        specimen_file=dict(specimen_file),
+        plan={**plan, "imported_at": now().isoformat(timespec="microseconds")},
+    )
+    return run_id, specimen_id
+
+
 async def _specimen_id(transaction: Transaction, description: Mapping[str, Any], simulated: bool) -> str:
     """A specimen is known by its name. A simulated one is never the real one of that name."""
     same = (specimens.c.name == description["name"], specimens.c.simulated == simulated)
@@ -110,13 +143,19 @@ async def load_run(store: Store, run_id: str) -> StoredRun:
 
 
 async def latest_run(store: Store) -> StoredRun:
-    """The run that made the newest result."""
+    """The run that made the newest result. An old test counts from when it was imported."""
     has_result = measurements.c.result_id.is_not(None)
-    newest = select(measurements.c.run_id).where(has_result).order_by(measurements.c.measured_at.desc())
-    run_id = await store.scalar(newest.limit(1))
-    if run_id is None:
+    measured_at, imported_at = measurements.c.measured_at, runs.c.plan["imported_at"].as_string()
+    measured = select(measured_at, measurements.c.run_id).where(has_result).order_by(measured_at.desc())
+    imported = select(imported_at.label("at"), runs.c.id).where(
+        runs.c.kind == IMPORT, imported_at.is_not(None)
+    )
+    newest = [(row["measured_at"], row["run_id"]) for row in await store.rows(measured.limit(1))]
+    for row in await store.rows(imported.order_by(imported_at.desc()).limit(1)):
+        newest.append((datetime.fromisoformat(row["at"]), row["id"]))
+    if not newest:
         raise InputError(f"{store.name} holds no measurement yet. Run `benderlab demo` or a sequence first.")
-    return await load_run(store, run_id)
+    return await load_run(store, max(newest)[1])
 
 
 async def last_run_id(store: Store, rig: str) -> str | None:

@@ -16,7 +16,10 @@ SELECT m.id, m.run_id, m.step, m.sequence_step, m.kind, m.measured_at,
        r.frequency_hz, r.travel_time_s, r.stacks, r.shear_strain, r.shear_modulus_pa, r.damping,
        r.grade, CAST(r.flags AS TEXT) AS flags, r.method, r.source, r.author, r.reason,
        r.id AS result_id, r.revision, r.calibration_id, r.software_version,
-       m.part, r.created_at AS analysed_at
+       m.part, r.created_at AS analysed_at,
+       m.sigma_v_pa, m.sigma_h_pa, m.direction, m.branch, m.peak_stress_pa,
+       r.vp_m_s, r.vp_low_m_s, r.vp_high_m_s,
+       r.constrained_modulus_pa, r.constrained_modulus_low_pa, r.constrained_modulus_high_pa
 FROM measurements m
 JOIN results r ON r.id = m.result_id
 JOIN runs ON runs.id = m.run_id

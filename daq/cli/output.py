@@ -5,7 +5,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from benderlab.daq.results.fields import DENSITY, FIELDS, LISTED, STRESS, VS
+from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.results.fields import DENSITY, FIELDS, STRESS, VS, listed_for
 
 if TYPE_CHECKING:
     from benderlab.db.results import Result
@@ -49,13 +50,14 @@ def print_results(results: Sequence["Result"]) -> None:
     """A table with only the columns that these results fill."""
     from benderlab.db.store import SHORT_ID
 
+    listed = listed_for(results)
     rows = [
         {
             "id": result.id[:SHORT_ID],
             "time (UTC)": f"{result.measured_at:%Y-%m-%d %H:%M}",
             "specimen": result.specimen + (" (simulated)" if result.simulated else ""),
             "test": result.kind,
-            **{field.heading: field.text(getattr(result, field.key)) for field in LISTED},
+            **{field.heading: field.text(getattr(result, field.key)) for field in listed},
             "grade": result.grade,
             "flags": ", ".join(result.flags) or "-",
         }
@@ -86,7 +88,7 @@ def print_bender_result(result: "Result") -> None:
             value, low, high = map(field.text, (getattr(result, field.key), *interval))
             print(f"  {field.label:<8} {value} {field.unit}   (95 %: {low} to {high})")
     if result.grade == "none":
-        print("  Vs       no arrival was found")
+        print(f"  V{KINDS[result.kind].wave}       no arrival was found")
     else:
         print(f"  Density  {DENSITY.text(result.density_kg_m3)} kg/m3 ({result.density_reason})")
     print(f"  Grade    {result.grade}" + (f" ({', '.join(result.flags)})" if result.flags else ""))

@@ -3,7 +3,7 @@
 The rig and the results lie below the procedures, so the code that runs a kind is in `procedures.kinds`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from benderlab.db.kinds import KindName
@@ -21,6 +21,8 @@ class Kind:
     filter_path: Literal["receiver", "accelerometer"] | None
     wave: Literal["s", "p"] | None = None
     """The wave whose arrival is picked."""
+    on_rig: bool = True
+    """False if its records can only be imported."""
     has_levels: bool = False
     """A column test: the coils drive it, and it gives a measurement for each strain level."""
     at_resonance: bool = False
@@ -47,6 +49,7 @@ BENDER = Kind(
     filter_path="receiver",
     wave="s",
 )
+BENDER_P = replace(BENDER, name="bender_p", title="P waves", adjective="P-wave", wave="p", on_rig=False)
 RESONANT = Kind(
     name="resonant",
     title="Resonant column",
@@ -68,5 +71,6 @@ TORSIONAL = Kind(
     sensor="displacement sensor",
     sensor_keys=("displacement_v_per_mm", "displacement_radius_mm"),
 )
-KINDS: dict[str, Kind] = {kind.name: kind for kind in (BENDER, RESONANT, TORSIONAL)}
+KINDS: dict[str, Kind] = {kind.name: kind for kind in (BENDER, BENDER_P, RESONANT, TORSIONAL)}
+BY_WAVE = {kind.wave: kind for kind in KINDS.values() if kind.wave}
 PICKED = tuple(kind.name for kind in KINDS.values() if kind.picked)

@@ -3,12 +3,13 @@
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 from benderlab.analysis.bender import FLAGS as PICK_FLAGS
+from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.config.bender import BenderSettings
-from benderlab.daq.config.kinds import BENDER, RESONANT, TORSIONAL
+from benderlab.daq.config.kinds import BENDER, BENDER_P, RESONANT, TORSIONAL
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.procedures import bender, column
 from benderlab.daq.procedures.bender.analysis import FLAGS as BENDER_FLAGS
@@ -48,6 +49,10 @@ async def _measure_bender(
     return [await measured]
 
 
+def _refuse_p_wave(*_: object, **__: object) -> NoReturn:
+    raise InputError("A rig cannot measure P waves. Save their records, and use `benderlab import --wave p`.")
+
+
 _RESONANT = Procedure(
     check=partial(check_column_test, RESONANT.name),
     calibrate=column.calibrate_column,
@@ -55,14 +60,16 @@ _RESONANT = Procedure(
     reanalyse=fit_again,
     flags=COLUMN_FLAGS,
 )
+_BENDER = Procedure(
+    check=check_bender_test,
+    calibrate=bender.calibrate_bender,
+    measure=_measure_bender,
+    reanalyse=pick_again,
+    flags=PICK_FLAGS | BENDER_FLAGS,
+)
 PROCEDURES: dict[str, Procedure] = {
-    BENDER.name: Procedure(
-        check=check_bender_test,
-        calibrate=bender.calibrate_bender,
-        measure=_measure_bender,
-        reanalyse=pick_again,
-        flags=PICK_FLAGS | BENDER_FLAGS,
-    ),
+    BENDER.name: _BENDER,
+    BENDER_P.name: replace(_BENDER, check=_refuse_p_wave, measure=_refuse_p_wave),
     RESONANT.name: _RESONANT,
     TORSIONAL.name: replace(
         _RESONANT, check=partial(check_column_test, TORSIONAL.name), measure=column.measure_torsional

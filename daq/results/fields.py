@@ -4,6 +4,7 @@ A new field needs a line here, one in `db.results`, and its column in `db.tables
 It is then in the JSON and the exports, and with `listed` in the tables of the terminal and the page.
 """
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -24,6 +25,8 @@ class Field:
     interval: str | None = None
     """The key of its 95 % interval."""
     listed: bool = False
+    usual: str | None = None
+    """A table lists the field only if some row has another value than this."""
     symbol: str = ""
     """Its heading in the report, if that is not its label."""
     report_figures: int | None = None
@@ -49,17 +52,27 @@ class Field:
             for end, value in zip(
                 ("low", "high"), getattr(result, self.interval) or (None, None), strict=True
             ):
-                cells[self.column.replace("_", f"_{end}_", 1)] = self.scaled(value)
+                name = self.interval.partition("_interval")[0]
+                cells[self.column.replace(name, f"{name}_{end}", 1)] = self.scaled(value)
         return cells
 
 
 FIELDS = (
     STRESS := Field("effective_stress_pa", "effective_stress_kpa", "stress", "kPa", 1e-3, ".1f",
                     listed=True, symbol="σ′"),
+    SIGMA_V := Field("sigma_v_pa", "sigma_v_kpa", "vertical", "kPa", 1e-3, ".1f", listed=True, symbol="σ′_v"),
+    SIGMA_H := Field("sigma_h_pa", "sigma_h_kpa", "horizontal", "kPa", 1e-3, ".1f",
+                     listed=True, symbol="σ′_h"),
+    BRANCH := Field("branch", "branch", "branch", usual="loading"),
+    DIRECTION := Field("direction", "direction", "direction", usual="vh"),
     VS := Field("vs_m_s", "vs_m_s", "Vs", "m/s", 1, ".1f",
                 interval="vs_interval_m_s", listed=True, symbol="V_s", report_figures=3),
     GMAX := Field("gmax_pa", "gmax_mpa", "Gmax", "MPa", 1e-6, ".1f",
                   interval="gmax_interval_pa", listed=True, symbol="G_max", report_figures=3),
+    VP := Field("vp_m_s", "vp_m_s", "Vp", "m/s", 1, ".1f",
+                interval="vp_interval_m_s", listed=True, symbol="V_p", report_figures=3),
+    CONSTRAINED := Field("constrained_modulus_pa", "constrained_modulus_mpa", "M", "MPa", 1e-6, ".1f",
+                         interval="constrained_modulus_interval_pa", report_figures=3),
     STRAIN := Field("shear_strain", "shear_strain_pct", "strain", "%", 100, ".3g",
                     listed=True, report_figures=3),
     MODULUS := Field("shear_modulus_pa", "shear_modulus_mpa", "G", "MPa", 1e-6, ".1f",
@@ -74,3 +87,12 @@ FIELDS = (
     VOID_RATIO := Field("void_ratio", "void_ratio", "void ratio", "", 1, ".3f"),
 )  # fmt: skip
 LISTED = tuple(field for field in FIELDS if field.listed)
+
+
+def listed_for(results: Sequence[object]) -> list[Field]:
+    """The listed fields, with those in which these results differ from the usual."""
+    return [
+        field
+        for field in FIELDS
+        if field.listed or (field.usual and any(getattr(each, field.key) != field.usual for each in results))
+    ]

@@ -1,19 +1,22 @@
 """Decide when two effective stresses count as the same."""
 
-import math
 from collections.abc import Iterable
 
-# Gmax goes roughly as the root of stress, so 2 % of stress is 1 % of Gmax: less than a measurement's
-# own error, and far less than a step between stages. Below 25 kPa the pressure controller's default
-# tolerance, 0.5 kPa, is the larger, and readings of one stage can differ by that much.
-_RELATIVE, _ABSOLUTE_PA = 0.02, 500.0
+from benderlab.analysis.stress import same_stress
+from benderlab.db.results import Result
+
+__all__ = ["same_stress", "same_stress_state", "stage_stresses"]
 
 
-def same_stress(first_pa: float | None, second_pa: float | None) -> bool:
-    """Whether both stresses are known, and agree within 2 % or 0.5 kPa."""
-    if first_pa is None or second_pa is None:
-        return False
-    return math.isclose(first_pa, second_pa, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE_PA)
+def same_stress_state(first: Result, second: Result) -> bool:
+    """Whether two results have the same vertical and horizontal stress, on the same branch."""
+    return first.branch == second.branch and all(map(same_stress, _stresses(first), _stresses(second)))
+
+
+def _stresses(result: Result) -> tuple[float | None, float | None]:
+    if result.sigma_v_pa is None:
+        return result.effective_stress_pa, result.effective_stress_pa
+    return result.sigma_v_pa, result.sigma_h_pa
 
 
 def stage_stresses(stresses_pa: Iterable[float | None]) -> list[float | None]:

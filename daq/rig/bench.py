@@ -3,7 +3,7 @@
 import math
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
@@ -40,7 +40,7 @@ class Bench:
                 if stress_kpa is None:
                     await warn_of_another_stress(run)
                 else:
-                    run.state = replace(run.state, effective_stress_pa=stress_kpa * 1e3)
+                    run.state = run.state.with_stress(stress_kpa * 1e3)
                 if self.rig.pressure is not None:
                     await confirm_back_pressure(run)
                 await warn_of_another_size(run)

@@ -19,7 +19,7 @@ from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.rig.cabling import cable_change, contested_cables
 from benderlab.daq.rig.ownership import own, store_claim
-from benderlab.db.kinds import KindName
+from benderlab.db.kinds import KindName, RigKindName
 from benderlab.drivers import InstrumentError, create_driver
 from benderlab.drivers.roles import Filter, Generator, Instrument, PressureController, Scope
 
@@ -116,7 +116,7 @@ class Rig:
         if self.rival_tests and test not in self._cabled_for:
             instruction = contested_cables(self.config, [*self.rival_tests, *self._cabled_for], test)
         if self.simulation is not None:
-            self.simulation.connect(test)
+            self.simulation.connect(cast(RigKindName, test))
         elif instruction and not self.simulated:
             await self.ask(instruction)
         self._cabled_for = [*(earlier for earlier in self._cabled_for if earlier != test), test]

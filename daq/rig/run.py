@@ -59,7 +59,7 @@ class Run:
                 f"The cell is at {cell_pa / 1e3:.1f} kPa, below the back pressure of "
                 f"{self.state.back_pressure_pa / 1e3:g}. Check both, and back_pressure_kpa in the files."
             )
-        self.state = replace(self.state, effective_stress_pa=max(stress_pa, 0.0))
+        self.state = self.state.with_cell_stress(max(stress_pa, 0.0))
 
     async def begin_measurement(
         self,

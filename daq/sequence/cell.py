@@ -89,7 +89,7 @@ class Cell(ABC):
 
     def _record(self, cell_pa: float) -> None:
         state = self._run.state
-        self._run.state = replace(state, effective_stress_pa=max(cell_pa - state.back_pressure_pa, 0.0))
+        self._run.state = state.with_cell_stress(max(cell_pa - state.back_pressure_pa, 0.0))
 
 
 class OperatorCell(Cell):

@@ -98,6 +98,13 @@ measurements = Table(
     Column("effective_stress_pa", Double),
     Column("state", JSON, nullable=False),
     Column("settings", JSON, nullable=False),
+    # Null where only the mean, effective_stress_pa, was given.
+    Column("sigma_v_pa", Double),
+    Column("sigma_h_pa", Double),
+    # The greatest mean effective stress up to this measurement.
+    Column("peak_stress_pa", Double),
+    Column("direction", Text, nullable=False, server_default="vh"),
+    Column("branch", Text, nullable=False, server_default="loading"),
     UniqueConstraint("run_id", "step"),
     Index(None, "run_id", "sequence_step"),
     # With the specimen alone, PostgreSQL finds its latest by walking back through every newer measurement.
@@ -180,6 +187,12 @@ results = Table(
     Column("state", JSON, nullable=False),
     Column("parameters", JSON, nullable=False),
     Column("detail", JSON, nullable=False),
+    Column("vp_m_s", Double),
+    Column("vp_low_m_s", Double),
+    Column("vp_high_m_s", Double),
+    Column("constrained_modulus_pa", Double),
+    Column("constrained_modulus_low_pa", Double),
+    Column("constrained_modulus_high_pa", Double),
     UniqueConstraint("measurement_id", "revision"),
     Index(None, "grade", sqlite_where=_NOT_GOOD, postgresql_where=_NOT_GOOD),
 )

@@ -8,7 +8,7 @@ import typer
 from benderlab.daq.cli.options import Commands, Json
 from benderlab.daq.cli.output import print_bender_result, print_json
 from benderlab.daq.config.kinds import KINDS
-from benderlab.db.kinds import KindName
+from benderlab.db.kinds import RigKindName
 
 if TYPE_CHECKING:
     from benderlab.daq.procedures.demo import Demo
@@ -21,7 +21,7 @@ def register(commands: Commands) -> None:
 
 
 def demo(
-    test: Annotated[KindName, typer.Option(help="Which test.")] = "bender",
+    test: Annotated[RigKindName, typer.Option(help="Which test.")] = "bender",
     db: Annotated[str, typer.Option(metavar="URL", help="A SQLite file or a database URL.")] = "benderlab.db",
     seed: Annotated[int, typer.Option(min=0, help="Draws the specimen.")] = 0,
     plot: Annotated[

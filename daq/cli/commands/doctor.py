@@ -12,7 +12,7 @@ import typer
 
 from benderlab.daq.cli.options import RIG_FILE, SPECIMEN_FILE, Commands, Database, Json, RigFile
 from benderlab.daq.cli.output import print_json, print_table, remark
-from benderlab.db.kinds import KindName
+from benderlab.db.kinds import RigKindName
 
 
 def register(commands: Commands) -> None:
@@ -20,7 +20,7 @@ def register(commands: Commands) -> None:
 
 
 def doctor(
-    test: Annotated[KindName, typer.Option(help="The test that the rig is cabled for.")] = "bender",
+    test: Annotated[RigKindName, typer.Option(help="The test that the rig is cabled for.")] = "bender",
     rig: RigFile = RIG_FILE,
     specimen: Annotated[
         Path | None,

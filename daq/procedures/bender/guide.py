@@ -13,7 +13,7 @@ _CLEAN_EXPONENT, _BONDED_EXPONENT = 0.25, 0.12
 async def guide_vs_m_s(run: Run) -> float | None:
     """The last good Vs, scaled to the present stress. It gives way after a few jumps or poor picks."""
     recent = await list_results(run.store, run_id=run.id, kind=BENDER.name, last=_GUIDES)
-    picked = [result for result in recent if result.vs_m_s]
+    picked = [result for result in recent if result.vs_m_s and result.direction == run.state.direction]
     plausible = [result for result in picked if "jump_from_guide" not in result.flags]
     guides = [result for result in plausible if result.grade == "good"] or plausible or picked
     if not guides or not (vs_m_s := guides[-1].vs_m_s):

@@ -6,7 +6,7 @@ from typing import Any
 
 from benderlab.analysis.types import Interval
 from benderlab.daq.config.kinds import KINDS
-from benderlab.daq.results.stress import same_stress
+from benderlab.daq.results.stress import same_stress_state
 from benderlab.db.column import list_column_tests
 from benderlab.db.results import Result, list_results
 from benderlab.db.store import Store
@@ -54,7 +54,7 @@ async def compare_gmax(store: Store, specimen_id: str) -> list[GmaxComparison]:
         benders = [
             r
             for r in results
-            if KINDS[r.kind].wave == "s" and same_stress(r.effective_stress_pa, column.effective_stress_pa)
+            if KINDS[r.kind].wave == "s" and r.direction == column.direction and same_stress_state(r, column)
         ]
         earlier = [bender for bender in benders if bender.measured_at <= column.measured_at]
         if benders:

@@ -48,5 +48,7 @@ class StateCorrector:
         return replace(state, **changes)
 
 
-def _same(first: float | None, second: float | None) -> bool:
-    return first is second if first is None or second is None else math.isclose(first, second, rel_tol=1e-9)
+def _same(first: object, second: object) -> bool:
+    if isinstance(first, float) and isinstance(second, float):
+        return math.isclose(first, second, rel_tol=1e-9)
+    return first == second
