@@ -12,6 +12,7 @@ FLAGS = {
     "wide_interval": "The first lobe is too long for a sharp pick: use higher frequencies or a longer path.",
     "methods_disagree": "The classic picks, or the reported one, lie far from the combined answer.",
     "no_burst": "The transmitter trace shows no burst, so time zero stood in for it: check the channel.",
+    "zero_assumed": "The file does not show when the burst started: give the drive's channel or the start.",
     "near_field": "A lobe of opposite sign precedes the shear wave, or the path holds few wavelengths.",
     "cross_talk": "The drive leaks electrically into the receiver: ground the specimen and the shields.",
     "clipping": "The receiver trace is cut off at the end of its range: lower the gain.",

@@ -36,6 +36,7 @@ class ReceiverTrace:
     clipped: bool
     cut_off: NDArray[np.bool_]
     """The samples that rest on the end of the range."""
+    zero_assumed: bool = False
 
     @property
     def time_s(self) -> FloatArray:
@@ -94,6 +95,7 @@ def prepare(record: BenderRecord, delay_s: float) -> ReceiverTrace:
         burst_start_s=burst_start,
         start_known=bool(burst) or record.transmitter_v is None or record.burst_start_s is not None,
         clipped=clipped,
+        zero_assumed=record.zero_assumed and record.burst_start_s is None,
         cut_off=cut_off,
     )
 

@@ -21,6 +21,8 @@ class BenderRecord:
     frequency_hz: float | None = None
     burst_start_s: float | None = None
     clipped: bool | None = None
+    zero_assumed: bool = False
+    """True if nothing shows when the burst started, so that time 0 only stands in for it."""
     name: str = ""
 
 

@@ -62,6 +62,7 @@ def judge(
         "ambiguous_lobe": not sure,
         "clipping": any(trace.cut_off.any() for trace in traces),
         "no_burst": not any(trace.start_known for trace in traces),
+        "zero_assumed": any(trace.zero_assumed for trace in traces),
         "low_signal": signal_to_noise < _CLEAR_SIGNAL,
         "near_record_end": max(t.end_s for t in traces)
         < max(_RECORD_OVER_TRAVEL[seems_reversed] * best.time_s, best.time_s + 1.5 * best.period_s),

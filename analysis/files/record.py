@@ -95,7 +95,14 @@ def _saved_record(
 ) -> SavedRecord:
     transmitter, receiver = choose_channels(traces, options.transmitter, options.receiver)
     notes = list(traces.notes)
-    if options.burst_start_s is None:
+    # A scope that counts time from its trigger has samples before 0. Others count from the first sample.
+    zero_assumed = transmitter is None and options.burst_start_s is None and traces.t0_s > -2.5 * traces.dt_s
+    if zero_assumed:
+        notes.append(
+            "There is no transmitter and no time before 0, so nothing shows when the burst started. "
+            "Give the drive's file too, or --burst-start-us (0, if it started with the record)."
+        )
+    elif options.burst_start_s is None:
         if transmitter is None:
             notes.append(
                 "With no transmitter, the burst is taken to start at time 0. If not, give --burst-start-us."
@@ -112,6 +119,7 @@ def _saved_record(
         t0_s=traces.t0_s,
         frequency_hz=frequency_hz,
         burst_start_s=options.burst_start_s,
+        zero_assumed=zero_assumed,
         name=traces.name,
     )
     return SavedRecord(

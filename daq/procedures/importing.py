@@ -76,7 +76,12 @@ def _capture(saved: SavedRecord) -> Capture:
     signals = {"receiver": record.receiver_v, "transmitter": record.transmitter_v}
     return Capture(
         traces={
-            signal: Trace(samples=volts, dt_s=record.dt_s, t0_s=record.t0_s)
+            signal: Trace(
+                samples=volts,
+                dt_s=record.dt_s,
+                t0_s=record.t0_s,
+                clipped=record.clipped if signal == "receiver" else None,
+            )
             for signal, volts in signals.items()
             if volts is not None
         },
@@ -84,6 +89,7 @@ def _capture(saved: SavedRecord) -> Capture:
         detail={
             "name": record.name,
             "burst_start_s": record.burst_start_s,
+            "zero_assumed": record.zero_assumed,
             "files": [str(path.resolve()) for path in saved.paths],
             "channels": {"transmitter": saved.transmitter, "receiver": saved.receiver},
             "notes": list(saved.notes),

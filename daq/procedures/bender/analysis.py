@@ -55,6 +55,7 @@ def bender_record(capture: Capture) -> BenderRecord:
         frequency_hz=capture.frequency_hz,
         burst_start_s=capture.detail.get("burst_start_s"),
         clipped=receiver.clipped,
+        zero_assumed=capture.detail.get("zero_assumed", False),
         name=capture.detail.get("name", frequency),
     )
 
