@@ -27,6 +27,7 @@ class Calibration:
 async def add_calibration(
     store: Store, run: StoredRun, kind: str, constants: Mapping[str, Any]
 ) -> Calibration:
+    """Store a new calibration of the run's rig."""
     async with store.transaction() as transaction:
         same = (calibrations.c.rig == run.rig, calibrations.c.kind == kind)
         last = await transaction.scalar(select(func.max(calibrations.c.revision)).where(*same))
@@ -44,12 +45,13 @@ async def add_calibration(
 
 
 async def load_calibration(store: Store, calibration_id: str) -> Calibration:
+    """Load a calibration by its id."""
     rows = await store.rows(select(calibrations).where(calibrations.c.id == calibration_id))
     return Calibration(**rows[0])
 
 
 async def latest_calibration(store: Store, *, rig: str, kind: str, simulated: bool) -> Calibration | None:
-    """A calibration made on simulators never serves the real rig of the same name."""
+    """Find the rig's newest calibration of a kind. Simulated and real ones are kept apart."""
     same = (calibrations.c.rig == rig, calibrations.c.kind == kind, calibrations.c.simulated == simulated)
     rows = await store.rows(
         select(calibrations).where(*same).order_by(calibrations.c.revision.desc()).limit(1)

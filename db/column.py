@@ -50,7 +50,7 @@ async def add_column_test(
     modulus_change: float | None,
     ended_at: datetime | None = None,
 ) -> None:
-    """`ended_at` is for a test that is analysed again. Withdraw its earlier curves first."""
+    """Store a test's curves. If it is analysed again, withdraw the old ones and give `ended_at`."""
     first = next(level for level in levels if level.grade != "none")
     await transaction.insert(
         column_tests,
@@ -74,7 +74,7 @@ async def add_column_test(
 
 
 async def withdraw_column_test(transaction: Transaction, level_ids: Sequence[str]) -> None:
-    """Its row stays, but is no longer in force."""
+    """Mark the curves of these levels as no longer current. Their row stays."""
     standing = column_tests.c.measurement_id.in_(level_ids) & column_tests.c.in_force
     for row in await transaction.rows(select(column_tests.c.id).where(standing)):
         await transaction.update(column_tests, row["id"], in_force=False)
@@ -90,7 +90,7 @@ async def finished_tests(store: Store, run_id: str) -> dict[tuple[str, ...], dat
 async def list_column_tests(
     store: Store, *, run_id: str | None = None, specimen_id: str | None = None
 ) -> list[ColumnTest]:
-    """Those in force, oldest first. One that was cut short, or has no level with a result, is not."""
+    """List the current tests, oldest first. One that was cut short or gave no result is left out."""
     filters = ((column_tests.c.run_id, run_id), (column_tests.c.specimen_id, specimen_id))
     return await _load(store, [column == value for column, value in filters if value is not None])
 

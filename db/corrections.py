@@ -29,7 +29,7 @@ class Correction:
     id: str = field(default_factory=new_id)
 
     def changes(self) -> list[str]:
-        """Such as ``height_mm from 104 to 140``."""
+        """Describe each change, such as ``height_mm from 104 to 140``."""
         return [
             f"{key} from {spelt(old)} to {spelt(self.new_values[key])}"
             for key, old in self.old_values.items()
@@ -60,11 +60,12 @@ async def begin_correction(
 
 
 async def finish_correction(store: Store, correction: Correction) -> None:
+    """Record that every measurement of the run has been corrected."""
     async with store.transaction() as transaction:
         await transaction.update(corrections, correction.id, finished=True)
 
 
 async def list_corrections(store: Store, specimen_id: str) -> list[Correction]:
-    """Oldest first."""
+    """List the corrections, oldest first."""
     query = select(corrections).join(runs).where(runs.c.specimen_id == specimen_id)
     return [Correction(**row) for row in await store.rows(query.order_by(corrections.c.created_at))]

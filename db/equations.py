@@ -54,6 +54,7 @@ def _digest(row: dict[str, Any]) -> str:
 
 
 def coefficients_row(entry: Coefficients) -> dict[str, Any]:
+    """Convert a set of coefficients to its row."""
     return {
         "sand": entry.sand,
         "law": entry.law_name,
@@ -76,7 +77,7 @@ def _equation_rows() -> dict[str, dict[str, Any]]:
 
 @cache
 def published_coefficients() -> dict[str, Coefficients]:
-    """By id."""
+    """Return the published sets of coefficients, by id."""
     return {_digest(coefficients_row(entry)): entry for entry in BUILT_IN_SANDS}
 
 
@@ -162,6 +163,7 @@ async def _latest(source: Store | Transaction, result: Result) -> RowMapping | N
 async def add_derivations(
     transaction: Transaction, result: Result, material: dict[str, Any], derived: Sequence[Derivation]
 ) -> None:
+    """Store a new set of derived values for a result."""
     await add_catalogue(transaction)
     latest = await _latest(transaction, result)
     shared = {
@@ -199,18 +201,19 @@ def _value_row(derivation_id: str, derivation: Derivation, quantity: str) -> dic
 
 
 async def load_derivations(store: Store, result_id: str) -> list[Derivation]:
-    """What was derived from one result, whether or not it is still in force."""
+    """Load what was derived from one result, current or not."""
     return (await _load(store, results.c.id == result_id)).get(result_id, [])
 
 
 async def derivations_by_result(store: Store, result_ids: Sequence[str]) -> dict[str, list[Derivation]]:
+    """Load what was derived from these results, by ``result_id``."""
     return await _load(store, results.c.id.in_(result_ids))
 
 
 async def list_derivations(
     store: Store, *, run_id: str | None = None, specimen_id: str | None = None
 ) -> dict[str, list[Derivation]]:
-    """What was derived from the results in force, by ``result_id``."""
+    """Load what was derived from the current results, by ``result_id``."""
     wanted = results.c.id == measurements.c.result_id
     for column, value in ((measurements.c.run_id, run_id), (measurements.c.specimen_id, specimen_id)):
         if value is not None:

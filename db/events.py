@@ -25,7 +25,7 @@ class LogEntry:
 
 
 async def add_log_entry(store: Store, entry: LogEntry) -> None:
-    """Alarms also go into the outbox, so that a broker outage cannot swallow one."""
+    """Store a log entry. An alarm also goes into the outbox, so that it survives a broker outage."""
     async with store.transaction() as transaction:
         await transaction.insert(events, **asdict(entry))
         if entry.level == "alarm":
@@ -33,7 +33,7 @@ async def add_log_entry(store: Store, entry: LogEntry) -> None:
 
 
 async def list_log(store: Store, *, run_id: str | None = None, last: int | None = None) -> list[LogEntry]:
-    """Oldest first."""
+    """List the log, oldest first."""
     query = select(events).order_by(events.c.occurred_at.desc()).limit(last)
     if run_id is not None:
         query = query.where(events.c.run_id == run_id)

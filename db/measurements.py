@@ -43,7 +43,7 @@ async def add_measurement(
     sequence_step: int | None = None,
     part: int = 0,
 ) -> Measurement:
-    """Commit a measurement that is made now."""
+    """Store a measurement that has no result yet."""
     measurement = Measurement(
         id=new_id(),
         run_id=run.id,
@@ -73,7 +73,7 @@ async def insert_measurement(
 
 
 async def save_corrected_state(transaction: Transaction, measurement: Measurement) -> None:
-    """Call in the transaction that stores the result which follows from it."""
+    """Store a corrected state. Call it in the transaction that stores the corrected result."""
     await transaction.update(
         measurements,
         measurement.id,
@@ -88,7 +88,7 @@ def _state_columns(state: SpecimenState) -> dict[str, Any]:
 
 
 async def load_measurement(store: Store, measurement_id: str) -> Measurement:
-    """The id may be shortened."""
+    """Load a measurement by its id, which may be shortened."""
     full_id = await store.full_id(measurements, measurement_id)
     return _measurement((await store.rows(select(measurements).where(measurements.c.id == full_id)))[0])
 
@@ -96,7 +96,7 @@ async def load_measurement(store: Store, measurement_id: str) -> Measurement:
 async def list_measurements(
     store: Store, *, run_id: str | None = None, specimen_id: str | None = None, unfinished: bool = False
 ) -> list[Measurement]:
-    """Those with a result, or with `unfinished` those that were cut short before one. Oldest first."""
+    """List those with a result or, with `unfinished`, those cut short before one. Oldest first."""
     result_id = measurements.c.result_id
     query = select(measurements).where(result_id.is_(None) if unfinished else result_id.is_not(None))
     for column, value in ((measurements.c.run_id, run_id), (measurements.c.specimen_id, specimen_id)):

@@ -29,11 +29,13 @@ class QueueEntry:
 
 
 async def load_queue(store: Store, rig: str) -> list[QueueEntry]:
+    """Load a rig's queue, in order."""
     query = select(*(queue.c[name] for name in QueueEntry.__dataclass_fields__)).where(queue.c.rig == rig)
     return [QueueEntry(**row) for row in await store.rows(query.order_by(queue.c.position))]
 
 
 async def save_queue(store: Store, rig: str, entries: list[QueueEntry]) -> None:
+    """Replace a rig's stored queue."""
     async with store.transaction() as transaction:
         await transaction.connection.execute(queue.delete().where(queue.c.rig == rig))
         if rows := [{"rig": rig, **asdict(entry)} for entry in entries]:
@@ -47,13 +49,14 @@ async def is_first_use(store: Store, command_id: str) -> bool:
 
 
 async def add_request(store: Store, rig: str, request: dict[str, Any], *, valid_s: float) -> int:
+    """Store a terminal's request to the service, and return its position."""
     expires_at = now() + timedelta(seconds=valid_s)
     added = await _write(store, requests.insert().values(rig=rig, request=request, expires_at=expires_at))
     return int(added.lastrowid)
 
 
 async def open_requests(store: Store, rig: str, *, after: int) -> list[tuple[int, dict[str, Any]]]:
-    """One whose sender has given up waiting is not obeyed."""
+    """List the unanswered requests after a position, except those that have expired."""
     query = select(requests.c.position, requests.c.request).where(
         requests.c.position > after,
         requests.c.rig == rig,
@@ -66,15 +69,18 @@ async def open_requests(store: Store, rig: str, *, after: int) -> list[tuple[int
 
 
 async def set_reply(store: Store, position: int, reply: dict[str, Any]) -> None:
+    """Store the reply to a request."""
     await _write(store, requests.update().where(requests.c.position == position).values(reply=reply))
 
 
 async def load_reply(store: Store, position: int) -> dict[str, Any] | None:
+    """Load the reply to a request, or None if there is none yet."""
     reply = await store.scalar(select(requests.c.reply).where(requests.c.position == position))
     return None if reply is None else dict(reply)
 
 
 async def drop_request(store: Store, position: int) -> None:
+    """Delete a request and its reply."""
     await _write(store, requests.delete().where(requests.c.position == position))
 
 

@@ -1,4 +1,4 @@
-"""Results. Each analysis of a measurement is a new row; the measurement names the one in force."""
+"""Results. Each analysis of a measurement is a new row, and the measurement names the current one."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
@@ -157,7 +157,7 @@ def _result(row: RowMapping) -> Result:
 
 
 async def add_result(transaction: Transaction, measurement: Measurement, analysis: Analysis) -> Result:
-    """Store an analysis, and put it in force unless it would displace a person's decision."""
+    """Store an analysis, and make it current unless it would displace a person's decision."""
     await refuse_a_copy(transaction, measurement.run_id)
     this = measurements.c.id == measurement.id
     if (
@@ -197,7 +197,7 @@ async def add_result(transaction: Transaction, measurement: Measurement, analysi
 
 
 async def refuse_a_copy(transaction: Transaction, run_id: str) -> None:
-    """The rig would never learn of the change, and would overwrite it."""
+    """Refuse to change a run that was copied from a rig: the rig would overwrite the change."""
     if transaction.connection.dialect.name == "sqlite":
         return
     if await transaction.scalar(select(copied_runs).where(copied_runs.c.run_id == run_id)):
@@ -245,7 +245,7 @@ async def list_results(
     grade: str | None = None,
     last: int | None = None,
 ) -> list[Result]:
-    """The results in force, oldest first; with `last`, only that many of the newest."""
+    """List the current results, oldest first; with `last`, only that many of the newest."""
     filters = (
         (measurements.c.run_id, run_id),
         (measurements.c.specimen_id, specimen_id),
@@ -264,7 +264,7 @@ async def list_results(
 
 
 async def load_result(store: Store, measurement_id: str) -> Result:
-    """The result in force. The id may be shortened."""
+    """Load a measurement's current result. The id may be shortened."""
     rows = await store.rows(
         _CURRENT.where(measurements.c.id == await store.full_id(measurements, measurement_id))
     )
@@ -280,7 +280,7 @@ async def result_history(store: Store, measurement_id: str) -> list[Result]:
 
 
 async def load_analysis(store: Store, result: Result) -> Analysis:
-    """A stored result in the form that it was stored from, to make another revision of."""
+    """Load a stored result as an `Analysis`, from which to make another revision."""
     return Analysis(
         density=Density(kg_m3=result.density_kg_m3, basis=result.density_basis, reason=result.density_reason),
         parameters=await load_parameters(store, result.result_id),
@@ -291,10 +291,12 @@ async def load_analysis(store: Store, result: Result) -> Analysis:
 
 
 async def load_parameters(store: Store, result_id: str) -> dict[str, Any]:
+    """Load the parameters of a result's analysis."""
     return dict(await store.scalar(select(results.c.parameters).where(results.c.id == result_id)))
 
 
 async def load_detail(store: Store, result_id: str) -> dict[str, Any]:
+    """Load the details of a result's analysis."""
     return dict(await store.scalar(select(results.c.detail).where(results.c.id == result_id)))
 
 

@@ -110,7 +110,7 @@ async def insert_import(
 
 
 async def _specimen_id(transaction: Transaction, description: Mapping[str, Any], simulated: bool) -> str:
-    """A specimen is known by its name. A simulated one is never the real one of that name."""
+    """Find or add the specimen of this name. Simulated and real ones are kept apart."""
     same = (specimens.c.name == description["name"], specimens.c.simulated == simulated)
     for row in await transaction.rows(select(specimens).where(*same).limit(1)):
         if row["description"] != description:
@@ -126,18 +126,20 @@ async def _specimen_id(transaction: Transaction, description: Mapping[str, Any],
 
 
 async def set_run_status(store: Store, run_id: str, status: RunStatus, message: str | None = None) -> None:
+    """Store a run's status and, unless it is running, the time that it ended."""
     async with store.transaction() as transaction:
         ended_at = None if status == "running" else now()
         await transaction.update(runs, run_id, status=status, message=message, ended_at=ended_at)
 
 
 async def mark_abandoned_runs(store: Store, rig: str) -> None:
-    """Call while owning the rig: whatever still reads as running there was left by a dead process."""
+    """Mark the rig's running runs as interrupted. Call it only while owning the rig."""
     for row in await store.rows(select(runs.c.id).where(runs.c.rig == rig, runs.c.status == "running")):
         await set_run_status(store, row["id"], "interrupted", "The process ended before the run did.")
 
 
 async def load_run(store: Store, run_id: str) -> StoredRun:
+    """Load a run by its id, which may be shortened."""
     full_id = await store.full_id(runs, run_id)
     return StoredRun(**(await store.rows(select(runs).where(runs.c.id == full_id)))[0])
 
@@ -172,7 +174,7 @@ async def used_since(store: Store, rig: str, time: datetime) -> bool:
 
 
 async def list_runs(store: Store, *, specimen_id: str | None = None) -> list[StoredRun]:
-    """Oldest first."""
+    """List the runs, oldest first."""
     query = select(runs).order_by(runs.c.started_at)
     if specimen_id is not None:
         query = query.where(runs.c.specimen_id == specimen_id)
@@ -180,7 +182,7 @@ async def list_runs(store: Store, *, specimen_id: str | None = None) -> list[Sto
 
 
 async def list_specimens(store: Store) -> list[StoredSpecimen]:
-    """Oldest first."""
+    """List the specimens, oldest first."""
     rows = await store.rows(select(specimens).order_by(specimens.c.created_at))
     return [StoredSpecimen(**row) for row in rows]
 
@@ -192,6 +194,7 @@ async def load_specimen(store: Store, specimen_id: str) -> StoredSpecimen:
 
 
 async def find_specimen(store: Store, name_or_id: str) -> StoredSpecimen:
+    """Find a specimen by its name or the start of its id."""
     known = await list_specimens(store)
     found = [specimen for specimen in known if specimen.name == name_or_id]
     found = found or [

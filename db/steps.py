@@ -41,7 +41,7 @@ def _step(row: RowMapping) -> StoredStep:
 async def begin_step(
     store: Store, run_id: str, number: int, *, kind: str, description: str, state: SpecimenState
 ) -> str:
-    """Returns the step's id. One that was cut short keeps its row, and so its starting time."""
+    """Record that a step has begun, and return its id. One that was cut short keeps its row."""
     async with store.transaction() as transaction:
         this = (steps.c.run_id == run_id, steps.c.number == number)
         if step_id := await transaction.scalar(select(steps.c.id).where(*this)):
@@ -60,6 +60,7 @@ async def begin_step(
 
 
 async def end_step(store: Store, step_id: str, state: SpecimenState, detail: Mapping[str, Any]) -> None:
+    """Record that a step is done, and how it left the specimen."""
     async with store.transaction() as transaction:
         await transaction.update(
             steps, step_id, status="done", ended_at=now(), state=asdict(state), detail=dict(detail)
@@ -67,16 +68,19 @@ async def end_step(store: Store, step_id: str, state: SpecimenState, detail: Map
 
 
 async def list_steps(store: Store, run_id: str) -> list[StoredStep]:
+    """List a run's steps, in order."""
     query = select(steps).where(steps.c.run_id == run_id).order_by(steps.c.number)
     return [_step(row) for row in await store.rows(query)]
 
 
 async def load_step(store: Store, run_id: str, number: int) -> StoredStep:
+    """Load a run's step by its number."""
     query = select(steps).where(steps.c.run_id == run_id, steps.c.number == number)
     return _step((await store.rows(query))[0])
 
 
 async def last_step(store: Store, run_id: str) -> StoredStep | None:
+    """Load the last step that a run began, if any."""
     query = select(steps).where(steps.c.run_id == run_id).order_by(steps.c.number.desc())
     return next(map(_step, await store.rows(query.limit(1))), None)
 
@@ -104,12 +108,13 @@ async def last_begun_step(store: Store, specimen: str, simulated: bool, kind: st
 
 
 async def count_results(store: Store, run_id: str) -> int:
+    """Count a run's measurements that have a result."""
     query = select(func.count(measurements.c.result_id)).where(measurements.c.run_id == run_id)
     return int(await store.scalar(query))
 
 
 async def sequence_runs(store: Store, *, rig: str, or_specimen: str | None = None) -> list[StoredRun]:
-    """Those on this rig, or of this specimen on any. Newest first."""
+    """List the sequence runs on this rig, or of this specimen on any rig, newest first."""
     query = (
         select(runs)
         .join(specimens, specimens.c.id == runs.c.specimen_id)

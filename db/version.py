@@ -6,4 +6,5 @@ from importlib import metadata
 
 @cache
 def software_version() -> str:
+    """Return the installed version of benderlab."""
     return metadata.version("benderlab")

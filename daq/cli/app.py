@@ -34,6 +34,8 @@ def _root(
 
 
 def build() -> typer.Typer:
+    """Build the command line from the modules in `commands`."""
+
     def group(text: str | None = None) -> typer.Typer:
         return typer.Typer(
             help=text, rich_markup_mode=None, add_completion=False, pretty_exceptions_enable=False
@@ -53,6 +55,7 @@ def build() -> typer.Typer:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console may lack the letters of a specimen's name
             stream.reconfigure(errors="backslashreplace")

@@ -29,6 +29,7 @@ async def levels_as_dict(store: Store, levels: Sequence[Result]) -> dict[str, An
 
 
 async def print_test(store: Store, levels: Sequence[Result]) -> None:
+    """Print a column test's levels, models and comparison with the benders."""
     first = next((level for level in levels if level.grade != "none"), levels[0])
     print(f"{specimen_title(first)}: {first.kind} test")
     print_filled([_level_row(level, await _other_dampings(store, level)) for level in levels])
@@ -44,6 +45,7 @@ async def print_test(store: Store, levels: Sequence[Result]) -> None:
 
 
 async def draw_test(store: Store, levels: Sequence[Result], path: Path) -> None:
+    """Save the plot of a column test, or of its last level if it has no curves."""
     from benderlab.daq.outputs.plots.saving import save_figure
     from benderlab.daq.outputs.plots.stored_column import column_test_figure, result_figure
 
@@ -52,6 +54,7 @@ async def draw_test(store: Store, levels: Sequence[Result], path: Path) -> None:
 
 
 def print_curves(curves: Curves) -> None:
+    """Print Gmax and the fitted models."""
     damping = "" if curves.min_damping is None else f"; damping at zero strain {curves.min_damping:.2%}"
     print(f"Gmax {GMAX.text(curves.gmax_pa)} MPa{damping}; equivalent radius: {curves.equivalent_radius}")
     if curves.fits:
@@ -75,6 +78,7 @@ def print_curves(curves: Curves) -> None:
 
 
 def print_comparisons(comparisons: Sequence[GmaxComparison]) -> None:
+    """Print Gmax by bender beside Gmax by column."""
     print_table(
         ("stress kPa", "column", "bender Gmax MPa", "column Gmax MPa", "Vs ratio", "Biot's ratio", "verdict"),
         (

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def _within(low: float, high: float, text: str, *, default: str | None = None) -> Any:
-    """Bounds wide enough for any test, that catch a wrong unit. Typer's own would let NaN through."""
+    """Make an option with bounds that catch a wrong unit. Typer's own bounds would let NaN through."""
 
     def check(value: float | list[float] | None) -> float | list[float] | None:
         for number in value if isinstance(value, list) else [value]:
@@ -65,6 +65,7 @@ def read_options(
     encoding: str | None,
     sheet: str | None,
 ) -> "ReadOptions":
+    """Convert the options for reading a file to SI."""
     from benderlab.analysis.files.types import ReadOptions
 
     return ReadOptions(
@@ -82,6 +83,7 @@ def record_options(
     frequency_khz: list[float] | None,
     burst_start_us: float | None,
 ) -> "RecordOptions":
+    """Convert the options that describe the records to SI."""
     from benderlab.analysis.files.record import RecordOptions
 
     return RecordOptions(

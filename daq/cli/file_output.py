@@ -26,7 +26,7 @@ class Stiffness(NamedTuple):
 
 
 def describe_traces(traces: TraceFile) -> dict[str, Any]:
-    """Doubt about the channels' roles is only a note here: any trace can be inspected."""
+    """Describe a trace file for JSON. Unclear channel roles give a note, not an error."""
     notes = list(traces.notes)
     try:
         transmitter, receiver = choose_channels(traces)
@@ -53,6 +53,7 @@ def describe_traces(traces: TraceFile) -> dict[str, Any]:
 
 
 def print_traces(found: dict[str, Any]) -> None:
+    """Print what `describe_traces` found."""
     start_us, step_us = 1e6 * found["t0_s"], 1e6 * found["dt_s"]
     end_us = start_us + step_us * (found["points"] - 1)
     print(f"{found['file']} ({found['form']})")
@@ -74,6 +75,7 @@ def print_traces(found: dict[str, Any]) -> None:
 
 
 def describe_pick(saved: Sequence[SavedRecord], arrival: Arrival, stiffness: Stiffness) -> dict[str, Any]:
+    """Describe a pick and its records for JSON."""
     answer = {key: value for key, value in asdict(arrival).items() if key != "records"}
     records = [
         {
@@ -92,7 +94,7 @@ def describe_pick(saved: Sequence[SavedRecord], arrival: Arrival, stiffness: Sti
 
 
 def remark_on_reading(saved: Sequence[SavedRecord]) -> None:
-    """Each note once, with the files that it concerns."""
+    """Print each note from reading once, with the files that it concerns."""
     files = defaultdict(list)
     for each in saved:
         for note in each.notes:
@@ -102,6 +104,7 @@ def remark_on_reading(saved: Sequence[SavedRecord]) -> None:
 
 
 def print_pick(saved: Sequence[SavedRecord], arrival: Arrival, stiffness: Stiffness) -> None:
+    """Print each record's picks, then the answer."""
     _print_records(saved, arrival)
     if arrival.vs_m_s is None or arrival.vs_interval_m_s is None:
         print("Vs           no arrival was found")

@@ -18,7 +18,7 @@ _NOTES_PER_RIG = 2
 
 
 def rig_row(name: str, seen: Seen) -> tuple[list[str], list[str]]:
-    """The cells, and the notes that go below the table."""
+    """Return a rig's cells, and the notes that go below the table."""
     status, name = seen.status, describe.printable(name)
     try:
         specimen = (status.get("specimen") or "") + (" (simulated)" if status.get("simulated") else "")
@@ -34,6 +34,7 @@ def rig_row(name: str, seen: Seen) -> tuple[list[str], list[str]]:
 
 
 def fleet_view(monitor: Monitor) -> Group:
+    """Build the table of all the rigs, with their notes."""
     table = Table(box=None, pad_edge=False)
     for heading in _HEADER:
         table.add_column(heading, overflow="fold", no_wrap=heading == "state")

@@ -32,7 +32,7 @@ StressKpa = Annotated[
 
 @dataclass(frozen=True)
 class Commands:
-    """The groups that a command can join."""
+    """The groups that a command can join. Each module in `commands` joins them in its `register`."""
 
     main: typer.Typer
     measure: typer.Typer
@@ -49,7 +49,7 @@ def database_location(db: str | None) -> str | Path:
 
 
 def delivery_of(store: "Store") -> AbstractAsyncContextManager[None]:
-    """If this is the store of the rig file in this folder, passes on what is committed to it."""
+    """Send commits to the broker and shared database, if this is the store of the local rig file."""
     from benderlab.analysis.errors import InputError
     from benderlab.daq.config.rig import load_rig
 

@@ -13,17 +13,19 @@ if TYPE_CHECKING:
 
 
 def print_json(value: object) -> None:
+    """Print a value as one line of JSON."""
     from benderlab.analysis.plain import plain
 
     print(json.dumps(plain(value), allow_nan=False), flush=True)
 
 
 def remark(text: str) -> None:
+    """Print a line on standard error."""
     print(text, file=sys.stderr, flush=True)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Columns that line up and are never cut short. Users' text is not read as markup."""
+    """Print aligned columns that are never cut short. Users' text is not read as markup."""
     from rich.cells import cell_len
 
     lines = [list(header), *(list(row) for row in rows)]
@@ -34,10 +36,12 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 def number(value: float | None, spec: str, scale: float = 1.0) -> str:
+    """Format a number, or a dash if it is missing."""
     return "-" if value is None else format(value * scale, spec)
 
 
 def print_found(results: Sequence["Result"], *, json: bool, if_none: str) -> None:
+    """Print results as JSON or as a table, or else say `if_none`."""
     if json:
         print_json([result.as_dict() for result in results])
     elif results:
@@ -47,7 +51,7 @@ def print_found(results: Sequence["Result"], *, json: bool, if_none: str) -> Non
 
 
 def print_results(results: Sequence["Result"]) -> None:
-    """A table with only the columns that these results fill."""
+    """Print a table with only the columns that these results fill."""
     from benderlab.db.store import SHORT_ID
 
     listed = listed_for(results)

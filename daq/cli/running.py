@@ -20,7 +20,7 @@ _WAKE_S = 0.25
 def run_async(
     work: Coroutine[Any, Any, T], *, farewell: str | None = "Stopped. What was measured is stored."
 ) -> T:
-    """A stop signal cancels the work, once; the exit status is then 128 plus the signal's number."""
+    """Run the work. A stop signal cancels it, once; the exit status is 128 plus the signal's number."""
     received: list[int] = []
     with asyncio.Runner(loop_factory=new_loop) as runner:
         task = runner.get_loop().create_task(work)
@@ -37,7 +37,7 @@ def run_async(
 
 
 def _keep_waking(loop: asyncio.AbstractEventLoop) -> None:
-    """On Windows a signal does not end the loop's sleep, and its handler runs only afterwards."""
+    """Wake the loop regularly: on Windows a signal's handler runs only after the loop's sleep."""
     loop.call_later(_WAKE_S, _keep_waking, loop)
 
 

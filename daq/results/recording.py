@@ -19,7 +19,7 @@ async def store_result(store: Store, measurement: Measurement, analysis: Analysi
 
 
 async def record_result(transaction: Transaction, measurement: Measurement, analysis: Analysis) -> Result:
-    """The same, as part of a larger transaction."""
+    """Store a result as `store_result` does, inside a larger transaction."""
     result = await add_result(
         transaction, measurement, await _with_stress_doubt(transaction, measurement, analysis)
     )

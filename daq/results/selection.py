@@ -14,6 +14,7 @@ async def select_results(
     grade: str | None = None,
     last: int | None = None,
 ) -> list[Result]:
+    """List the current results that match what a user typed."""
     run_id = None if run is None else (await load_run(store, run)).id
     specimen_id = None if specimen is None else (await find_specimen(store, specimen)).id
     return await list_results(

@@ -42,7 +42,7 @@ class Command(Section):
 
 
 class UnfinishedError(InputError):
-    """A person must choose between going on with a run and replaying its pressures."""
+    """A run is unfinished, and a person must choose whether to resume or restart it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +59,7 @@ class Reply:
 
 
 def read_payload(payload: bytes) -> dict[str, Any]:
+    """Decode the JSON object of an MQTT command."""
     if len(payload) > LARGEST_COMMAND_BYTES:
         raise InputError(f"A command may take {LARGEST_COMMAND_BYTES} bytes, and this takes {len(payload)}.")
     try:
@@ -71,4 +72,5 @@ def read_payload(payload: bytes) -> dict[str, Any]:
 
 
 def command_from(**values: Any) -> Command:
+    """Build a checked command from these values."""
     return parse(Command, values, "command")

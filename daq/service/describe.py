@@ -5,11 +5,12 @@ from typing import Any
 
 
 def printable(text: object) -> str:
-    """Others' text, fit for a log or a terminal."""
+    """Replace control characters, so that others' text is safe in a log or a terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in str(text))
 
 
 def describe_step(status: Mapping[str, Any]) -> str:
+    """Name the current run and step."""
     run, step = status.get("run"), status.get("step")
     if not run:
         return ""
@@ -17,6 +18,7 @@ def describe_step(status: Mapping[str, Any]) -> str:
 
 
 def describe_result(result: Mapping[str, Any]) -> str:
+    """Give a result's kind, stress, Vs and grade in one line."""
     vs_m_s, stress_pa = result["vs_m_s"], result["effective_stress_pa"]
     found = "no Vs" if vs_m_s is None else f"Vs {vs_m_s:.1f} m/s"
     stress = "" if stress_pa is None else f" at {stress_pa / 1e3:.1f} kPa"
@@ -24,6 +26,7 @@ def describe_result(result: Mapping[str, Any]) -> str:
 
 
 def describe_pressure(status: Mapping[str, Any]) -> str:
+    """Give the cell pressure and its set point."""
     pressure = status.get("pressure")
     if not pressure:
         return ""
@@ -32,7 +35,7 @@ def describe_pressure(status: Mapping[str, Any]) -> str:
 
 
 def needs_attention(status: Mapping[str, Any]) -> list[str]:
-    """What a person should read, the most pressing first."""
+    """List what a person should read, the most urgent first."""
     prompt, delivery = status.get("prompt"), status.get("delivery") or {}
     lines = [f"Asks: {prompt['text']}"] if prompt else []
     alarms = [a for a in reversed(status.get("alarms") or []) if a["message"] != status.get("message")]

@@ -27,7 +27,7 @@ Update = tuple[str, dict[str, Any]]
 
 
 class Updates:
-    """A reader that falls behind loses the oldest, and never holds up the rig."""
+    """One reader's updates. If it falls behind it loses the oldest, and never holds up the rig."""
 
     def __init__(self) -> None:
         self._waiting: deque[Update] = deque(maxlen=_MOST_UPDATES)
@@ -100,7 +100,7 @@ class Live:
             reader.put((kind, payload))
 
     def hear(self, event: object) -> None:
-        """A listener for the rig."""
+        """Update the status from one of the rig's events."""
         match event:
             case Progress():
                 self.set(progress=asdict(event))
@@ -125,7 +125,7 @@ class Live:
                     self.set(alarms=[*self["alarms"], entry][-_MOST_ALARMS:])
 
     def hear_commit(self, message: Message) -> None:
-        """A listener for the store, so that a review is told like a new result."""
+        """Pass on a committed message, so that a review is announced like a new result."""
         if message.kind != "result":
             return
         self._tell("result", message.payload)
@@ -139,6 +139,7 @@ class Live:
 
 
 def thinned(capture: Capture) -> dict[str, Any]:
+    """Encode a capture for monitors, with its traces decimated."""
     return {
         "capture_id": capture.id,
         "time": now().isoformat(),

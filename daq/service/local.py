@@ -27,6 +27,7 @@ REPLY_WAIT_S = 30.0
 async def answer_requests(
     store: Store, rig: str, handle: Callable[[dict[str, Any]], Awaitable[dict[str, Any]]]
 ) -> None:
+    """Answer terminals' requests with `handle`, until cancelled."""
     handled = 0
     while True:
         with suppress(StorageError):
@@ -37,11 +38,12 @@ async def answer_requests(
 
 
 def service_lock(store: Store, rig: str) -> FileLock:
-    """Held while the rig's service takes requests."""
+    """Return the lock that is held while the rig's service takes requests."""
     return store_lock(store, f"service-{zlib.crc32(rig.encode()):08x}")
 
 
 def service_is_running(store: Store, rig: str) -> bool:
+    """Whether the rig's service takes requests."""
     try:
         with service_lock(store, rig).acquire(blocking=False):
             return False
@@ -50,6 +52,7 @@ def service_is_running(store: Store, rig: str) -> bool:
 
 
 async def ask_service(store: Store, rig: str, request: dict[str, Any]) -> dict[str, Any]:
+    """Send a request to the rig's service, and wait for the reply."""
     if not service_is_running(store, rig):
         raise RigError(f"No service is running for {rig}. Start one with `benderlab serve`.")
     deadline_s = time.monotonic() + REPLY_WAIT_S

@@ -44,7 +44,7 @@ class Project:
         return sorted(name for name, path in self._candidates().items() if _may_be_sequence(path))
 
     def sequence(self, name: str) -> Sequence:
-        """The name is looked up among the files, and is never used as a path."""
+        """Load a sequence. The name is looked up among the files, and is never used as a path."""
         path = self._candidates().get(name)
         if path is None:
             known = ", ".join(self.sequence_names()) or "none"
@@ -65,7 +65,7 @@ def _is_file(path: Path) -> bool:
 
 
 def _may_be_sequence(path: Path) -> bool:
-    """A file that cannot be read is listed, so that starting it says what is wrong."""
+    """Whether to list a file. An unreadable one is listed, so that starting it says what is wrong."""
     with suppress(InputError, OSError):
         return "steps" in read_toml(path)
     return True

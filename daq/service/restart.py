@@ -1,4 +1,4 @@
-"""Starting afresh takes a specimen back to the first pressure, so only a person may choose it."""
+"""Decide whether an unfinished run resumes or restarts. Only a person may choose a restart."""
 
 from dataclasses import dataclass
 
@@ -10,14 +10,14 @@ from benderlab.db.store import Store
 
 @dataclass(frozen=True)
 class Choice:
-    """It holds for the run that the person knew of, and for no later one."""
+    """A person's choice to resume or restart one run. It does not apply to any later run."""
 
     run_id: str
     restart: bool
 
 
 async def begins_anew(store: Store, run: StoredRun, choice: Choice | None) -> bool:
-    """False if this unfinished run is to be continued. One that was aborted was stopped on purpose."""
+    """Whether to restart this unfinished run. An aborted one may need a person's choice."""
     if choice is not None and choice.run_id == run.id:
         return choice.restart
     if run.status != "aborted":

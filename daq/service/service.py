@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 
 class Service:
-    """Get one from `open_service`."""
+    """A running service. Get one from `open_service`."""
 
     def __init__(self, runner: Runner, dispatcher: Dispatcher, mqtt: MqttConfig | None) -> None:
         self.store = runner.store
@@ -61,11 +61,11 @@ class Service:
         return [entry.sequence for entry in self._runner.queue.entries]
 
     async def command(self, command: Command, *, via: str = "python") -> Reply:
-        """A refusal is a reply too. Both are logged."""
+        """Carry out a command and log it. A refusal is a reply too."""
         return await finish(self._dispatcher.command(command, via))
 
     async def wait(self) -> None:
-        """Never returns, but raises if the service breaks."""
+        """Wait for ever, or raise if the service breaks."""
         await asyncio.shield(self._work)
 
     async def _serve(self) -> None:
@@ -121,6 +121,6 @@ async def open_service(
 
 
 def _check_no_other_broker(mqtt: MqttConfig | None) -> None:
-    """What the embedded broker confirmed would never reach the lab's."""
+    """Refuse the embedded broker if the rig file names another, which would miss the messages."""
     if mqtt is not None and (mqtt.host not in (LOOPBACK, "localhost") or mqtt.tls or mqtt.username):
         raise InputError(f"The rig file names the broker {mqtt.address}, so leave out --broker.")

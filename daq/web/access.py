@@ -30,7 +30,7 @@ _PROTECTIVE_HEADERS = {
 
 
 def is_loopback(host: str) -> bool:
-    """No name is looked up: what a name resolves to is for its owner to change."""
+    """Whether a host means this computer. No name is looked up, since its owner could change the answer."""
     try:
         return host == "localhost" or ipaddress.ip_address(host).is_loopback
     except ValueError:

@@ -61,7 +61,7 @@ def _test(test: ColumnTest, predicted: list[Derivation], doubtful: set[str]) -> 
 
 
 def level_records(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """What lies behind one strain level. An imported level may have none of it."""
+    """Return the records of one strain level, for plotting. An imported level may have none."""
     detail = level_detail(stored)
     values = detail.model_dump() if detail else {}
     shown = {key: values.get(key) for key in ("table", "decay", *_DAMPINGS)}

@@ -1,4 +1,4 @@
-"""As much of a trace, or of a long test, as a screen can show."""
+"""Reduce a trace, or a long test, to what the page can show."""
 
 import math
 from collections.abc import Sequence

@@ -56,7 +56,7 @@ def demo_project() -> Iterator[tuple[Path, Path]]:
 
 
 async def calibrate_demo(rig_file: Path, specimen_file: Path, db: str | None) -> None:
-    """As a lab would before a test, but at full speed."""
+    """Calibrate the simulated rig, at full speed."""
     config, specimen = load_files(rig_file, specimen_file, db)
     hurried = config.model_copy(update={"simulation": override(config.simulation, {"speed": 500}, "demo")})
     async with open_bench(hurried, specimen) as bench, bench.calibration("bender") as run:

@@ -17,6 +17,7 @@ MOST_ROWS = 24
 
 
 async def derived_section(store: Store, specimen_id: str) -> dict[str, Any]:
+    """Return a specimen's derived values, for a sample of its small-strain results."""
     small = await at_small_strain(store, specimen_id, await list_results(store, specimen_id=specimen_id))
     with_vs = [result for result in small if result.vs_m_s is not None]
     shown = representative(with_vs, MOST_ROWS)
@@ -33,6 +34,7 @@ async def derived_section(store: Store, specimen_id: str) -> dict[str, Any]:
 
 
 def applicable(derivations: Sequence[Derivation]) -> list[Derivation]:
+    """Keep the derivations that suit the material, with their warnings in words."""
     return [in_words(each) for each in derivations if each.suits_material]
 
 

@@ -29,6 +29,7 @@ _LONGEST_REMARKS = 2000
 
 
 async def download(store: Store, specimen_id: str, name: str) -> Response:
+    """Make a specimen's report or export, and return it as a response."""
     suffix, words = FORMATS[name]
     with tempfile.TemporaryDirectory(prefix="benderlab-", ignore_cleanup_errors=True) as folder:
         out = Path(folder) / f"specimen.{suffix}"

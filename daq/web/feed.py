@@ -36,7 +36,7 @@ class Feed:
         self._stresses: deque[tuple[float, float]] = deque(maxlen=_PRESSURE_POINTS)
 
     def snapshot(self, *, full: bool) -> dict[str, Any]:
-        """Waits for nothing, so the rig's state shows even while the database is stuck."""
+        """Return the latest state. It waits for nothing, so it works while the database is stuck."""
         self._asked.set()
         brief = {"version": self._version, "status": self._service and self._service.status()}
         if not full:
@@ -44,13 +44,13 @@ class Feed:
         return brief | {"trace": self._trace, "log": list(self._log), "stresses": list(self._stresses)}
 
     async def read_version(self) -> str | None:
-        """It changes with what is stored, by whichever process."""
+        """Read the text that changes whenever any process stores a result."""
         with suppress(StorageError):
             self._version = await content_version(self._store)
         return self._version
 
     async def follow_store(self) -> None:
-        """Only while a page is open."""
+        """Keep the version up to date while a page is polling."""
         while True:
             self._asked.clear()
             await self.read_version()

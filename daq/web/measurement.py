@@ -19,6 +19,7 @@ _POINTS = 20_000
 
 
 async def measurement_view(store: Store, measurement_id: str) -> dict[str, Any]:
+    """Return all that the page shows of one measurement."""
     result = await load_result(store, measurement_id)
     detail = await load_detail(store, result.result_id)
     derived = applicable(await load_derivations(store, result.result_id))
@@ -51,7 +52,7 @@ async def _bender(store: Store, result: Result, detail: PickDetail) -> dict[str,
 
 
 def _record(capture: Capture, noted: PickedRecord, delay_s: float) -> dict[str, Any]:
-    """Both traces are timed so that a position on the axis is a travel time."""
+    """Encode a record's two traces, timed so that a position on the axis is a travel time."""
     start_s, transmitter = noted.burst_start_s, capture.traces.get("transmitter")
     return {
         "frequency_hz": noted.frequency_hz,

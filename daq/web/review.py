@@ -26,7 +26,7 @@ class ReviewRequest(Section):
 
 
 async def review_queue(store: Store) -> dict[str, list[dict[str, Any]]]:
-    """The newest of each grade, newest first. Those that a person has decided go apart."""
+    """List the newest picks of each grade, and separately those that a person has decided."""
     groups: dict[str, list[Result]] = {"doubtful": [], "none": [], "reviewed": [], "good": []}
     for grade, most in MOST_LISTED.items():
         for result in [
@@ -40,6 +40,7 @@ async def review_queue(store: Store) -> dict[str, list[dict[str, Any]]]:
 
 
 async def decide(store: Store, decision: ReviewRequest) -> Result:
+    """Store a person's decision on a pick."""
     current = await load_result(store, decision.id)
     if current.result_id != decision.result_id:
         raise InputError(

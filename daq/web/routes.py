@@ -163,7 +163,7 @@ async def _body(request: Request) -> dict[str, Any]:
 
 
 async def _file(request: Request) -> Response:
-    """The name is looked up, and is never used as a path."""
+    """Serve one of the page's files. The name is looked up, and is never used as a path."""
     name = request.path_params["name"] or "index.html"
     if name not in _files():
         raise HTTPException(404, "There is nothing at this address.")

@@ -51,7 +51,7 @@ class Listener:
 
 @contextmanager
 def listen(access: Access, port: int | None = None) -> Iterator[Listener]:
-    """With no port given, a taken default yields to a free one: it must not keep a test from resuming."""
+    """Open the page's port. If the default is taken, use a free one, so that a test can still resume."""
     with _bind(access.host, port) as bound:
         yield Listener(bound, access)
 
@@ -75,7 +75,7 @@ def _bind(host: str, port: int | None) -> socket.socket:
 class _Server(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
-        """The command's own handlers stay: they put the rig in its safe state."""
+        """Leave the command's own signal handlers in place: they put the rig in its safe state."""
         yield
 
 
@@ -128,5 +128,5 @@ async def _close(server: _Server, tasks: list[asyncio.Task[None]]) -> None:
 
 
 def open_browser(url: str) -> None:
-    """In a thread, because some browsers' launchers return only when they are closed."""
+    """Open the page, in a thread, because some browsers' launchers return only when closed."""
     threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

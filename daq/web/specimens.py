@@ -24,6 +24,7 @@ def listed(result: Result) -> dict[str, Any]:
 
 
 async def results_section(store: Store, specimen_id: str, *, with_traces: bool) -> dict[str, Any]:
+    """Return a specimen's results and, if asked, a trace for each of a sample of them."""
     found = await list_results(store, specimen_id=specimen_id)
     small = {result.id for result in await at_small_strain(store, specimen_id, found)}
     stages_pa = stage_stresses(result.effective_stress_pa for result in found)
@@ -37,6 +38,6 @@ async def results_section(store: Store, specimen_id: str, *, with_traces: bool) 
 
 
 async def at_small_strain(store: Store, specimen_id: str, found: Sequence[Result]) -> list[Result]:
-    """Benders, and each column test's first level: its other levels are softened by strain."""
+    """Keep the bender results and each column test's first level: strain softens the others."""
     first_levels = await first_level_ids(store, specimen_id)
     return [r for r in found if KINDS[r.kind].wave == "s" or (r.id in first_levels and r.gmax_pa is not None)]

@@ -25,7 +25,7 @@ class _Row(NamedTuple):
     frequency_hz: float | None
 
     def worth_seeing_s(self) -> float:
-        """Past the strongest wave too: the plot must not hide that a pick is far too early."""
+        """How far to plot: past the strongest wave too, so that a pick that is far too early shows."""
         travel_s, volts = self.result.travel_time_s or 0.0, self.receiver.volts
         times_s = self.receiver.times_s - self.zero_s
         swing = np.abs(volts - np.median(volts)) * (times_s > travel_s / 2)
@@ -33,6 +33,7 @@ class _Row(NamedTuple):
 
 
 async def waterfall(store: Store, benders: Sequence[Result]) -> list[dict[str, Any]]:
+    """Return one received trace for each of a sample of these results."""
     shown = representative(benders, MOST_ROWS)
     stored = await load_details(store, [r.result_id for r in shown])
     details = {key: PickDetail.load(detail) for key, detail in stored.items()}
@@ -61,7 +62,7 @@ async def waterfall(store: Store, benders: Sequence[Result]) -> list[dict[str, A
 
 
 def _alike_records(records: Mapping[str, Mapping[str, PickedRecord]]) -> dict[str, str]:
-    """Of each measurement, the record nearest one common drive frequency: lobes then match row to row."""
+    """Choose each measurement's record nearest a common frequency, so that lobes match row to row."""
     frequencies_hz = [r.frequency_hz or 0.0 for each in records.values() for r in each.values()]
     common_hz = statistics.median(frequencies_hz or [0.0])
     return {

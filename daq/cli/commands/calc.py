@@ -61,7 +61,7 @@ def calc(
 
 
 def usable_sands(names: Iterable[object] | None, db: str | None) -> Sequence["Coefficients"]:
-    """The database is opened only for a name that is not built in. None asks for every name."""
+    """Find the sands for a name, or all for None. A built-in name does not open the database."""
     from benderlab.analysis.equations.catalogue import BUILT_IN_NAMES, BUILT_IN_SANDS
 
     if names is not None and all(str(name).lower() in ("", *BUILT_IN_NAMES) for name in names):

@@ -167,7 +167,7 @@ def import_(
 
 
 def _check_choices(method: str, plot: Path | None) -> None:
-    """Before any work, so that a slip of the keys stores nothing."""
+    """Check the method and the plot's path before any work, so that a mistake stores nothing."""
     from benderlab.analysis.bender import METHODS
     from benderlab.analysis.errors import InputError
 

@@ -90,7 +90,7 @@ async def _show(monitor: "Monitor", json: bool) -> None:
 
 
 async def _print_changes(monitor: "Monitor") -> None:
-    """Into a file or a pipe, where nothing can be redrawn."""
+    """Print each change on a new line, for a file or a pipe."""
     import asyncio
 
     from benderlab.daq.cli.fleet import rig_row

@@ -49,6 +49,7 @@ _SPELLED |= dict.fromkeys("‘’′", "'") | dict.fromkeys("“”″", '"') | 
 
 
 async def write_ags(_store: Store, selection: Selection, path: Path) -> list[str]:
+    """Write the selection as a checked AGS4 file, and return remarks for the user."""
     remarks = _check_identifiers(selection.sample)
     with _python_ags4() as ags4:
         dictionary = _read_dictionary(ags4)
@@ -107,7 +108,7 @@ def _read_dictionary(ags4: Any) -> Groups:
 
 
 def as_ascii(text: str) -> str:
-    """One line of ASCII. A letter with no plain form becomes its code point, so that names stay distinct."""
+    """Convert text to one line of ASCII. A letter with no plain form becomes its code point."""
     line = " ".join("".join(map(_ascii_letter, unicodedata.normalize("NFC", text))).split())
     # python-ags4's checker takes a bar after a comma, or a comma at the end, for broken quoting.
     return re.sub(r",(?=\||$)", ", ", line)
@@ -147,7 +148,7 @@ def _layout(group: str, rows: list[Row], dictionary: Groups) -> dict[str, Headin
 
 
 def _with_definitions(groups: Groups, dictionary: Groups) -> tuple[Groups, dict[str, dict[str, Heading]]]:
-    """AGS4 wants every added heading, code, unit and type defined in the file itself."""
+    """Add the definitions that AGS4 needs for every added heading, code, unit and type."""
     layouts = {name: _layout(name, rows, dictionary) for name, rows in groups.items()}
 
     def define(name: str, rows: list[Row]) -> None:

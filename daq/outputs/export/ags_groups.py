@@ -15,6 +15,7 @@ _GRADE_MARKS = {"good": "", "doubtful": "DOUBTFUL.", "none": "NO RESULT."}
 
 
 def data_groups(selection: Selection) -> dict[str, list[Row]]:
+    """Return the rows of each AGS4 data group, by the group's name."""
     sample = selection.sample
     keys = _sample_keys(sample) | {"SPEC_REF": sample.specimen_ref, "SPEC_DPTH": sample.specimen_depth_m}
     benders = [entry for entry in selection.entries if KINDS[entry.result.kind].wave == "s"]
@@ -175,7 +176,7 @@ def _derived(entry: Entry) -> Row:
 
 
 def _remark(entry: Entry, about: str | None) -> str:
-    """The marks stand in a standard field, since an importer may drop the added ones."""
+    """Word the remark. It goes in a standard field, since an importer may drop the added ones."""
     result = entry.result
     verb = {"override": "Pick moved", "accepted": "Pick accepted"}.get(result.source)
     return _words(

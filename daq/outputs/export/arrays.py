@@ -36,6 +36,7 @@ _WHOLE_FIELDS = {"number", "capture", "step", "part"}
 
 
 async def write_npz(store: Store, selection: Selection, path: Path) -> list[str]:
+    """Write the selection's traces and results as npz, and return remarks for the user."""
     results = [result_row(selection, entry) for entry in selection.entries]
     index: list[Row] = []
     with ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as archive:

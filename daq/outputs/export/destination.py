@@ -1,4 +1,4 @@
-"""Where a report or an export may go, and how it gets there whole or not at all."""
+"""Check the path of a report or an export, and write the file whole or not at all."""
 
 import os
 from collections.abc import Iterator
@@ -17,6 +17,7 @@ _SQLITE_COMPANIONS = ("-wal", "-shm", "-journal")
 
 
 async def check_destination(store: Store, selection: Selection, path: Path, format: str) -> None:
+    """Refuse a path that is unusable, has the wrong ending, or names a file that must be kept."""
     given = [selection.identifiers, *(run.plan.get("source") for run in selection.runs)]
     _check(
         store, path, format, {*(str(name) for name in given if name), *_texts(await import_details(store))}
@@ -44,7 +45,7 @@ def _example(format: str) -> str:
 
 
 def _role(store: Store, path: Path, inputs: set[str]) -> str | None:
-    """What the file is, if it must be kept."""
+    """Say what the file is if it must not be overwritten; otherwise return None."""
     real = path.resolve()
     for ending in _SQLITE_COMPANIONS:
         if real.name.endswith(ending) and _is_sqlite(Path(str(real).removesuffix(ending)), store):
@@ -87,7 +88,7 @@ def _texts(value: object) -> Iterator[str]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A draft to write. It takes the place of `path` only if the block ends well."""
+    """Give a temporary path to write. It replaces `path` only if the block ends without error."""
     target = path.resolve()
     draft = target.with_name(f"benderlab-{new_id()[:8]}.part")
     try:

@@ -1,4 +1,4 @@
-"""What is handed over: one run of a specimen, or all of them."""
+"""Select what a report or an export covers: one run of a specimen, or all of them."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ _EXAMPLE_PROJECT = "EXAMPLE"
 
 @dataclass(frozen=True, kw_only=True)
 class Entry:
-    """A result in force, with what reports and exports say beside it."""
+    """A current result, with what reports and exports say beside it."""
 
     number: int
     """Counts through all the specimen's runs, so that files made at different times agree."""
@@ -44,7 +44,7 @@ class Entry:
 
     @property
     def modulus_ratio(self) -> float | None:
-        """None for the repeat of the smallest strain, whose Gmax is its own modulus."""
+        """G/Gmax. None for the repeat of the smallest strain, whose Gmax is its own modulus."""
         modulus_pa, gmax_pa = self.result.shear_modulus_pa, self.result.gmax_pa
         return modulus_pa / gmax_pa if modulus_pa and gmax_pa and "repeat" not in self.result.flags else None
 
@@ -80,7 +80,7 @@ class Selection:
 
     @property
     def dry_density_kg_m3(self) -> float | None:
-        """As mounted. None where the specimen file does not tell how much of the mass is water."""
+        """The dry density as mounted, or None if the specimen file does not give the water's mass."""
         specimen, state = self.specimen, self.specimen.state()
         if state.specific_gravity is not None and state.void_ratio is not None:
             return state.specific_gravity * WATER_DENSITY_KG_M3 / (1 + state.void_ratio)
@@ -103,6 +103,7 @@ class Selection:
 
 
 def count(number: int, noun: str) -> str:
+    """Write a number with its noun, in the plural if need be."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
@@ -117,7 +118,7 @@ async def select(
     specimen: str | None = None,
     identifiers: str | Path | None = None,
 ) -> Selection:
-    """The latest run unless told which. The `[sample]` table of `identifiers` corrects the stored one."""
+    """Load a run (by default the latest) or a specimen. `identifiers` may correct `[sample]`."""
     specimen_id, run_id = await _choose(store, run, specimen)
     # Statuses are read before results, so a run that ends meanwhile is not called complete with rows missing.
     every_run = await list_runs(store, specimen_id=specimen_id)
@@ -174,7 +175,7 @@ async def _choose(store: Store, run: str | None, specimen: str | None) -> tuple[
 
 
 def _in_order(results: Sequence[Result]) -> list[Result]:
-    """By time; but within a run by step, even if the computer's clock was set back."""
+    """Sort by time, but within a run by step, in case the computer's clock was set back."""
     latest: dict[str, datetime] = {}
     places = {}
     for result in sorted(results, key=lambda result: result.step):

@@ -23,6 +23,7 @@ _CONVERTED = re.compile(
 
 
 async def write_table(store: Store, selection: Selection, path: Path) -> list[str]:
+    """Write the results and their derived values as CSV."""
     derived = await list_derivations(store, run_id=selection.run_id, specimen_id=selection.specimen_id)
     rows = [
         result_row(selection, entry) | _derived_cells(derived.get(entry.result.result_id, ()))
@@ -43,6 +44,7 @@ def _cell(name: str, value: str | float | None) -> str | float | None:
 
 
 def scaled(value: float | None, factor: float) -> float | None:
+    """Multiply a value that may be missing."""
     return None if value is None else value * factor
 
 
@@ -92,7 +94,7 @@ def result_row(selection: Selection, entry: Entry) -> Row:
 
 
 def _derived_cells(derivations: Sequence[Derivation]) -> Row:
-    """Headed `equation.key`, so that an estimate is never taken for a measurement."""
+    """Return derived values under `equation.key`, so that none is taken for a measurement."""
     cells: Row = {}
     for each in derivations:
         if each.values:

@@ -35,7 +35,7 @@ def bender_figure(
     title: str = "",
     simulated: bool = False,
 ) -> Figure:
-    """One panel a record, against travel time. `arrival` was picked from `records` with this delay."""
+    """Draw one panel for each record, against travel time. `arrival` was picked with this delay."""
     pairs = sorted(zip(records, arrival.records, strict=True), key=lambda pair: pair[1].frequency_hz or 0.0)
     shown = [
         pairs[i] for i in np.linspace(0, len(pairs) - 1, min(len(pairs), _MOST_PANELS)).round().astype(int)
@@ -64,7 +64,7 @@ def bender_figure(
 def _window_us(
     pairs: list[tuple[BenderRecord, RecordPicks]], arrival: Arrival, delay_s: float
 ) -> tuple[float, float]:
-    """Around the drive and every pick; the whole record when there is no arrival."""
+    """Choose the times to show: around the drive and every pick, or all if there is no arrival."""
     starts = [record.t0_s - picks.burst_start_s - delay_s for record, picks in pairs]
     end = max(start + r.dt_s * len(r.receiver_v) for start, (r, _) in zip(starts, pairs, strict=True))
     if arrival.travel_time_s is not None:
@@ -197,11 +197,12 @@ def _decimated(time: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatA
 
 
 def shortened(text: str, length: int) -> str:
+    """Shorten a text to this length."""
     text = "".join(character if character.isprintable() else " " for character in text)
     return text if len(text) <= length else text[: length - 1] + "…"
 
 
 def fonts() -> list[str]:
-    """Matplotlib's own font has no Hangul, so fall back on one of the system's."""
+    """List the fonts to use. Matplotlib's own has no Hangul, so one of the system's is added."""
     installed = {font.name for font in font_manager.fontManager.ttflist}
     return ["DejaVu Sans", *(name for name in _KOREAN_FONTS if name in installed)]

@@ -25,7 +25,7 @@ _MEASURED, _FITTED, _SECOND, _FAINT = "#1f4e79", "#c75b00", "#1b7f3b", "#8a8a8a"
 def curves_figure(
     curves: Curves, details: Sequence[LevelDetail | None] = (), *, title: str = "", simulated: bool = False
 ) -> Figure:
-    """With the levels' stored details, a second row shows the measurements behind the curves."""
+    """Draw modulus and damping against strain and, given the levels' details, the records below."""
     measured = [detail for detail in details if isinstance(detail, MeasuredDetail)]
     resonant = [detail for detail in measured if isinstance(detail, ResonantDetail)]
     figure, panels = _page(2 if measured else 1, title or "Modulus and damping", _summary(curves), simulated)
@@ -40,6 +40,7 @@ def curves_figure(
 def level_figure(
     detail: LevelDetail | None, *, title: str = "", summary: str = "", simulated: bool = False
 ) -> Figure:
+    """Draw the measurements of one strain level."""
     figure, (left, right) = _page(1, title, summary, simulated)
     _draw_level(left, right, detail)
     return figure
@@ -48,7 +49,7 @@ def level_figure(
 def records_figure(
     traces: Mapping[str, tuple[Any, Any]], *, title: str = "", summary: str = "", simulated: bool = False
 ) -> Figure:
-    """The two channels of one capture, as times and volts, for a level that has no result."""
+    """Draw the two channels of one capture, for a level that has no result."""
     figure, panels = _page(1, title, summary, simulated)
     for axes, (signal, (times_s, volts)) in zip(panels, traces.items(), strict=True):
         axes.plot(times_s, volts, color=_MEASURED, linewidth=0.6)
@@ -57,6 +58,7 @@ def records_figure(
 
 
 def sweeps_figure(sweeps: Sequence[Sweep], curves: Curves | None) -> Figure:
+    """Draw imported frequency sweeps, and their curves if given."""
     summary = _summary(curves) if curves else f"Resonance at {sweeps[0].fit.frequency_hz:.2f} Hz"
     figure, panels = _page(2 if curves else 1, "Sweeps from tables", summary, False)
     for sweep, colour in zip(sweeps, _shades(len(sweeps)), strict=True):

@@ -13,6 +13,7 @@ from benderlab.analysis.equations.sand_declarations import FORMS
 
 
 def fit_figure(entry: Coefficients, fit: Fit) -> Figure:
+    """Draw a fitted law beside its data."""
     figure = Figure(figsize=(10, 4.4), layout="constrained")
     data, residuals = figure.subplots(1, 2, width_ratios=(3, 2), sharex=True)
     _draw_law(data, fit)

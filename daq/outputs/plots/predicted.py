@@ -17,7 +17,7 @@ from benderlab.db.store import Store
 
 
 def draw_predicted(modulus: Axes, damping: Axes, derivation: Derivation, *, colour: str, label: str) -> None:
-    """Both axes are in percent strain, and damping is in percent."""
+    """Add a prediction's curves to both axes. Strain and damping are in percent."""
     assert derivation.curve is not None
     strain_pct = 100 * np.array(derivation.curve["shear_strain"])
     label += " (doubtful)" if derivation.grade == "doubtful" else ""
@@ -26,7 +26,7 @@ def draw_predicted(modulus: Axes, damping: Axes, derivation: Derivation, *, colo
 
 
 async def predicted_figure(store: Store, derived: Sequence[tuple[Result, list[Derivation]]]) -> Figure:
-    """A curve for each specimen and stress, with the points of its latest column test."""
+    """Draw a curve for each specimen and stress, with the points of its latest column test."""
     states = defaultdict(list)
     curves = [(result, each) for result, derivations in derived for each in derivations if each.curve]
     stresses = stage_stresses(1e3 * float(each.inputs["stress_kpa"]) for _, each in curves)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def save_figure(figure: "Figure", path: Path) -> None:
-    """PNG, or PDF or SVG by the name's ending."""
+    """Save a figure as PNG, PDF or SVG, by the name's ending."""
     check_figure_path(path)
     try:
         with warnings.catch_warnings():
@@ -25,6 +25,7 @@ def save_figure(figure: "Figure", path: Path) -> None:
 
 
 def check_figure_path(path: Path) -> None:
+    """Refuse a plot's path if its ending is unknown or its folder is missing."""
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"A plot cannot be saved as {path}. End its name with .png, .pdf or .svg.")
     if not path.parent.is_dir():

@@ -14,6 +14,7 @@ _MOST_NAMED_LAYERS = 8
 
 
 def site_figure(response: SiteResponse, layers: Sequence[Layer], title: str) -> Figure:
+    """Draw a site response."""
     figure = Figure(figsize=(11, 8), layout="constrained")
     (spectrum, amplification), (strain, curves) = figure.subplots(2, 2)
     spectrum.semilogx(

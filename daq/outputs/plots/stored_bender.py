@@ -9,6 +9,7 @@ from benderlab.db.store import Store
 
 
 async def result_figure(store: Store, result: Result) -> Figure:
+    """Draw a stored bender result's records and picks."""
     stored = await load_arrival(store, result)
     stress = "" if result.effective_stress_pa is None else f" at {result.effective_stress_pa / 1e3:.0f} kPa"
     return bender_figure(

@@ -16,6 +16,7 @@ from benderlab.db.store import Store
 
 
 async def column_test_figure(store: Store, test: ColumnTest) -> Figure:
+    """Draw a stored column test, with any predicted curves."""
     levels = {level_id: await load_result(store, level_id) for level_id in test.measurement_ids}
     details = [level_detail(await load_detail(store, level.result_id)) for level in levels.values()]
     figure = curves_figure(test.curves, details, title=_title(test), simulated=test.simulated)
@@ -30,7 +31,7 @@ async def column_test_figure(store: Store, test: ColumnTest) -> Figure:
 
 
 async def result_figure(store: Store, result: Result) -> Figure:
-    """A level with no result shows its last raw record, which usually tells why."""
+    """Draw one strain level. One with no result shows its last raw record, which usually tells why."""
     title, flags = _title(result), ", ".join(result.flags).replace("_", " ") or "none"
     summary = f"Grade: {result.grade}.   Flags: {flags}."
     if result.shear_modulus_pa is None:

@@ -30,7 +30,7 @@ class Facts:
 
 @dataclass(frozen=True)
 class Column:
-    """`name` may hold one subscript, as in ``G_max``. `style` is number, word or text (which may wrap)."""
+    """A table's column. `name` may hold a subscript (``G_max``); `style` is number, word or text."""
 
     name: str
     unit: str = ""
@@ -66,7 +66,7 @@ Cells = dict[Column, str]
 
 
 def table(caption: str, rows: Sequence[Cells], notes: Iterable[str] = ()) -> Table:
-    """Without the columns that no row fills."""
+    """Build a table, without the columns that no row fills."""
     every = dict.fromkeys(column for row in rows for column in row)
     columns = [column for column in every if column.always or any(row.get(column) for row in rows)]
     cells = [[row.get(column, "") for column in columns] for row in rows]

@@ -37,7 +37,7 @@ class ReportContents(RunSummary):
 
     @property
     def small_strain(self) -> list[Entry]:
-        """What may be drawn against stress: every bender result, and each column test's Gmax level."""
+        """The entries to draw against stress: every bender result, and each column test's Gmax level."""
         firsts = {
             series.test.measurement_id if series.test else series.levels[0].result.id
             for series in self.selection.series
@@ -49,7 +49,7 @@ class ReportContents(RunSummary):
         ]
 
     def decisions(self, entry: Entry) -> list[Decision]:
-        """A decision that a correction carried over is listed once, with its corrected values."""
+        """List people's decisions on an entry. One that a correction carried over is listed once."""
         found: list[Decision] = []
         automatic: dict[float | None, Result] = {}
         for result in self.histories.get(entry.result.id, ()):
@@ -82,6 +82,7 @@ def stages(entries: list[Entry]) -> list[list[Entry]]:
 
 
 async def load_contents(store: Store, selection: Selection) -> ReportContents:
+    """Read all that the report needs for this selection."""
     stored = [entry.result for entry in selection.entries]
     ids = {result.id for result in stored}
     derivations = await list_derivations(store, run_id=selection.run_id, specimen_id=selection.specimen_id)

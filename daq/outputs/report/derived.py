@@ -38,6 +38,7 @@ _FRACTIONS = ("relative_density", "damping", "min_damping", "max_damping")
 
 
 def describe(contents: ReportContents) -> list[Block]:
+    """Build the section on derived values."""
     by_equation: dict[tuple[str, int], Applied] = defaultdict(list)
     for entry in contents.selection.entries:
         for each in contents.derivations.get(entry.result.result_id, ()):

@@ -13,6 +13,7 @@ _MARK_IN = 0.2
 
 
 def new_figure(height_in: float, columns: int = 1, width_in: float = WIDTH_IN) -> tuple[Figure, list[Axes]]:
+    """Make a figure with one row of panels in the report's style."""
     figure = Figure(figsize=(width_in, height_in))
     panels = list(figure.subplots(1, columns, squeeze=False).flat)
     for axes in panels:
@@ -23,7 +24,7 @@ def new_figure(height_in: float, columns: int = 1, width_in: float = WIDTH_IN) -
 
 
 def data_url(figure: Figure, *, simulated: bool) -> str:
-    """The mark is inside the picture, so that it goes wherever the picture is pasted."""
+    """Encode a figure as an SVG data URL. SIMULATED is drawn inside it, so that a copy keeps the mark."""
     top = 1 - simulated * _MARK_IN / figure.get_figheight()
     figure.set_layout_engine("constrained", rect=(0, 0, 1, top), hspace=0.06, wspace=0.05)
     if simulated:

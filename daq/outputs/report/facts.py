@@ -59,6 +59,7 @@ def _with_unit(value: float | None, spec: str, unit: str = "") -> str | None:
 
 
 def specimen(selection: Selection) -> list[Block]:
+    """Build the section on the specimen."""
     file, state, sample = selection.specimen, selection.specimen.state(), selection.sample
     material, last = file.material, selection.entries[-1].state
     facts = {
@@ -105,7 +106,7 @@ def specimen(selection: Selection) -> list[Block]:
 
 
 def _corrections(selection: Selection) -> list[Block]:
-    """One that was made in several runs at once takes one row."""
+    """Tabulate the corrections. One that was made in several runs at once takes one row."""
     runs: dict[tuple[str, ...], set[str]] = defaultdict(set)
     for each in selection.corrections:
         for key, old in each.old_values.items():
@@ -138,6 +139,7 @@ def _back_pressure(selection: Selection) -> str | None:
 
 
 def apparatus(selection: Selection) -> list[Block]:
+    """Build the section on the apparatus."""
     used: dict[tuple[str, str, str], list[int]] = defaultdict(list)
     for entry in selection.entries:
         for role, identity in entry.run.instruments.items():
@@ -160,6 +162,7 @@ def apparatus(selection: Selection) -> list[Block]:
 
 
 def calibrations(contents: ReportContents) -> list[Block]:
+    """Build the section on the calibrations that the results used."""
     by_id = {each.id: each for each in contents.calibrations}
     used: dict[tuple[str, str, str], list[int]] = defaultdict(list)
     for entry in contents.selection.entries:

@@ -28,7 +28,7 @@ _BARS = "Bars are 95 % intervals."
 
 
 def trend_figures(contents: ReportContents) -> tuple[list[Block], list[Block]]:
-    """Those of the summary, and that which sets the benders against the column."""
+    """Return the figures of Vs and Gmax for the summary, and the figure of bender against column."""
     entries = [entry for entry in contents.small_strain if entry.result.vs_m_s]
     stressed = [entry for entry in entries if entry.result.effective_stress_pa is not None]
     figures = []
@@ -132,6 +132,7 @@ def _parity(contents: ReportContents) -> Figure:
 
 
 async def column_figures(store: Store, contents: ReportContents) -> list[Block]:
+    """Draw the column tests, together and one by one."""
     every, simulated = contents.selection.series, contents.selection.simulated
     blocks: list[Block] = []
     curved = [series for series in every if series.test and len(series.test.curves.points) > 1]
@@ -171,7 +172,7 @@ async def _curves(store: Store, contents: ReportContents, series: Series) -> tup
 
 
 def _for_print(figure: Figure) -> Figure:
-    """A screen figure at the page's width. Its heading gives way to the caption."""
+    """Resize a screen figure to the page's width, and remove its heading."""
     for text in list(figure.texts):
         text.remove()
     figure.set_size_inches(WIDTH_IN, 5.5 if len(figure.axes) > 3 else 3.0)

@@ -48,6 +48,7 @@ _CLOSING = (
 
 
 def describe(contents: ReportContents) -> list[Block]:
+    """Build the section on methods."""
     entries = contents.selection.entries
     blocks: list[Block] = []
     if benders := [entry for entry in entries if KINDS[entry.result.kind].picked]:

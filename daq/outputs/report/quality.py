@@ -20,6 +20,7 @@ _TIME = Column("Time", "UTC", "word")
 
 
 def grades(contents: ReportContents) -> list[Block]:
+    """Build the section on grades, flags and people's decisions."""
     graded: dict[str, list[int]] = defaultdict(list)
     flagged: dict[str, list[int]] = defaultdict(list)
     for entry in contents.selection.entries:
@@ -66,6 +67,7 @@ def _automatic(result: Result) -> str:
 
 
 def runs(contents: ReportContents) -> list[Block]:
+    """Build the section on how the runs went."""
     selection = contents.selection
     measured: dict[str, list[int]] = defaultdict(list)
     for entry in selection.entries:

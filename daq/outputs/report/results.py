@@ -12,6 +12,7 @@ _FLAGS = Column("Flags", style="text")
 
 
 def bender(selection: Selection) -> list[Block]:
+    """Tabulate the bender results."""
     entries = [entry for entry in selection.entries if KINDS[entry.result.kind].wave == "s"]
     if not entries:
         return []
@@ -35,7 +36,7 @@ def bender(selection: Selection) -> list[Block]:
 
 
 def _common_flags(entries: list[Entry]) -> list[str]:
-    """Those of every row. In a long table they are said once, below it."""
+    """Find the flags that every row has. A long table gives them once, below it."""
     shared = [flag for flag in entries[0].result.flags if all(flag in e.result.flags for e in entries)]
     return shared if len(entries) > 2 else []
 
@@ -49,11 +50,13 @@ def _flags(entry: Entry, common: list[str]) -> str:
 
 
 def series_name(series: Series) -> str:
+    """Name a column test by its kind and stress."""
     first = series.levels[0]
     return f"{KINDS[first.result.kind].title}{w.at_stress(first)}"
 
 
 def column(selection: Selection) -> list[Block]:
+    """Tabulate the column tests and their fitted models."""
     single = [series.levels[0] for series in selection.series if len(series.levels) == 1]
     blocks: list[Block] = []
     if single:
@@ -130,6 +133,7 @@ def _parameter(fit: ModelFit, name: str, scale: float) -> str:
 
 
 def comparison(contents: ReportContents) -> list[Block]:
+    """Tabulate Gmax by bender beside Gmax by column."""
     number = {entry.result.id: entry.number for entry in contents.selection.entries}
     doubtful = {entry.result.id for entry in contents.selection.entries if entry.result.grade == "doubtful"}
     rows = [

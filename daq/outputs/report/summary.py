@@ -28,12 +28,14 @@ _CHECKS: dict[str, Callable[[Result], bool]] = {
 
 
 def title(selection: Selection) -> str:
+    """Return the report's title."""
     kinds = {entry.result.kind for entry in selection.entries}
     *others, last = (kind.adjective for name, kind in KINDS.items() if name in kinds)
     return (f"{', '.join(others)} and {last} tests" if others else f"{last} test").capitalize()
 
 
 def heading(selection: Selection) -> Facts:
+    """Return the facts that head the report."""
     sample = selection.sample
     times = [entry.result.measured_at for entry in selection.entries]
     period = " to ".join(dict.fromkeys(f"{time:%Y-%m-%d}" for time in (min(times), max(times))))
@@ -55,6 +57,7 @@ def heading(selection: Selection) -> Facts:
 
 
 def cautions(contents: ReportContents) -> list[str]:
+    """List what a reader must know before using the results."""
     selection = contents.selection
     lines = [f"Run {run_label(r)}: {STATUS_WORDS[r.status]}." for r in selection.unfinished[:_MOST_RUNS]]
     if more := selection.unfinished[_MOST_RUNS:]:
@@ -75,6 +78,7 @@ def cautions(contents: ReportContents) -> list[str]:
 
 
 def findings(contents: ReportContents) -> list[Block]:
+    """Tabulate the main results."""
     entries = contents.small_strain
     if not any(entry.result.vs_m_s for entry in contents.selection.entries):
         return [Paragraph("No measurement gave a value. The flags and the records below tell why.")]

@@ -28,6 +28,7 @@ _KEY = (
 
 
 async def trace_figures(store: Store, contents: ReportContents) -> list[Block]:
+    """Draw the records and picks of the bender measurements."""
     entries = [entry for entry in contents.selection.entries if KINDS[entry.result.kind].picked]
     if not entries:
         return []
@@ -73,7 +74,7 @@ def _caption(entry: Entry, stored: StoredArrival) -> str:
 
 
 def _settings(captures: list[Capture]) -> str:
-    """As read back from the instruments, and the scale that the picture lacks."""
+    """Describe the settings read back from the instruments, and the picture's scale."""
 
     def span(role: str, key: str, scale: float = 1.0) -> str:
         values = [value * scale for c in captures if (value := c.settings.get(role, {}).get(key))]

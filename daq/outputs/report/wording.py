@@ -19,6 +19,7 @@ _MOST_RANGES = 12
 
 
 def fixed(value: float | None, decimals: int, scale: float = 1.0) -> str:
+    """Format a number to so many decimals."""
     return "" if value is None else f"{value * scale:z.{decimals}f}".replace("-", "−")
 
 
@@ -28,7 +29,7 @@ def _decimals(value: float, figures: int) -> int:
 
 
 def significant(value: float | None, figures: int = 3, scale: float = 1.0) -> str:
-    """Never with an exponent, and with its trailing zeros."""
+    """Format a number to so many significant figures, with trailing zeros and no exponent."""
     return "" if value is None else fixed(value, _decimals(value * scale, figures), scale)
 
 
@@ -60,37 +61,44 @@ def with_interval(entry: Entry, field: fields.Field) -> Cells:
 
 
 def estimate(value: float, interval: Interval, scale: float = 1.0) -> str:
-    """Such as ``23 (−36 to 84)``: no finer than two figures of the interval's half-width."""
+    """Format a value and interval as ``23 (−36 to 84)``, to two figures of the half-width at most."""
     decimals = min(_decimals(value * scale, 3), _decimals((interval[1] - interval[0]) / 2 * scale, 2))
     return "{} ({} to {})".format(*(fixed(each, decimals, scale) for each in (value, *interval)))
 
 
 def with_error(value: float, error: float, scale: float = 1.0) -> str:
+    """Format a value ± its error, to the error's first figure."""
     decimals = min(_decimals(value * scale, 4), _decimals(error * scale, 1))
     return f"{fixed(value, decimals, scale)} ± {fixed(error, decimals, scale)}"
 
 
 def moment(time: datetime | None) -> str:
+    """Format a time to the minute."""
     return "" if time is None else f"{time:%Y-%m-%d %H:%M}"
 
 
 def words(name: str) -> str:
+    """Turn a name with underscores into words."""
     return name.replace("_", " ")
 
 
 def sentence(text: str) -> str:
+    """Give a text a capital letter and a full stop."""
     return text[:1].upper() + text[1:] + ("" if text.endswith((".", "!", "?")) else ".")
 
 
 def stress(entry: Entry) -> str:
+    """Format an entry's stress, without the unit."""
     return shown(fields.STRESS, entry.result.effective_stress_pa)
 
 
 def at_stress(entry: Entry) -> str:
+    """Return `` at 100.0 kPa``, or nothing if the stress is unknown."""
     return f" at {stress(entry)} kPa" if stress(entry) else ""
 
 
 def grade(entry: Entry) -> str:
+    """Return an entry's grade, and whether a person moved or accepted its pick."""
     review = {"override": ", moved", "accepted": ", accepted"}.get(entry.result.source, "")
     return entry.result.grade + review
 
@@ -104,7 +112,7 @@ def stiffness(entry: Entry) -> Cells:
 
 
 def numbers(found: Iterable[int]) -> str:
-    """Such as ``No. 1 to 4, 7``."""
+    """Write measurement numbers as ranges, such as ``No. 1 to 4, 7``."""
     ordered = sorted(set(found))
     stretches = [
         [n for _, n in run] for _, run in groupby(enumerate(ordered), lambda pair: pair[1] - pair[0])

@@ -31,7 +31,7 @@ class MeasuredTest:
 
 
 async def column_tests(store: Store, specimen: str) -> list[MeasuredTest]:
-    """Oldest first."""
+    """Load the column tests for site response, oldest first."""
     found = await find_specimen(store, specimen)
     stored = await list_column_tests(store, specimen_id=found.id)
     if not stored:
@@ -41,7 +41,7 @@ async def column_tests(store: Store, specimen: str) -> list[MeasuredTest]:
 
 
 def curves_near(tests: Sequence[MeasuredTest], stress_pa: float) -> SoilCurves:
-    """The latest of the tests whose stress is nearest."""
+    """Return the curves of the latest of the tests whose stress is nearest."""
 
     def distance(test: MeasuredTest) -> float:
         return abs(math.log(test.stress_pa / stress_pa)) if test.stress_pa else math.inf

@@ -20,6 +20,7 @@ def _density(unit_weight_kn_m3: float) -> float:
 
 
 def build_rock(site: SiteConfig) -> Rock:
+    """Build the rock that the site file describes."""
     rock = site.rock
     return Rock(
         vs_m_s=rock.vs_m_s, density_kg_m3=_density(rock.unit_weight_kn_m3), damping=rock.damping_pct / 100
@@ -27,6 +28,7 @@ def build_rock(site: SiteConfig) -> Rock:
 
 
 def build_motion(site: SiteConfig, folder: Path) -> Record | Scenario:
+    """Build the input motion that the site file describes."""
     motion = site.motion
     if motion.file is not None:
         return read_motion(folder / motion.file, unit=motion.unit, dt_s=motion.time_step_s)
@@ -35,7 +37,7 @@ def build_motion(site: SiteConfig, folder: Path) -> Record | Scenario:
 
 
 def build_layers(site: SiteConfig, folder: Path, tests: Mapping[str, Sequence[MeasuredTest]]) -> list[Layer]:
-    """``tests`` holds the stored column tests of each specimen that the file names."""
+    """Build the soil layers. ``tests`` holds the column tests of each specimen that the file names."""
     layers: list[Layer] = []
     above: list[Stratum] = []
     top_m = 0.0

@@ -15,6 +15,7 @@ from benderlab.analysis.site.response import FREQUENCIES_HZ, PERIODS_S, SiteResp
 
 
 def as_dict(response: SiteResponse, layers: Sequence[Layer]) -> dict[str, Any]:
+    """Return a site response for JSON."""
     return {
         "rock_pga_g": response.rock_pga_g,
         "periods_s": PERIODS_S,
@@ -37,6 +38,7 @@ def as_dict(response: SiteResponse, layers: Sequence[Layer]) -> dict[str, Any]:
 
 
 def write_tables(response: SiteResponse, folder: Path) -> None:
+    """Write a site response's tables into a folder."""
     cases, first = response.cases.items(), response.cases["saturated"]
     spectra = {f"{name}_g": case.spectrum_g for name, case in cases}
     _write(folder / "spectrum.csv", {"period_s": PERIODS_S, "rock_g": response.rock_spectrum_g, **spectra})
@@ -66,7 +68,7 @@ def _write(path: Path, columns: Mapping[str, ArrayLike]) -> None:
 
 
 def write_curves(named: Sequence[tuple[str, SoilCurves]], folder: Path, *, plain: bool = False) -> list[Path]:
-    """``plain`` gives three tab-separated columns with no header, to paste into another program's grid."""
+    """Write the curves. ``plain`` gives three tab-separated columns with no header, for pasting."""
     folder.mkdir(parents=True, exist_ok=True)
     paths = []
     for number, (name, curves) in enumerate(named, 1):

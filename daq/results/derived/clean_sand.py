@@ -39,6 +39,7 @@ class _Feed:
 
 
 def void_ratio(evidence: Evidence) -> Derivation:
+    """Derive the void ratio from Vs."""
     feed = _feed(evidence, "sand-void-ratio")
     inputs = feed.inputs | {"vs_m_s": feed.vs_m_s}
     if evidence.material.e_max is not None and evidence.material.e_min is not None:
@@ -58,6 +59,7 @@ def void_ratio(evidence: Evidence) -> Derivation:
 
 
 def strength(evidence: Evidence) -> Derivation:
+    """Derive the strength from the measured stiffness."""
     feed = _feed(evidence, "sand-strength")
     low, high = map(feed.gmax_mpa, feed.vs_interval_m_s)
     inputs = feed.inputs | {"gmax_mpa": feed.gmax_mpa(feed.vs_m_s)}
@@ -69,7 +71,7 @@ def strength(evidence: Evidence) -> Derivation:
 
 
 def expected_vs(evidence: Evidence) -> Derivation:
-    """What the lab's own power law expects at this stress. Any material may have one."""
+    """Derive the Vs that the lab's own power law expects at this stress, for any material."""
     key, law = _coefficients(evidence, "power-vs")
     inputs: dict[str, float | str] = {"sand": law.sand, "stress_kpa": evidence.stress_kpa()}
     warnings = range_warnings(law.valid, _known_void_ratio(evidence), RANGE_SLACK)
@@ -137,7 +139,7 @@ def _known_void_ratio(evidence: Evidence) -> dict[str, float]:
 
 
 def _packing_doubts(evidence: Evidence) -> list[str]:
-    """The weighed void ratio is an independent check that this is the sand, and a state, that was tested."""
+    """Check the derived void ratio against the weighed one, which is independent of it."""
     if evidence.state.void_ratio is None:
         return []
     try:

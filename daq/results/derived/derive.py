@@ -52,7 +52,7 @@ def _attempt(name: str, evidence: Evidence) -> Derivation:
 
 
 async def store_derived(transaction: Transaction, result: Result, state: SpecimenState) -> None:
-    """Whatever fails here is undone alone: the result still commits, and can be derived again."""
+    """Derive and store a result's values. On failure only this is undone, and the result still commits."""
     changes_before = len(transaction.changed)
     try:
         async with transaction.connection.begin_nested():

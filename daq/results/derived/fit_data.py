@@ -60,6 +60,7 @@ class _Point:
 
 
 def checked_name(name: str) -> str:
+    """Return a sand's name, or refuse one that cannot be used."""
     name = name.strip().lower()
     if name in BUILT_IN_NAMES:
         raise InputError(f"{name} is a built-in sand. Store yours under another name, such as my-{name}.")
@@ -73,7 +74,7 @@ def checked_name(name: str) -> str:
 def fit_law(
     law: LawName, name: str, data: FitData, limits: tuple[float, float] | None
 ) -> tuple[Coefficients, fitting.Fit]:
-    """``limits`` are e_max and e_min."""
+    """Fit a law to the data. ``limits`` are e_max and e_min."""
     if law == "vs":
         fit = fitting.fit_vs(**data.columns)
     else:
@@ -100,6 +101,7 @@ def fit_law(
 
 
 def from_table(law: LawName, table: DataTable, basis: Basis | None, biot_corrected: bool | None) -> FitData:
+    """Read the data for a fit from a table."""
     if basis is None:
         raise InputError(
             f"Say which test gave the values in {table.name}: --basis dry, saturated-bender or "
@@ -172,7 +174,7 @@ def _moduli(table: DataTable, basis: Basis, biot_corrected: bool | None) -> tupl
 async def from_store(
     store: Store, law: LawName, name: str, specimens: Sequence[str], basis: Basis | None
 ) -> FitData:
-    """With no specimens named, those whose ``[material]`` names this sand."""
+    """Gather stored measurements: of the specimens named, or else of those made of this sand."""
     if law == "strength":
         raise InputError("A strength fit needs your triaxial failures. Give them with --csv.")
     ids = [(await find_specimen(store, each)).id for each in specimens] or await specimens_of(store, name)
@@ -193,7 +195,7 @@ async def from_store(
 
 
 async def from_failures(store: Store, table: DataTable, basis: Basis | None) -> FitData:
-    """Each failure takes the Gmax last measured on its specimen at its stress."""
+    """Pair each failure with the Gmax last measured on its specimen at its stress."""
     stress_pa, points = _column(table, "stress_kpa"), []
     for row, name, stress in zip(table.rows, table.texts("specimen"), stress_pa, strict=True):
         stored, _ = await _stored_points(store, [(await find_specimen(store, name)).id])
@@ -213,7 +215,7 @@ async def from_failures(store: Store, table: DataTable, basis: Basis | None) -> 
 
 
 async def _stored_points(store: Store, specimen_ids: Sequence[str]) -> tuple[list[_Point], list[str]]:
-    """Only the last measurement of each state counts, so that a long hold does not outweigh the rest."""
+    """Load the last good measurement of each state, so that a long hold does not outweigh the rest."""
     points: list[_Point] = []
     left_out: Counter[str] = Counter()
     for specimen_id in dict.fromkeys(specimen_ids):

@@ -45,7 +45,7 @@ class Evidence:
 
     @property
     def strain(self) -> float:
-        """0 for a bender test."""
+        """The shear strain, which is 0 for a bender test."""
         if self.result.shear_strain is None and KINDS[self.result.kind].has_levels:
             raise InputError("the strain of this measurement is unknown")
         return self.result.shear_strain or 0.0
@@ -97,7 +97,7 @@ def apply(
 
 
 def _combined(key: str, value: float, scatter: Interval, measured: Sequence[float]) -> Interval:
-    """The two errors are independent, so on each side they add in quadrature."""
+    """Combine two independent errors, in quadrature on each side."""
     low = value - math.hypot(value - scatter[0], value - measured[0])
     high = value + math.hypot(scatter[1] - value, measured[1] - value)
     return (low if key == "relative_density" else max(low, 0.0)), high

@@ -25,7 +25,7 @@ def _marked(entry: Coefficients) -> Coefficients:
 
 
 async def specimens_of(store: Store, sand: str) -> list[str]:
-    """The ids of this sand's specimens. Cement or vinyl makes another material of it, so a mix is refused."""
+    """Find the ids of this sand's specimens. A mix with cement or vinyl is refused."""
     ids: list[str] = []
     treatments: dict[tuple[float, ...], str] = {}
     for specimen in await list_specimens(store):

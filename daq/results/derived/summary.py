@@ -7,7 +7,7 @@ from benderlab.db.equations import Derivation
 
 
 def describe_value(derivation: Derivation, key: str) -> str:
-    """Such as ``33.84 (31.88 to 35.81)``."""
+    """Format a derived value and its interval, such as ``33.84 (31.88 to 35.81)``."""
     value = derivation.values[key]
     if key in derivation.intervals:
         return "{:.4g} ({:.4g} to {:.4g})".format(float(value), *derivation.intervals[key])
@@ -15,7 +15,7 @@ def describe_value(derivation: Derivation, key: str) -> str:
 
 
 def summary_lines(derivations: Sequence[Derivation], *, everything: bool = False) -> list[str]:
-    """Equations for other materials are left out, unless asked for or nothing else remains."""
+    """Describe the derivations. Those for other materials show only if asked for, or if alone."""
     suited = [each for each in derivations if each.suits_material]
     lines = []
     for each in derivations if everything or not suited else suited:

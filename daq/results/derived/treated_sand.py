@@ -17,6 +17,7 @@ _G0_TOLERANCE = 0.3
 
 
 def cemented_strength(evidence: Evidence) -> Derivation:
+    """Derive the strength of a cemented sand."""
     material = evidence.material
     if material.ucs_kpa is None or material.friction_angle_deg is None:
         raise OtherMaterialError("it is for cemented sand, and [material] gives no ucs_kpa")
@@ -33,6 +34,7 @@ def cemented_strength(evidence: Evidence) -> Derivation:
 
 
 def reinforced_curves(evidence: Evidence) -> Derivation:
+    """Predict the modulus and damping curves of a reinforced sand."""
     material = evidence.material
     if material.cement_pct is None or material.vinyl_pct is None:
         raise OtherMaterialError("it is for reinforced sand, and [material] gives no vinyl_pct")

@@ -1,4 +1,4 @@
-"""An equation's warnings name the keys of `benderlab calc`. A reader of results needs the quantities."""
+"""Reword an equation's warnings to name quantities, in place of the keys of `benderlab calc`."""
 
 import re
 from dataclasses import replace
