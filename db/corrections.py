@@ -31,12 +31,12 @@ class Correction:
     def changes(self) -> list[str]:
         """Describe each change, such as ``height_mm from 104 to 140``."""
         return [
-            f"{key} from {spelt(old)} to {spelt(self.new_values[key])}"
+            f"{key} from {value_text(old)} to {value_text(self.new_values[key])}"
             for key, old in self.old_values.items()
         ]
 
 
-def spelt(value: float | bool | None) -> str:
+def value_text(value: float | bool | None) -> str:
     if value is None:
         return "none"
     return str(value).lower() if isinstance(value, bool) else f"{value:.10g}"

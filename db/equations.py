@@ -145,7 +145,7 @@ def _coefficients(row: RowMapping) -> Coefficients:
     )
 
 
-async def material_in_force(source: Store | Transaction, result: Result) -> dict[str, Any]:
+async def current_material(source: Store | Transaction, result: Result) -> dict[str, Any]:
     """The material that the measurement was last derived with; at first, that of its run's specimen file."""
     latest = await _latest(source, result)
     if latest:

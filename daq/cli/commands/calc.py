@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from benderlab.analysis.errors import InputError
 from benderlab.daq.cli.options import Commands, Database, Json, database_location
 from benderlab.daq.cli.output import print_json, print_table, remark
+from benderlab.daq.cli.running import run_async
 
 if TYPE_CHECKING:
     from benderlab.analysis.equations.declaration import Coefficients, Equation
@@ -42,7 +44,6 @@ def calc(
 
     from benderlab.analysis.equations.catalogue import find_equation
     from benderlab.analysis.equations.rows import parse_words
-    from benderlab.analysis.errors import InputError
 
     if out and not csv:
         raise InputError("--out writes the answers for a table. Give the table with --csv.")
@@ -66,7 +67,6 @@ def usable_sands(names: Iterable[object] | None, db: str | None) -> Sequence["Co
 
     if names is not None and all(str(name).lower() in ("", *BUILT_IN_NAMES) for name in names):
         return BUILT_IN_SANDS
-    from benderlab.daq.cli.running import run_async
     from benderlab.daq.results.derived.sands import known_sands
 
     location = database_location(db)
@@ -128,7 +128,6 @@ def _answer_table(
     json: bool,
 ) -> None:
     from benderlab.analysis.equations.rows import as_rows, evaluate_table
-    from benderlab.analysis.errors import InputError
     from benderlab.analysis.files.table import read_table, write_csv
 
     table = read_table(csv, expected=[each.key for each in equation.inputs])

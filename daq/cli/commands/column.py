@@ -1,7 +1,8 @@
 """`measure resonant`, `measure torsional` and `calibrate column`."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -16,12 +17,9 @@ from benderlab.daq.cli.options import (
     StressKpa,
 )
 from benderlab.daq.cli.output import print_json, remark
+from benderlab.daq.cli.running import run_async
+from benderlab.daq.outputs.plots.saving import check_figure_path
 from benderlab.db.kinds import KindName
-
-if TYPE_CHECKING:
-    from benderlab.daq.config.column import ResonantSettings, TorsionalSettings
-    from benderlab.daq.config.rig import RigConfig
-    from benderlab.daq.config.specimen import SpecimenConfig
 
 Strains = Annotated[
     list[float] | None, typer.Option(help="A target strain; repeat for more. Default: 0.0001 to 0.1.")
@@ -51,18 +49,12 @@ def resonant(
     json: Json = False,
 ) -> None:
     """Measure modulus and damping against strain with the resonant column."""
-    from benderlab.daq.config.base import override
-    from benderlab.daq.config.files import load_files
-
-    config, mounted = load_files(rig, specimen, db)
     changes = {
         "strains_pct": strain_pct or None,
         "repeat_smallest": repeat_smallest,
         "frequency_guess_hz": frequency_guess_hz,
     }
-    _measure(
-        "resonant", config, mounted, override(config.resonant, changes, "The options"), stress_kpa, plot, json
-    )
+    _measure("resonant", rig, specimen, db, changes, stress_kpa, plot, json)
 
 
 def torsional(
@@ -78,48 +70,37 @@ def torsional(
     json: Json = False,
 ) -> None:
     """Measure modulus and damping against strain in slow torsional shear."""
-    from benderlab.daq.config.base import override
-    from benderlab.daq.config.files import load_files
-
-    config, mounted = load_files(rig, specimen, db)
     changes = {
         "strains_pct": strain_pct or None,
         "repeat_smallest": repeat_smallest,
         "frequency_hz": frequency_hz,
         "cycles": cycles,
     }
-    _measure(
-        "torsional",
-        config,
-        mounted,
-        override(config.torsional, changes, "The options"),
-        stress_kpa,
-        plot,
-        json,
-    )
+    _measure("torsional", rig, specimen, db, changes, stress_kpa, plot, json)
 
 
 def _measure(
     kind: KindName,
-    config: "RigConfig",
-    specimen: "SpecimenConfig | None",
-    settings: "ResonantSettings | TorsionalSettings",
+    rig_file: Path,
+    specimen_file: Path,
+    db: str | None,
+    changes: Mapping[str, object],
     stress_kpa: float | None,
     plot: Path | None,
     json: bool,
 ) -> None:
-    from benderlab.daq.bench import open_bench
+    from benderlab.daq.bench import load_files, open_bench
     from benderlab.daq.cli.column_output import draw_test, levels_as_dict, print_test
-    from benderlab.daq.cli.running import run_async
+    from benderlab.daq.config.base import override
     from benderlab.daq.procedures.kinds import PROCEDURES
     from benderlab.daq.rig.terminal import attend
     from benderlab.db.store import SHORT_ID
 
+    config, specimen = load_files(rig_file, specimen_file, db)
+    settings = override(getattr(config, kind), changes, "The options")
     assert specimen is not None
     PROCEDURES[kind].check(config, specimen.state(), settings)
     if plot is not None:
-        from benderlab.daq.outputs.plots.saving import check_figure_path
-
         check_figure_path(plot)
 
     async def work() -> None:
@@ -151,7 +132,6 @@ def calibrate(
 ) -> None:
     """Measure the drive's inertia and damping, on a metal bar with added masses."""
     from benderlab.daq.bench import load_files, open_bench
-    from benderlab.daq.cli.running import run_async
     from benderlab.daq.procedures.column import calibrate_column
     from benderlab.daq.rig.terminal import attend
     from benderlab.db.calibrations import Calibration

@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from benderlab.analysis.errors import InputError
 from benderlab.daq.cli.options import Commands, Database, Json, database_location, with_store
 from benderlab.daq.cli.output import print_json, print_table, remark
+from benderlab.daq.cli.running import run_async
 from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.outputs.plots.saving import save_figure
 from benderlab.daq.results.fields import DAMPING, FREQUENCY, MODULUS, STRAIN, VS
 
 if TYPE_CHECKING:
@@ -43,7 +46,6 @@ def show(
     json: Json = False,
 ) -> None:
     """Show a stored test: its levels, its models, and the bender test at the same stress."""
-    from benderlab.analysis.errors import InputError
     from benderlab.daq.cli.column_output import draw_test, levels_as_dict, print_test
     from benderlab.db.column import column_test_of, list_column_tests
     from benderlab.db.results import list_results, load_result
@@ -62,7 +64,6 @@ def show(
         if plot:
             await draw_test(store, levels, plot)
         if level_plot:
-            from benderlab.daq.outputs.plots.saving import save_figure
             from benderlab.daq.outputs.plots.stored_column import result_figure
 
             save_figure(await result_figure(store, chosen), level_plot)
@@ -129,7 +130,6 @@ def fit_sweep(
     from benderlab.analysis.column.curves import build_curves
     from benderlab.analysis.column.imports import read_sweep
     from benderlab.analysis.column.rod import Drive
-    from benderlab.analysis.errors import InputError
     from benderlab.analysis.files.table import read_table
     from benderlab.daq.procedures.column.setup import specimen_rod
 
@@ -153,13 +153,12 @@ def fit_sweep(
         raise InputError("A stored test needs strain. Give twist_rad, or acceleration and its radius.")
     if plot:
         from benderlab.daq.outputs.plots.column import sweeps_figure
-        from benderlab.daq.outputs.plots.saving import save_figure
 
         save_figure(sweeps_figure(sweeps, curves if len(sweeps) > 2 else None), plot)
     if store and mounted and curves:
         settings = {"files": [str(path.resolve()) for path in files], "drive": vars(drive)}
         _store(db, mounted, "resonant", curves, settings, sweeps)
-    _tell_sweeps(sweeps, curves, json)
+    _print_sweeps(sweeps, curves, json)
 
 
 def fit_curve(
@@ -197,7 +196,6 @@ def fit_curve(
     )
     if plot:
         from benderlab.daq.outputs.plots.column import curves_figure
-        from benderlab.daq.outputs.plots.saving import save_figure
 
         save_figure(curves_figure(curves, title=file.name), plot)
     if store and mounted:
@@ -209,7 +207,6 @@ def fit_curve(
 
 
 def _specimen(path: Path | None, needed: bool) -> "SpecimenConfig | None":
-    from benderlab.analysis.errors import InputError
     from benderlab.daq.config.specimen import load_specimen
 
     if path is None and needed:
@@ -225,7 +222,6 @@ def _store(
     settings: dict[str, Any],
     sweeps: Sequence["Sweep"] = (),
 ) -> None:
-    from benderlab.daq.cli.running import run_async
     from benderlab.daq.procedures.column.importing import store_curves
     from benderlab.db.store import SHORT_ID, open_store
 
@@ -237,7 +233,7 @@ def _store(
     run_async(work())
 
 
-def _tell_sweeps(sweeps: Sequence["Sweep"], curves: "Curves | None", json: bool) -> None:
+def _print_sweeps(sweeps: Sequence["Sweep"], curves: "Curves | None", json: bool) -> None:
     from benderlab.daq.cli.column_output import print_curves
 
     strains = {point.rim_strain: point.shear_strain for point in curves.points} if curves else {}

@@ -7,8 +7,10 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from benderlab.analysis.errors import InputError
 from benderlab.daq.cli.options import RIG_FILE, Commands, Database, Json, RigFile
 from benderlab.daq.cli.output import print_json
+from benderlab.daq.cli.running import run_async
 
 _ARGUMENTS = {"start": "sequence", "answer": "answer", "remove": "entry_id"}
 
@@ -37,8 +39,6 @@ def control(
     json: Json = False,
 ) -> None:
     """Ask the running service for its status, or queue, pause, resume or abort a sequence."""
-    from benderlab.analysis.errors import InputError
-    from benderlab.daq.cli.running import run_async
 
     if argument is not None and action not in _ARGUMENTS:
         raise InputError(f"{action} acts on the current sequence, and takes no argument.")
@@ -62,7 +62,6 @@ def control(
 
 
 async def _ask(rig_file: Path, db: str | None, request: dict[str, Any]) -> dict[str, Any]:
-    from benderlab.analysis.errors import InputError
     from benderlab.daq.config.files import load_files
     from benderlab.daq.service.local import ask_service
     from benderlab.db.store import Store

@@ -7,7 +7,9 @@ import typer
 
 from benderlab.daq.cli.options import Commands, Json
 from benderlab.daq.cli.output import print_bender_result, print_json
+from benderlab.daq.cli.running import run_async
 from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.outputs.plots.saving import save_figure
 from benderlab.db.kinds import RigKindName
 
 if TYPE_CHECKING:
@@ -30,7 +32,6 @@ def demo(
     json: Json = False,
 ) -> None:
     """Measure a simulated specimen through the real drivers."""
-    from benderlab.daq.cli.running import run_async
     from benderlab.daq.procedures.demo import run_demo
     from benderlab.daq.rig.terminal import attend
     from benderlab.db.column import column_test_of
@@ -54,7 +55,6 @@ def demo(
 
 async def _draw(store: "Store", outcome: "Demo", path: Path) -> None:
     from benderlab.daq.cli.column_output import draw_test
-    from benderlab.daq.outputs.plots.saving import save_figure
     from benderlab.daq.outputs.plots.stored_bender import result_figure
 
     if KINDS[outcome.results[0].kind].picked:

@@ -5,13 +5,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from benderlab.daq.cli.options import Commands, Database, Json, database_location
+from benderlab.analysis.errors import InputError
+from benderlab.daq.cli.options import Commands, Database, Json, with_store
 from benderlab.daq.cli.output import print_json, remark
+from benderlab.daq.outputs.plots.saving import save_figure
 from benderlab.daq.results.fields import STRESS, VS
 
 if TYPE_CHECKING:
     from benderlab.db.equations import Derivation
     from benderlab.db.results import Result
+    from benderlab.db.store import Store
 
 
 def register(commands: Commands) -> None:
@@ -43,35 +46,30 @@ def derived(
 
     Without --run or --specimen, it takes the latest run.
     """
-    from benderlab.analysis.errors import InputError
-    from benderlab.daq.cli.running import run_async
     from benderlab.daq.config.specimen import load_specimen
     from benderlab.daq.results.derived import derive
     from benderlab.daq.results.selection import select_results
     from benderlab.db.equations import load_derivations
     from benderlab.db.runs import latest_run
-    from benderlab.db.store import open_store
 
     corrected = load_specimen(material_from) if material_from else None
     specimen = specimen or (corrected.name if corrected else None)
 
-    async def read() -> list[tuple["Result", list["Derivation"]]]:
-        async with open_store(database_location(db), create=False) as store:
-            run_id = run if run or specimen else (await latest_run(store)).id
-            results = await select_results(store, run=run_id, specimen=specimen)
-            if corrected and any(result.specimen != corrected.name for result in results):
-                raise InputError(f"{material_from} describes {corrected.name!r}, not {specimen!r}.")
-            if recompute or corrected:
-                await derive.recompute(store, results, corrected.material if corrected else None)
-            found = [(result, await load_derivations(store, result.result_id)) for result in results]
-            if plot:
-                from benderlab.daq.outputs.plots.predicted import predicted_figure
-                from benderlab.daq.outputs.plots.saving import save_figure
+    async def read(store: "Store") -> list[tuple["Result", list["Derivation"]]]:
+        run_id = run if run or specimen else (await latest_run(store)).id
+        results = await select_results(store, run=run_id, specimen=specimen)
+        if corrected and any(result.specimen != corrected.name for result in results):
+            raise InputError(f"{material_from} describes {corrected.name!r}, not {specimen!r}.")
+        if recompute or corrected:
+            await derive.recompute(store, results, corrected.material if corrected else None)
+        found = [(result, await load_derivations(store, result.result_id)) for result in results]
+        if plot:
+            from benderlab.daq.outputs.plots.predicted import predicted_figure
 
-                save_figure(await predicted_figure(store, found), plot)
-            return found
+            save_figure(await predicted_figure(store, found), plot)
+        return found
 
-    found = run_async(read())
+    found = with_store(db, read)
     if json:
         print_json(
             [result.as_dict() | {"derived": [each.as_dict() for each in made]} for result, made in found]

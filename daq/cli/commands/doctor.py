@@ -12,6 +12,7 @@ import typer
 
 from benderlab.daq.cli.options import RIG_FILE, SPECIMEN_FILE, Commands, Database, Json, RigFile
 from benderlab.daq.cli.output import print_json, print_table, remark
+from benderlab.daq.cli.running import run_async
 from benderlab.db.kinds import RigKindName
 
 
@@ -37,7 +38,6 @@ def doctor(
     It fires a few weak bursts within the limits of both the elements and the coils.
     The pressure is only read.
     """
-    from benderlab.daq.cli.running import run_async
     from benderlab.daq.config.files import load_files
     from benderlab.daq.procedures.doctor import Finding, examine
     from benderlab.daq.rig.connection import claim_rig

@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from benderlab.analysis.errors import InputError
 from benderlab.daq.cli import file_options as opt
 from benderlab.daq.cli.options import SPECIMEN_FILE, Commands, Database, Json, SpecimenFile, database_location
 from benderlab.daq.cli.output import print_bender_result, print_json, remark
+from benderlab.daq.cli.running import run_async
+from benderlab.daq.outputs.plots.saving import check_figure_path, save_figure
 
 if TYPE_CHECKING:
     from benderlab.analysis.bender import Arrival, Polarity
@@ -35,7 +38,6 @@ def inspect(
     json: Json = False,
 ) -> None:
     """Show what is read from a trace file."""
-    from benderlab.analysis.errors import InputError
     from benderlab.analysis.files.sources import find_sources
     from benderlab.analysis.files.traces import read_traces
     from benderlab.daq.cli.file_output import describe_traces, print_traces
@@ -75,7 +77,6 @@ def pick(
 ) -> None:
     """Find Vs from the saved records of one specimen state."""
     from benderlab.analysis.bender import pick_arrival
-    from benderlab.analysis.errors import InputError
     from benderlab.analysis.files.record import read_records
     from benderlab.daq.cli.file_output import Stiffness, describe_pick, print_pick, remark_on_reading
 
@@ -169,13 +170,10 @@ def import_(
 def _check_choices(method: str, plot: Path | None) -> None:
     """Check the method and the plot's path before any work, so that a mistake stores nothing."""
     from benderlab.analysis.bender import METHODS
-    from benderlab.analysis.errors import InputError
 
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. Give --method one of: {', '.join(METHODS)}.")
     if plot is not None:
-        from benderlab.daq.outputs.plots.saving import check_figure_path
-
         check_figure_path(plot)
 
 
@@ -217,7 +215,6 @@ def _store(
     delay_sd_us: float,
     again: bool = False,
 ) -> "tuple[Result, Arrival]":
-    from benderlab.daq.cli.running import run_async
     from benderlab.daq.config.base import override
     from benderlab.daq.config.specimen import load_specimen
     from benderlab.daq.procedures.bender.analysis import load_arrival
@@ -248,7 +245,6 @@ def _draw(
 ) -> None:
     if plot is not None:
         from benderlab.daq.outputs.plots.bender import bender_figure
-        from benderlab.daq.outputs.plots.saving import save_figure
 
         save_figure(
             bender_figure([each.record for each in saved], arrival, delay_s=delay_s, title=title), plot

@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from benderlab.analysis.errors import InputError
 from benderlab.daq.cli.options import Commands, Database, Json, database_location
 from benderlab.daq.cli.output import print_json, print_table, remark
+from benderlab.daq.cli.running import run_async
+from benderlab.daq.outputs.plots.saving import save_figure
 
 if TYPE_CHECKING:
     from benderlab.analysis.equations.declaration import Coefficients
@@ -53,8 +56,6 @@ def fit(
     power     Vs = alpha (stress/1 kPa)^beta    stress_kpa, vs_m_s
     strength  Gmax/sigma1f = a (stress/pa)^b    stress_kpa, sigma1f_kpa, and gmax_mpa or specimen
     """
-    from benderlab.analysis.errors import InputError
-    from benderlab.daq.cli.running import run_async
     from benderlab.daq.results.derived.fit_data import checked_name, fit_law
 
     if law is None:
@@ -74,7 +75,6 @@ def fit(
     entry, fitted = fit_law(law, name, data, limits)
     if plot:
         from benderlab.daq.outputs.plots.fits import fit_figure
-        from benderlab.daq.outputs.plots.saving import save_figure
 
         save_figure(fit_figure(entry, fitted), plot)
     if not dry_run:

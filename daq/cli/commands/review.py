@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from benderlab.analysis.errors import InputError
 from benderlab.daq.cli.options import Commands, Database, Json, with_store
 from benderlab.daq.cli.output import (
     print_bender_result,
@@ -15,6 +16,7 @@ from benderlab.daq.cli.output import (
     remark,
 )
 from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.outputs.plots.saving import save_figure
 from benderlab.daq.results.fields import VS
 from benderlab.db.kinds import KindName
 
@@ -42,7 +44,6 @@ def show(
     json: Json = False,
 ) -> None:
     """Show one measurement, with its candidates and every revision."""
-    from benderlab.analysis.errors import InputError
     from benderlab.daq.procedures.bender.stored import PickDetail
     from benderlab.db.results import load_detail, load_picks, load_result, result_history
 
@@ -50,7 +51,6 @@ def show(
         result = await load_result(store, measurement)
         detail, history = await load_detail(store, result.result_id), await result_history(store, result.id)
         if plot is not None:
-            from benderlab.daq.outputs.plots.saving import save_figure
             from benderlab.daq.outputs.plots.stored_bender import result_figure
 
             if not KINDS[result.kind].picked:
@@ -63,12 +63,14 @@ def show(
             revisions = [revision.as_dict() for revision in history]
             print_json(result.as_dict() | {"detail": detail, "picks_s": picks_s, "revisions": revisions})
         else:
-            _tell(result, PickDetail.load(detail).candidates if KINDS[result.kind].picked else (), history)
+            _print_history(
+                result, PickDetail.load(detail).candidates if KINDS[result.kind].picked else (), history
+            )
 
     with_store(db, work)
 
 
-def _tell(result: "Result", candidates: "Sequence[Candidate]", history: list["Result"]) -> None:
+def _print_history(result: "Result", candidates: "Sequence[Candidate]", history: list["Result"]) -> None:
     if KINDS[result.kind].picked:
         print_bender_result(result)
     else:
@@ -80,7 +82,7 @@ def _tell(result: "Result", candidates: "Sequence[Candidate]", history: list["Re
         ["revision", "source", "method", "Vs m/s", "grade", "by", "reason"],
         (
             [
-                f"{r.revision}{' (in force)' if r.revision == result.revision else ''}",
+                f"{r.revision}{' (current)' if r.revision == result.revision else ''}",
                 r.source + (", corrected" if "corrected" in r.flags else ""),
                 *(r.method, VS.text(r.vs_m_s), r.grade, r.author or "-", r.reason or "-"),
             ]
@@ -143,8 +145,7 @@ def reanalyse(
     db: Database = None,
     json: Json = False,
 ) -> None:
-    """Analyse again from the stored traces. Overrides stay in force."""
-    from benderlab.analysis.errors import InputError
+    """Analyse again from the stored traces. Overrides still apply."""
     from benderlab.daq.results.selection import select_results
     from benderlab.daq.review import picks as review
     from benderlab.db.results import load_result
@@ -162,12 +163,12 @@ def reanalyse(
             ids = [result.id for result in found if result.method != "imported"]
             if len(ids) < len(found):
                 remark("Column tests that were fitted from tables have no records, and are left out.")
-        in_force = []
+        current = []
         async for result in review.reanalyse(store, ids, method=method, recalibrate=recalibrate):
-            in_force.append(await load_result(store, result.id))
-            if in_force[-1].revision != result.revision:
-                remark(f"{result.id[:8]}: the new pick is stored, but a person's decision stays in force.")
-        return in_force
+            current.append(await load_result(store, result.id))
+            if current[-1].revision != result.revision:
+                remark(f"{result.id[:8]}: the new pick is stored, but a person's decision stays current.")
+        return current
 
     found = with_store(db, work, deliver=True)
     print_found(found, json=json, if_none="No measurement matches.")

@@ -7,6 +7,7 @@ import typer
 
 from benderlab.daq.cli.options import RIG_FILE, SPECIMEN_FILE, Commands, Database, Json, RigFile, SpecimenFile
 from benderlab.daq.cli.output import number, print_json, print_results, print_table, remark
+from benderlab.daq.cli.running import run_async
 
 if TYPE_CHECKING:
     from benderlab.daq.sequence import Outcome, Plan
@@ -41,7 +42,6 @@ def run(
 ) -> None:
     """Run a sequence of pressures, waits and measurements."""
     from benderlab.daq.bench import load_files, open_bench
-    from benderlab.daq.cli.running import run_async
     from benderlab.daq.rig.terminal import attend
     from benderlab.daq.sequence import check_sequence, load_sequence, run_sequence
     from benderlab.daq.sequence.runner import check_options

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from benderlab.analysis.errors import InputError
 from benderlab.daq.cli.options import RIG_FILE, SPECIMEN_FILE, Commands, Database, RigFile, SpecimenFile
 from benderlab.daq.cli.page_options import LOOPBACK, Host, Port
+from benderlab.daq.cli.running import run_async
 
 if TYPE_CHECKING:
     from benderlab.daq.service import Service
@@ -54,8 +56,6 @@ def serve(
 
     Give it orders on the page, or with `benderlab control`.
     """
-    from benderlab.analysis.errors import InputError
-    from benderlab.daq.cli.running import run_async
     from benderlab.daq.common.background import until_first
     from benderlab.daq.config.mqtt import MqttConfig
     from benderlab.daq.config.rig import load_rig
@@ -80,7 +80,7 @@ def serve(
                 logger.info("The page is at %s", url)
                 if demo if browser is None else browser:
                     open_browser(url)
-            await until_first(_narrate(service), _work(service, start or ([PROGRAMME] if demo else [])))
+            await until_first(_log_updates(service), _work(service, start or ([PROGRAMME] if demo else [])))
 
     with ExitStack() as held:
         # The port is taken first, so that a refusal leaves the rig untouched.
@@ -97,7 +97,6 @@ def serve(
 
 
 async def _work(service: "Service", names: list[str]) -> None:
-    from benderlab.analysis.errors import InputError
     from benderlab.daq.service.commands import command_from
 
     queued = service.queued()
@@ -113,7 +112,7 @@ async def _work(service: "Service", names: list[str]) -> None:
     await service.wait()
 
 
-async def _narrate(service: "Service") -> None:
+async def _log_updates(service: "Service") -> None:
     from benderlab.daq.service.describe import describe_result, describe_step, printable
 
     broker = f", with the broker {service.mqtt.address}" if service.mqtt else ""

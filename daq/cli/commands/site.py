@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from benderlab.analysis.errors import InputError
 from benderlab.daq.cli.options import Commands, Database, Json, database_location
 from benderlab.daq.cli.output import number, print_json, print_table, remark
+from benderlab.daq.cli.running import run_async
+from benderlab.daq.outputs.plots.saving import save_figure
 
 if TYPE_CHECKING:
     from benderlab.analysis.site.profile import Layer
@@ -27,7 +30,6 @@ def register(commands: Commands) -> None:
 
 def init(file: SiteFile = SITE_FILE) -> None:
     """Write a commented site file that runs as it is."""
-    from benderlab.analysis.errors import InputError
     from benderlab.daq.config.starter import template
 
     if file.exists():
@@ -64,7 +66,6 @@ def run(
     else:
         _print_response(response, layers)
     if out:
-        from benderlab.daq.outputs.plots.saving import save_figure
         from benderlab.daq.outputs.plots.site import site_figure
 
         output.write_tables(response, out)
@@ -107,8 +108,6 @@ def curves(
 
 
 def _make_folder(out: Path) -> None:
-    from benderlab.analysis.errors import InputError
-
     if out.is_file():
         raise InputError(f"{out} is a file. --out takes a folder.")
     out.mkdir(parents=True, exist_ok=True)
@@ -117,7 +116,6 @@ def _make_folder(out: Path) -> None:
 def _tests(specimens: set[str], db: str | None) -> dict[str, list["MeasuredTest"]]:
     if not specimens:
         return {}
-    from benderlab.daq.cli.running import run_async
     from benderlab.daq.outputs.site.measured import column_tests
     from benderlab.db.store import open_store
 

@@ -7,6 +7,7 @@ import typer
 from benderlab.daq.cli.options import Commands, Database, database_location, delivery_of
 from benderlab.daq.cli.output import remark
 from benderlab.daq.cli.page_options import LOOPBACK, Host, Port
+from benderlab.daq.cli.running import run_async
 
 if TYPE_CHECKING:
     from benderlab.daq.web.server import Listener
@@ -25,7 +26,6 @@ def view(
     """Look at stored specimens and review picks in a browser, until stopped."""
     import asyncio
 
-    from benderlab.daq.cli.running import run_async
     from benderlab.daq.web.access import Access
     from benderlab.daq.web.server import listen, open_browser, serve_page
     from benderlab.db.store import open_store

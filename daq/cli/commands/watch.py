@@ -7,6 +7,7 @@ import typer
 
 from benderlab.daq.cli.options import RIG_FILE, Commands, Json
 from benderlab.daq.cli.output import print_json
+from benderlab.daq.cli.running import run_async
 
 if TYPE_CHECKING:
     from benderlab.daq.service.mqtt.monitor import Monitor
@@ -34,7 +35,6 @@ def watch(
     json: Json = False,
 ) -> None:
     """Show all the rigs on a broker, live. With --json, print each message on a line."""
-    from benderlab.daq.cli.running import run_async
     from benderlab.daq.common.background import until_first
     from benderlab.daq.config.base import override
     from benderlab.daq.config.mqtt import MqttConfig

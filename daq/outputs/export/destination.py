@@ -35,7 +35,7 @@ def _check(store: Store, path: Path, format: str, inputs: set[str]) -> None:
     if suffix in _NEVER_WRITTEN or SUFFIXES.get(suffix, format) != format:
         advice = " For a PDF, open that in a browser and print it." if suffix == ".pdf" else ""
         raise InputError(
-            f"{path} would hold {format.upper()}, which its name belies. "
+            f"{path} would hold {format.upper()}, but its ending says otherwise. "
             f"Give a name such as {_example(format)}.{advice}"
         )
 

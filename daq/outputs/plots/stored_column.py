@@ -5,9 +5,7 @@ from matplotlib.figure import Figure
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.plots.column import curves_figure, level_figure, records_figure
 from benderlab.daq.outputs.plots.predicted import draw_predicted
-from benderlab.daq.procedures.column.stored import (
-    level_detail,
-)
+from benderlab.daq.procedures.column.stored import level_detail
 from benderlab.db.captures import load_captures
 from benderlab.db.column import ColumnTest
 from benderlab.db.equations import load_derivations

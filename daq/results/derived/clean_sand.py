@@ -25,7 +25,7 @@ GREATEST_STRAIN = 3 * ELASTIC_STRAIN
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Feed:
+class _Inputs:
     """A measurement in the terms of one correlation."""
 
     inputs: dict[str, float | str]
@@ -40,15 +40,15 @@ class _Feed:
 
 def void_ratio(evidence: Evidence) -> Derivation:
     """Derive the void ratio from Vs."""
-    feed = _feed(evidence, "sand-void-ratio")
-    inputs = feed.inputs | {"vs_m_s": feed.vs_m_s}
+    given = _inputs(evidence, "sand-void-ratio")
+    inputs = given.inputs | {"vs_m_s": given.vs_m_s}
     if evidence.material.e_max is not None and evidence.material.e_min is not None:
         inputs |= {"e_max": evidence.material.e_max, "e_min": evidence.material.e_min}
     derived = apply(
-        evidence, "sand-void-ratio", inputs, uncertain=("vs_m_s", feed.vs_interval_m_s), **feed.remarks
+        evidence, "sand-void-ratio", inputs, uncertain=("vs_m_s", given.vs_interval_m_s), **given.remarks
     )
     if (weighed := evidence.state.void_ratio) is not None:
-        law = evidence.sands[feed.remarks["coefficients_id"]].law
+        law = evidence.sands[given.remarks["coefficients_id"]].law
         assert isinstance(law, VsLaw)
         note = (
             f"mass and size give a void ratio of {weighed:.3f}, which is the one to use: "
@@ -60,12 +60,12 @@ def void_ratio(evidence: Evidence) -> Derivation:
 
 def strength(evidence: Evidence) -> Derivation:
     """Derive the strength from the measured stiffness."""
-    feed = _feed(evidence, "sand-strength")
-    low, high = map(feed.gmax_mpa, feed.vs_interval_m_s)
-    inputs = feed.inputs | {"gmax_mpa": feed.gmax_mpa(feed.vs_m_s)}
-    derived = apply(evidence, "sand-strength", inputs, uncertain=("gmax_mpa", (low, high)), **feed.remarks)
-    if evidence.sands[feed.remarks["coefficients_id"]].basis == "saturated-bender":
-        note = f"this correlation takes Gmax with the full saturated density, {feed.density_kg_m3:.0f} kg/m3"
+    given = _inputs(evidence, "sand-strength")
+    low, high = map(given.gmax_mpa, given.vs_interval_m_s)
+    inputs = given.inputs | {"gmax_mpa": given.gmax_mpa(given.vs_m_s)}
+    derived = apply(evidence, "sand-strength", inputs, uncertain=("gmax_mpa", (low, high)), **given.remarks)
+    if evidence.sands[given.remarks["coefficients_id"]].basis == "saturated-bender":
+        note = f"this correlation takes Gmax with the full saturated density, {given.density_kg_m3:.0f} kg/m3"
         derived = replace(derived, notes=(*derived.notes, note))
     return _doubted(derived, _packing_doubts(evidence))
 
@@ -101,7 +101,7 @@ def _coefficients(evidence: Evidence, equation: str) -> tuple[str, Coefficients]
     )
 
 
-def _feed(evidence: Evidence, equation: str) -> _Feed:
+def _inputs(evidence: Evidence, equation: str) -> _Inputs:
     if not evidence.material.clean:
         raise OtherMaterialError("it is for clean sand, and this one is cemented or reinforced")
     key, law = _coefficients(evidence, equation)
@@ -121,7 +121,7 @@ def _feed(evidence: Evidence, equation: str) -> _Feed:
     if conversion.note and bounds and KINDS[result.kind].picked:
         low *= math.sqrt(bounds[0] / bounds[1])
         warnings.append("the permeability is unknown, so the converted Vs is an upper bound")
-    return _Feed(
+    return _Inputs(
         inputs={"sand": law.sand, "stress_kpa": evidence.stress_kpa()},
         vs_m_s=vs_m_s * conversion.vs_factor,
         vs_interval_m_s=(low * conversion.vs_factor, high * conversion.vs_factor),
@@ -143,18 +143,18 @@ def _packing_doubts(evidence: Evidence) -> list[str]:
     if evidence.state.void_ratio is None:
         return []
     try:
-        feed = _feed(evidence, "sand-vs")
-        key = feed.remarks["coefficients_id"]
-        expected = apply(evidence, "sand-vs", feed.inputs | _known_void_ratio(evidence), coefficients_id=key)
+        given = _inputs(evidence, "sand-vs")
+        key = given.remarks["coefficients_id"]
+        expected = apply(evidence, "sand-vs", given.inputs | _known_void_ratio(evidence), coefficients_id=key)
     except InputError:
         return []
     untested = range_warnings(evidence.sands[key].valid, _known_void_ratio(evidence), RANGE_SLACK)
     doubts = [f"the specimen's weighed {warning}" for warning in untested]
     low, high = expected.intervals["vs_m_s"]
-    if feed.vs_interval_m_s[1] < low or feed.vs_interval_m_s[0] > high:
+    if given.vs_interval_m_s[1] < low or given.vs_interval_m_s[0] > high:
         doubts.append(
             f"{evidence.material.sand} at the weighed void ratio would give {low:.0f} to {high:.0f} m/s, "
-            f"not {feed.vs_m_s:.0f}: check the sand, the stress and the pick"
+            f"not {given.vs_m_s:.0f}: check the sand, the stress and the pick"
         )
     return doubts
 

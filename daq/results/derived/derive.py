@@ -12,8 +12,8 @@ from benderlab.daq.results.derived.inputs import Evidence, OtherMaterialError
 from benderlab.db.equations import (
     Derivation,
     add_derivations,
+    current_material,
     fitted_coefficients,
-    material_in_force,
     published_coefficients,
 )
 from benderlab.db.measurements import load_measurement
@@ -78,7 +78,7 @@ async def recompute(store: Store, results: Sequence[Result], material: Material 
 async def _derive_and_add(
     transaction: Transaction, result: Result, state: SpecimenState, material: Material | None
 ) -> None:
-    material = material or Material(**await material_in_force(transaction, result))
+    material = material or Material(**await current_material(transaction, result))
     own = await fitted_coefficients(transaction, material.sand) if material.sand else {}
     evidence = Evidence(result=result, state=state, material=material, sands=published_coefficients() | own)
     await add_derivations(transaction, result, material.model_dump(exclude_none=True), derive(evidence))

@@ -7,7 +7,7 @@ from benderlab.analysis.equations.catalogue import BUILT_IN_SANDS
 from benderlab.analysis.equations.declaration import Coefficients
 from benderlab.analysis.errors import InputError
 from benderlab.daq.config.material import Material
-from benderlab.db.equations import fitted_coefficients, material_in_force
+from benderlab.db.equations import current_material, fitted_coefficients
 from benderlab.db.results import list_results
 from benderlab.db.runs import list_specimens
 from benderlab.db.store import Store, open_store
@@ -30,7 +30,7 @@ async def specimens_of(store: Store, sand: str) -> list[str]:
     treatments: dict[tuple[float, ...], str] = {}
     for specimen in await list_specimens(store):
         for result in (await list_results(store, specimen_id=specimen.id))[-1:]:
-            material = Material(**await material_in_force(store, result))
+            material = Material(**await current_material(store, result))
             if material.sand == sand:
                 ids.append(specimen.id)
                 added = (material.ucs_kpa, material.cement_pct, material.vinyl_pct)

@@ -19,7 +19,13 @@ from benderlab.daq.review.correction.follow import follow_bender, follow_column
 from benderlab.daq.review.correction.states import StateCorrector
 from benderlab.daq.review.picks import signature
 from benderlab.daq.rig.ownership import own, store_claim
-from benderlab.db.corrections import Correction, begin_correction, finish_correction, list_corrections, spelt
+from benderlab.db.corrections import (
+    Correction,
+    begin_correction,
+    finish_correction,
+    list_corrections,
+    value_text,
+)
 from benderlab.db.measurements import Measurement, list_measurements, save_corrected_state
 from benderlab.db.runs import (
     StoredRun,
@@ -143,7 +149,7 @@ def _refuse_several_values(runs: list[StoredRun], keys: list[str], file: dict[st
         values = dict.fromkeys(run.specimen_file[key] for run in runs if run.specimen_file[key] != file[key])
         if len(values) > 1:
             found = "; ".join(
-                f"{spelt(value)} in {_named([run for run in runs if run.specimen_file[key] == value])}"
+                f"{value_text(value)} in {_named([run for run in runs if run.specimen_file[key] == value])}"
                 for value in list(values)[:_MOST_NAMED]
             )
             raise InputError(f"The runs differ in {key}: {found}. Name each one to correct with --run.")

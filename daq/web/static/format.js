@@ -33,7 +33,6 @@ export function column(key, of = (row) => row) {
 
 export const mps = field("vs_m_s");
 export const kpa = field("effective_stress_pa");
-export const mpa = field("gmax_pa");
 export const micros = field("travel_time_s");
 export const percent = field("damping");
 export const strain = field("shear_strain");

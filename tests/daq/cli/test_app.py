@@ -28,7 +28,7 @@ def test_the_demo_stores_what_it_prints_and_it_can_be_reviewed(cli, tmp_path):
     assert cli("override", row["id"][:8], "--travel-time-us", 600, "--reason", "[red]by eye").status == 0
     assert "a person's decision stays" in cli("reanalyse", "--all", "--method", "aic").err
     shown = cli("show", row["id"][:8], "--plot", "picks.png")
-    assert "2 (in force)" in shown.out
+    assert "2 (current)" in shown.out
     assert "[red]by eye" in shown.out
     assert (tmp_path / "picks.png").read_bytes().startswith(b"\x89PNG")
 

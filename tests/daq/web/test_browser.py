@@ -189,7 +189,7 @@ async def test_every_view_keeps_names_as_text_and_fits_a_phone(browser, store, c
         (f"{specimen}/column", "No column test yet"),
         (f"{specimen}/derived", "Kim (2021)"),
         (f"{specimen}/table", "Good, moved"),
-        (f"measurement/{good.id}", "2, in force"),
+        (f"measurement/{good.id}", "2, current"),
         (f"measurement/{dead.id}", "No wave stands out"),
         ("review", "More than one lobe"),
     ):

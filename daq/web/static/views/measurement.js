@@ -81,7 +81,7 @@ function historyCard({ result, history }) {
   const columns = [
     {
       title: "Revision",
-      cell: (r) => h("span.whole", `${r.revision}${r.revision === result.revision ? ", in force" : ""}`),
+      cell: (r) => h("span.whole", `${r.revision}${r.revision === result.revision ? ", current" : ""}`),
     },
     {
       title: "How",
