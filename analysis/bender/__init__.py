@@ -1,10 +1,14 @@
-"""Shear-wave arrival times from bender-element records."""
+"""Arrival times of shear and P waves from bender-element records."""
 
 from benderlab.analysis.bender.burst import find_burst
 from benderlab.analysis.bender.contact import measure_delay
 from benderlab.analysis.bender.flags import FLAGS
 from benderlab.analysis.bender.intervals import gmax_interval
+from benderlab.analysis.bender.p_wave import pick_p_arrival
 from benderlab.analysis.bender.picker import METHODS, pick_arrival
+from benderlab.analysis.bender.series.picker import pick_series
+from benderlab.analysis.bender.series.result import Change, Series, StageArrival, Waterfall
+from benderlab.analysis.bender.series.stage import PreparedStage, Stage, prepare_stage
 from benderlab.analysis.bender.stacking import stack_blocks
 from benderlab.analysis.bender.types import (
     Arrival,
@@ -15,6 +19,7 @@ from benderlab.analysis.bender.types import (
     RecordPicks,
     Stack,
     SystemDelay,
+    Wave,
 )
 
 __all__ = [
@@ -24,13 +29,23 @@ __all__ = [
     "BenderRecord",
     "Burst",
     "Candidate",
+    "Change",
     "Polarity",
+    "PreparedStage",
     "RecordPicks",
+    "Series",
     "Stack",
+    "Stage",
+    "StageArrival",
     "SystemDelay",
+    "Waterfall",
+    "Wave",
     "find_burst",
     "gmax_interval",
     "measure_delay",
     "pick_arrival",
+    "pick_p_arrival",
+    "pick_series",
+    "prepare_stage",
     "stack_blocks",
 ]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import get_args
 
+from benderlab.analysis.bender.checks import check_choice, check_state
 from benderlab.analysis.bender.classic import CLASSIC_METHODS, classic_picks
 from benderlab.analysis.bender.evidence import OnsetEvidence, onset_evidence
 from benderlab.analysis.bender.intervals import vs_interval
@@ -34,9 +35,11 @@ def pick_arrival(
     `length_m` is tip to tip. `delay_s` is that of the electronics and the filter, as `measure_delay`
     gives it. `guide_vs_m_s`, the speed expected from the previous stage, only breaks a tie between lobes.
     """
-    _check(records, length_m, delay_s, (length_sd_m, delay_sd_s), guide_vs_m_s)
-    _check_choice("method", method, METHODS)
-    _check_choice("polarity", polarity, get_args(Polarity))
+    check_state(records, length_m, delay_s, (length_sd_m, delay_sd_s))
+    if guide_vs_m_s is not None and not 0 < guide_vs_m_s < math.inf:
+        raise InputError(f"The expected Vs must be above zero, not {guide_vs_m_s} m/s.")
+    check_choice("method", method, METHODS)
+    check_choice("polarity", polarity, get_args(Polarity))
     return arrival_from(
         onset_evidence(records, length_m=length_m, delay_s=delay_s),
         length_sd_m=length_sd_m,
@@ -120,27 +123,3 @@ def _record_picks(trace: ReceiverTrace, wave: FloatArray, leak: FloatArray, verd
         picks_s=picks,
         flags=record_flags(trace, wave, leak, picks),
     )
-
-
-def _check(
-    records: Sequence[BenderRecord],
-    length_m: float,
-    delay_s: float,
-    deviations: tuple[float, float],
-    guide_vs_m_s: float | None,
-) -> None:
-    if len(records) == 0:
-        raise InputError("There is no record to pick: give at least one.")
-    if not 0 < length_m < math.inf:
-        raise InputError(f"The tip-to-tip length must be above zero, not {length_m} m.")
-    if not math.isfinite(delay_s):
-        raise InputError(f"The delay must be a number, not {delay_s}.")
-    if not all(0 <= deviation < math.inf for deviation in deviations):
-        raise InputError("The standard deviations of the length and the delay must be zero or more.")
-    if guide_vs_m_s is not None and not 0 < guide_vs_m_s < math.inf:
-        raise InputError(f"The expected Vs must be above zero, not {guide_vs_m_s} m/s.")
-
-
-def _check_choice(name: str, value: str, choices: Sequence[str]) -> None:
-    if value not in choices:
-        raise InputError(f"There is no {name} {value!r}: choose from {', '.join(choices)}.")

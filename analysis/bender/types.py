@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from benderlab.analysis.types import FloatArray, Grade, Interval
 
 DriveShape = Literal["sine", "square", "step"]
+Wave = Literal["s", "p"]
 Polarity = Literal["normal", "reversed", "unknown"]
 """`normal`: the shear wave's first motion has the sign of the drive's first lobe."""
 
@@ -63,6 +64,9 @@ class Arrival:
     candidates: tuple[Candidate, ...]
     """The answer first, then its rivals."""
     records: tuple[RecordPicks, ...]
+    vp_m_s: float | None = None
+    """Given for the P wave only, which has no `vs_m_s` and no candidates."""
+    vp_interval_m_s: Interval | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,1 @@
+"""Picks all the stages of one test together."""

@@ -1,0 +1,108 @@
+"""Joins each stage to the one whose waveform it matches best, and finds the stages that match none."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+from benderlab.analysis.bender.series.stage import PreparedStage
+from benderlab.analysis.bender.series.stretch import Link
+from benderlab.analysis.types import FloatArray
+
+# A stage is compared with at most this many before it, so the work grows only as the series does.
+_LOOK_BACK = 5
+_CLOSE_MATCH = 0.97
+SURE = 0.9
+"""The probability from which a match is relied on."""
+
+Links = dict[tuple[int, int], Link]
+Value = TypeVar("Value", float, FloatArray)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tree:
+    """Stages by their place in the series."""
+
+    order: list[int]
+    """The root first, and every stage after its parent."""
+    parent: dict[int, int]
+    link: dict[int, Link]
+    """From each stage's parent to the stage."""
+
+    def gather(
+        self, own: dict[int, Value], send: Callable[[Value, Link], Value]
+    ) -> tuple[dict[int, Value], dict[int, Value]]:
+        """For each stage, the sum of its descendants' values and that of all, as `send` passes them on."""
+        below, sent = dict(own), {}
+        for stage in reversed(self.order[1:]):
+            sent[stage] = send(below[stage], self.link[stage].reversed())
+            below[self.parent[stage]] = below[self.parent[stage]] + sent[stage]
+        total = dict(below)
+        for stage in self.order[1:]:
+            total[stage] = below[stage] + send(total[self.parent[stage]] - sent[stage], self.link[stage])
+        return below, total
+
+    def path(self, first: int, second: int) -> list[int]:
+        """The stages whose links to their parents lead from one stage to another."""
+        steps = []
+        while first != second:
+            if self._place[first] < self._place[second]:
+                first, second = second, first
+            steps.append(first)
+            first = self.parent[first]
+        return steps
+
+    @cached_property
+    def _place(self) -> dict[int, int]:
+        return {stage: place for place, stage in enumerate(self.order)}
+
+    def swapped(self) -> set[int]:
+        """The stages whose waveform is upside down against that of most."""
+        turned: set[int] = set()
+        for stage in self.order[1:]:
+            if (self.parent[stage] in turned) != self.link[stage].inverted:
+                turned.add(stage)
+        others = set(self.order) - turned
+        return min(turned, others, key=lambda part: (len(part), min(self.order) in part))
+
+
+def find_links(stages: Sequence[PreparedStage], members: Sequence[int]) -> Links:
+    """Links from earlier to later stages. Each stage looks back until it meets a close match."""
+    links: Links = {}
+    for place, later in enumerate(members):
+        for earlier in reversed(members[max(0, place - _LOOK_BACK) : place]):
+            link = links[earlier, later] = stages[later].link_from(stages[earlier])
+            if link.best.correlation > _CLOSE_MATCH and link.best.probability > SURE:
+                break
+    return links
+
+
+def unmatched(members: Sequence[int], links: Links) -> set[int]:
+    """The stages that match no other, where most of the series does."""
+    matched = {stage for pair, link in links.items() if link.best.probability > 0.5 for stage in pair}
+    return set(members) - matched if 2 * len(matched) > len(members) else set()
+
+
+def spanning_tree(links: Links, root: int) -> Tree:
+    """The tree of the closest matches (Kruskal's method)."""
+    group: dict[int, int] = {}
+
+    def group_of(stage: int) -> int:
+        while (above := group.get(stage, stage)) != stage:
+            group[stage] = group.get(above, above)
+            stage = above
+        return stage
+
+    neighbours: dict[int, dict[int, Link]] = {root: {}}
+    for (earlier, later), link in sorted(links.items(), key=lambda item: -item[1].best.correlation):
+        if group_of(earlier) != group_of(later):
+            group[group_of(later)] = group_of(earlier)
+            neighbours.setdefault(earlier, {})[later] = link
+            neighbours.setdefault(later, {})[earlier] = link.reversed()
+    tree = Tree(order=[root], parent={}, link={})
+    for stage in tree.order:
+        for child, link in neighbours[stage].items():
+            if child != tree.parent.get(stage):
+                tree.order.append(child)
+                tree.parent[child], tree.link[child] = stage, link
+    return tree
