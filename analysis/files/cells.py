@@ -1,6 +1,7 @@
 """Rows of delimited text, and the numbers in their cells."""
 
 import csv
+import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -18,6 +19,9 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d+)?", re.ASCII),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([. '’]\d{3})+(,\d+)?", re.ASCII),
 }
+_WITH_UNIT = re.compile(r"(.*[\d.])\s?([munµμ]?[sSV])")
+_OVER_RANGE = re.compile(r"([-+]?)(∞|inf(inity)?|1[.,]#inf\d*|over(flow|range)?)", re.IGNORECASE)
+_WORD = re.compile(r'"[^"]*"|[-+]?[\d.][-+\d.,eE]* [munµμ]?[sV](?!\S)|\S+')
 _SIGNS = str.maketrans("−–", "--", "\u200b\u200e\u200f\ufeff")
 
 
@@ -45,6 +49,28 @@ def is_number(cell: str) -> bool:
     return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
 
 
+def split_unit(cell: str) -> tuple[str, str]:
+    """`3 mV` gives `3` and `mV`. Any other cell gives itself and no unit."""
+    found = _WITH_UNIT.fullmatch(cell)
+    return (found[1], found[2]) if found and is_number(found[1]) else (cell, "")
+
+
+def over_range(cell: str) -> float | None:
+    """Plus or minus infinity, if the cell marks a sample beyond the instrument's range."""
+    found = _OVER_RANGE.fullmatch(tidy(cell))
+    return None if not found else -math.inf if found[1] == "-" else math.inf
+
+
+def is_sample(cell: str) -> bool:
+    """Whether the cell is a number, a number with a unit of time or voltage, or an over-range mark."""
+    return is_number(cell) or bool(split_unit(cell)[1]) or over_range(cell) is not None
+
+
+def cell(row: Sequence[str], column: int) -> str:
+    """Empty beyond the row's end."""
+    return row[column] if column < len(row) else ""
+
+
 def proven_marks(cells: Iterable[str]) -> set[DecimalMark]:
     """The decimal marks that some cell needs: 0,5 proves the comma, while 1,234 proves nothing."""
     marks: set[DecimalMark] = set()
@@ -64,7 +90,7 @@ def declared_delimiter(line: str) -> str | None:
 
 def split(line: str, delimiter: str) -> list[str]:
     if delimiter == WHITESPACE:
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+        return [cell.strip('"') for cell in _WORD.findall(line)]
     if '"' in line and len(line) < csv.field_size_limit():
         return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
     return [cell.strip() for cell in line.split(delimiter)]
@@ -76,7 +102,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
 
     def score(delimiter: str) -> tuple[int, int]:
         rows = [row for line in lines if len(row := split(line, delimiter)) > 1]
-        return sum(len(cell) for row in rows for cell in row if is_number(cell)), len(rows)
+        return sum(len(cell) for row in rows for cell in row if is_sample(cell)), len(rows)
 
     scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
     best = max(scores, key=scores.__getitem__)

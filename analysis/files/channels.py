@@ -17,6 +17,7 @@ _TRANSMITTER = re.compile(
 )
 _RECEIVER = re.compile(r"(^|_)(rx\d?|rec[ei]{2}v\w*|response|empfänger)(_|$)|수신")
 _CLEAN_BURST = 0.8  # share of a channel's energy that an ideal drive explains
+_PURE_BURST = 0.98
 _ROUGH_BURST = 0.5
 _FLAWLESS = 0.003  # an unexplained share that rounding to 8 bits may leave
 _MUCH_LARGER = 3.0
@@ -55,12 +56,22 @@ def burst_in(traces: TraceFile, channel: str) -> Burst | None:
     return None if burst.shape == "sine" and continuous else burst
 
 
+def is_drive_of(one: TraceFile, other: TraceFile) -> bool:
+    """Whether two files of one channel each hold a drive and its answer, and not two answers."""
+    if len(one.channels) != 1 or len(other.channels) != 1:
+        return False
+    sent, heard = (burst_in(traces, next(iter(traces.channels))) for traces in (one, other))
+    if sent is None or sent.score < _PURE_BURST:
+        return False
+    return heard is None or (heard.score < _PURE_BURST and _leads(sent, heard))
+
+
 def _match(traces: TraceFile, wanted: str, option: str) -> str:
     """By name, whatever the case and spaces; `2` also finds CH2, or else the second channel."""
     names = list(traces.channels)
     keys = {column_key(name).replace("_", ""): name for name in names}
     key = column_key(parse_heading(wanted).name or wanted).replace("_", "")
-    found = wanted if wanted in names else keys.get(key) or keys.get(f"ch{key}")
+    found = wanted if wanted in names else keys.get(key) or keys.get(f"ch{key}") or keys.get(f"c{key}")
     numbered = any(re.search(r"\d", name) for name in names)
     if found is None and not numbered:
         found = {str(position): name for position, name in enumerate(names, 1)}.get(key)
@@ -125,11 +136,11 @@ def _moves_first(traces: TraceFile, name: str, burst: Burst) -> bool:
 def _refuse_drive_as_receiver(traces: TraceFile, transmitter: str | None, receiver: str | None) -> None:
     if len(traces.channels) == 1 and transmitter is None and receiver is None:
         burst = burst_in(traces, next(iter(traces.channels)))
-        if burst and burst.score > 0.98 and abs(burst.start_s) * (burst.frequency_hz or 1e9) < 0.25:
+        if burst and burst.score > _PURE_BURST and abs(burst.start_s) * (burst.frequency_hz or 1e9) < 0.25:
             raise _only_a_drive(traces)
     if transmitter and receiver:
         heard, sent = burst_in(traces, receiver), burst_in(traces, transmitter)
-        if heard and heard.score > 0.98 and (sent is None or _leads(heard, sent)):
+        if heard and heard.score > _PURE_BURST and (sent is None or _leads(heard, sent)):
             raise InputError(
                 f"{traces.name}: the channel headed {receiver} looks like the drive. "
                 "Say which is which with --transmitter and --receiver."

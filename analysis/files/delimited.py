@@ -32,7 +32,7 @@ def read_delimited(path: Path, options: ReadOptions, *, workbook: bool) -> Trace
     if len(values) < declared:
         raise InputError(
             f"{name} is truncated: it has {len(values):,} of the {declared:,.0f} points that it declares. "
-            "Save or copy it again; if you shortened it on purpose, correct its Record Length."
+            "Save or copy it again; if you shortened it on purpose, correct the length in its header."
         )
     first, last = _filled_rows(values, samples)
     columns = Columns(
@@ -55,7 +55,7 @@ def _layout(head: str, name: str) -> Layout:
 
 def _declared_points(layout: Layout) -> float:
     every = (layout.settings, *layout.side_settings.values())
-    return max(setting_number(settings, "record length") or 0 for settings in every)
+    return layout.stated.points or max(setting_number(settings, "record length") or 0 for settings in every)
 
 
 def _read_samples(name: str, layout: Layout, head: str, blocks: Iterator[str]) -> Samples:
@@ -86,6 +86,8 @@ def _filled_rows(values: FloatArray, samples: Samples) -> tuple[int, int]:
 
 
 def _form(layout: Layout) -> str:
+    if layout.stated.form:
+        return layout.stated.form
     if layout.side_settings:
         return "Tektronix CSV"
     if "increment" in layout.settings:

@@ -8,14 +8,14 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from benderlab.analysis.errors import InputError
+from benderlab.analysis.files.binary import UNREAD_ENDINGS
+from benderlab.analysis.files.channel_files import record_of
 from benderlab.analysis.files.sources import natural_order
 from benderlab.analysis.files.text import detect_encoding, unreadable
-from benderlab.analysis.files.traces import record_of
 
 TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".asc", ".prn", ".lvm")
 
 _OTHER_ENDINGS = (".isf", ".mat", ".tdms", ".xlsx")
-_UNREAD_ENDINGS = (".bin", ".trc", ".wfm", ".xls", ".psdata", ".wdf", ".mem", ".lsf", ".h5")
 _FEWEST_TRACE_LINES = 100
 _SAMPLE_LINE = re.compile(r"""^[\s,;"']*[-+]?[.,]?\d[^\n]*$""", re.MULTILINE)
 
@@ -51,7 +51,7 @@ def trace_files(paths: Iterable[Path]) -> list[Path]:
         or (path.suffix.lower() in TEXT_ENDINGS and has_samples(path))
     ]
     # Forms that cannot be read count only where there is no other, so that the refusal says how to export.
-    return found or [path for path in files if path.suffix.lower() in _UNREAD_ENDINGS]
+    return found or [path for path in files if path.suffix.lower() in UNREAD_ENDINGS]
 
 
 def has_samples(path: Path) -> bool:

@@ -38,6 +38,7 @@ _TIME = re.compile(r"(^|[^a-z])(time|zeit|temps|tiempo|tempo)|시간|시각|^(t|
 _COUNTER = re.compile(
     r"index|idx|n|no\.?|nr\.?|#|i|row|sequence|(sample|point)s?([ _]?(no\.?|number|index))?"
 )
+_EXTREME = re.compile(r"(^|[^a-z])(min|max)([^a-z]|$)")
 _FREQUENCY = re.compile(r"freq|주파수")
 
 
@@ -53,6 +54,10 @@ class ColumnHeading(NamedTuple):
     @property
     def is_counter(self) -> bool:
         return self.unit is None and bool(_COUNTER.fullmatch(self.name.casefold()))
+
+    @property
+    def is_extreme(self) -> bool:
+        return bool(_EXTREME.search(self.name.casefold()))
 
     @property
     def is_spectral(self) -> bool:

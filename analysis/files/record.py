@@ -2,17 +2,18 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from benderlab.analysis.bender import BenderRecord
 from benderlab.analysis.errors import InputError
-from benderlab.analysis.files.channels import burst_in, choose_channels
+from benderlab.analysis.files.channels import NO_TRANSMITTER, burst_in, choose_channels, is_drive_of
+from benderlab.analysis.files.columns import same_time_base
 from benderlab.analysis.files.sources import find_sources
 from benderlab.analysis.files.text import AnyPath
-from benderlab.analysis.files.traces import read_traces
+from benderlab.analysis.files.traces import merge_traces, named, read_traces
 from benderlab.analysis.files.types import VALUE_LIMIT, ReadOptions, TraceFile
 
 
@@ -72,22 +73,40 @@ def read_sources(
     sources: Sequence[Sequence[Path]], reading: ReadOptions, options: RecordOptions
 ) -> list[SavedRecord]:
     """The records of one specimen state, given the files of each."""
-    frequencies: list[float | None] = [*options.frequencies_hz] or [None]
-    if len(frequencies) not in (1, len(sources)):
-        raise InputError(
-            f"There are {len(frequencies)} frequencies for {len(sources)} records. "
-            "Give --frequency-khz once, or once for each record, in order."
-        )
-    saved: list[SavedRecord] = []
-    for index, paths in enumerate(sources):
-        frequency_hz = frequencies[index % len(frequencies)]
-        saved.append(_saved_record(read_traces(paths, reading), paths, options, frequency_hz))
-        if sum(len(each.record.receiver_v) for each in saved) > VALUE_LIMIT:
+    found: list[tuple[TraceFile, Sequence[Path]]] = []
+    for paths in sources:
+        found.append((read_traces(paths, reading), paths))
+        if len(found) > 1 and options.transmitter != NO_TRANSMITTER and (pair := _as_pair(*found[-2:])):
+            found[-2:] = [pair]
+        if sum(traces.points for traces, _ in found) > VALUE_LIMIT:
             raise InputError(
                 f"The records hold over {VALUE_LIMIT:,} points in all. Give fewer or shorter ones."
             )
+    frequencies: list[float | None] = [*options.frequencies_hz] or [None]
+    if len(frequencies) not in (1, len(found)):
+        raise InputError(
+            f"There are {len(frequencies)} frequencies for {len(found)} records. "
+            "Give --frequency-khz once, or once for each record, in order."
+        )
+    saved = [
+        _saved_record(traces, paths, options, frequencies[index % len(frequencies)])
+        for index, (traces, paths) in enumerate(found)
+    ]
     _refuse_copies([each.record for each in saved])
     return saved
+
+
+def _as_pair(*files: tuple[TraceFile, Sequence[Path]]) -> tuple[TraceFile, Sequence[Path]] | None:
+    """One record from a drive's file and a receiver's, for scopes that only number their files."""
+    (one, first), (other, second) = files
+    aligned = same_time_base((one.t0_s, one.dt_s), (other.t0_s, other.dt_s), one.points)
+    if not (aligned and one.points == other.points and (is_drive_of(one, other) or is_drive_of(other, one))):
+        return None
+    if one.channels.keys() == other.channels.keys():
+        one, other = named(one, first[0].stem), named(other, second[0].stem)
+    traces = merge_traces(f"{one.name} + {second[0].name}", [one, other])
+    note = "One file holds only a drive, so it was joined with its neighbour as one record."
+    return replace(traces, notes=(*traces.notes, note)), [*first, *second]
 
 
 def _saved_record(
@@ -119,6 +138,7 @@ def _saved_record(
         t0_s=traces.t0_s,
         frequency_hz=frequency_hz,
         burst_start_s=options.burst_start_s,
+        clipped=receiver in traces.clipped or None,
         zero_assumed=zero_assumed,
         name=traces.name,
     )

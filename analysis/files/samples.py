@@ -13,7 +13,10 @@ import numpy as np
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.files import cells
-from benderlab.analysis.files.layout import HEAD_LINES, Layout, cell
+from benderlab.analysis.files.cells import cell
+from benderlab.analysis.files.headings import SECONDS, VOLTS, parse_unit
+from benderlab.analysis.files.layout import HEAD_LINES, Layout
+from benderlab.analysis.files.makers import several_records
 from benderlab.analysis.files.text import AnyPath, detect_encoding, unreadable
 from benderlab.analysis.files.types import POINT_LIMIT, check_points
 from benderlab.analysis.files.workbook import workbook_rows
@@ -24,6 +27,7 @@ BLOCK_CHARACTERS = 1 << 18
 _LONGEST_LINE = 20_000
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "-"}
 _OFF_SCALE = 1e30  # scopes write 9.9e37 for a sample beyond the screen
+_NOT_MEASURED = 9.91e37
 _LINES_TO_LEARN_A_FORMAT = 500
 
 
@@ -32,7 +36,10 @@ def text_blocks(path: AnyPath, encoding: str | None) -> Iterator[str]:
     try:
         with Path(path).open("rb") as raw:
             # A wrong guess garbles only the channels' names, so a trace is not refused for it.
-            codec = detect_encoding(raw.read(BLOCK_CHARACTERS), encoding) or "cp1252"
+            start = raw.read(BLOCK_CHARACTERS)
+            codec = detect_encoding(start, encoding) or "cp1252"
+            if start.startswith(b"#BeginHeader") and not encoding and "単位".encode("cp932") in start:
+                codec = "cp932"  # Keyence's header, in Japanese
             raw.seek(0)
             with io.TextIOWrapper(raw, encoding=codec, errors="replace") as file:
                 while block := file.read(BLOCK_CHARACTERS):
@@ -86,8 +93,16 @@ class Samples:
         self._stray: tuple[int, str] | None = None
         self._recent: list[str] = []
         self._unfinished = False
+        self._ended = False
 
     def add(self, block: str) -> None:
+        if (mark := self._layout.stated.segment_mark) and mark in block:
+            raise several_records(self.name)
+        if self._ended:
+            return
+        if mark := self._layout.stated.end_mark:
+            block, end, _ = block.partition(mark)
+            self._ended = bool(end)
         lines = block.split("\n")
         self._unfinished = bool(lines[-1].strip())
         if not lines[-1]:
@@ -112,7 +127,7 @@ class Samples:
         check_points(self.name, self._rows, len(self._layout.columns))
 
     def finish(self) -> FloatArray:
-        """Rows by columns. An empty cell is NaN."""
+        """Rows by columns. An empty cell is NaN, and an over-range mark is infinite."""
         values = np.frombuffer(self._values).reshape(self._rows, len(self._layout.columns))
         if self._stray:
             self.notes.append(
@@ -122,7 +137,7 @@ class Samples:
             # A number cut before its exponent is still a number, but a wild one.
             before, last = values[:-1, -1], values[-1, -1]
             low, high = np.fmin.reduce(before), np.fmax.reduce(before)
-            if abs(last) > 5 * max(abs(low), abs(high)) > 0:
+            if math.inf > abs(last) > 5 * max(abs(low), abs(high)) > 0:
                 raise self._truncated()
         return values
 
@@ -133,7 +148,7 @@ class Samples:
     def _parse_fast(self, block: str, lines: list[str]) -> FloatArray | None:
         """NumPy's parser, for a block in which every line is alike. None for any other."""
         delimiter, columns = self._layout.delimiter, self._layout.columns
-        if self._stray or len(cells.split(lines[0], delimiter)) <= columns[-1]:
+        if self._stray or self._layout.cell_units or len(cells.split(lines[0], delimiter)) <= columns[-1]:
             return None
         if delimiter == "," and block.count(",") != len(lines) * lines[-1].count(","):
             return None
@@ -156,7 +171,7 @@ class Samples:
         marks = self._column_marks(rows)
         kept, values = [], []
         for number, row in zip(numbers, rows, strict=True):
-            found = [self._number(cell(row, c), marks[c], number) for c in columns]
+            found = [self._sample(cell(row, c), c, marks[c], number) for c in columns]
             if found[0] is None or math.isnan(found[0]):
                 if not self._stray and self._is_damaged_or_footer(row, found):
                     self._stray = (number, cell(row, columns[0]))
@@ -170,7 +185,9 @@ class Samples:
 
     def _column_marks(self, rows: list[list[str]]) -> dict[int, cells.DecimalMark | None]:
         """A column's own evidence outranks the file's, since columns get pasted from elsewhere."""
-        proven = {c: cells.proven_marks(cell(row, c) for row in rows) for c in self._layout.columns}
+        proven = {
+            c: cells.proven_marks(self._bare(cell(row, c), c) for row in rows) for c in self._layout.columns
+        }
         if len(overall := set().union(*proven.values())) > 1:
             self._mark = None
         elif overall and self._mark is None:
@@ -197,6 +214,23 @@ class Samples:
                 "If a comma is a decimal mark there, write a point; else remove the extra cells."
             )
 
+    def _bare(self, text: str, column: int) -> str:
+        return cells.split_unit(text)[0] if column in self._layout.cell_units else text
+
+    def _sample(self, text: str, column: int, mark: cells.DecimalMark | None, line: int) -> float | None:
+        if (wanted := self._layout.cell_units.get(column)) is None:
+            return self._number(text, mark, line)
+        number, unit = cells.split_unit(text)
+        value = self._number(number, mark, line)
+        if not value or not math.isfinite(value):
+            return value
+        scales = SECONDS if wanted in SECONDS else VOLTS
+        if (own := parse_unit(unit)) not in scales or wanted not in scales:
+            raise InputError(
+                f"{self.name}, line {line}: {text[:40]!r} lacks a unit like those of its column. Correct it."
+            )
+        return value * scales[own] / scales[wanted]
+
     def _number(self, text: str, mark: cells.DecimalMark | None, line: int) -> float | None:
         value = cells.parse_number(text, mark or ".")
         if value is None:
@@ -207,13 +241,10 @@ class Samples:
                 "Save the file with one decimal mark and no thousands marks."
             )
         if value is None:
-            return math.nan if text.casefold() in _MISSING else None
-        if abs(value) >= _OFF_SCALE:
-            raise InputError(
-                f"{self.name}, line {line}: {text[:40]} marks a sample beyond the scope's range. "
-                "Record it again with more volts per division."
-            )
-        return value
+            return math.nan if text.casefold() in _MISSING else cells.over_range(text)
+        if abs(value) == _NOT_MEASURED:
+            return math.nan
+        return math.copysign(math.inf, value) if abs(value) >= _OFF_SCALE else value
 
     def _not_a_number(self, line: int, text: str) -> InputError:
         found = f"{text[:40]!r} is not a number" if text else "the time is missing"
@@ -230,6 +261,8 @@ class Samples:
             raise self._truncated()
         text = cell(last, layout.columns[-1])
         before = [cell(row, layout.columns[-1]) for row in earlier]
+        if cells.over_range(text) is not None:
+            return
         if all(map(cells.is_number, before[-2:])) and (not cells.is_number(text) or _is_cut(text, before)):
             raise self._truncated()
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from benderlab.analysis.errors import InputError
+from benderlab.analysis.files.channel_files import is_companion, record_of
 from benderlab.analysis.files.text import AnyPath
-from benderlab.analysis.files.traces import is_companion, record_of
 
 RECORD_LIMIT = 200
 

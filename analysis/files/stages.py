@@ -171,7 +171,7 @@ def _stage(cells: _RowCells, sheet: Path, time: datetime | None) -> StageRow:
     frequencies = re.split(r"\s*;\s*|,\s+|(?<=\d)\s+(?=\d)", cells.text("frequency"))
     with naming_row(cells.where):
         sources = _sources(cells.text("files"), sheet)
-    stage = StageRow(
+    return StageRow(
         row=cells.row,
         where=cells.where,
         files=cells.text("files"),
@@ -189,10 +189,6 @@ def _stage(cells: _RowCells, sheet: Path, time: datetime | None) -> StageRow:
         label=cells.text("label"),
         note=cells.text("note"),
     )
-    if len(stage.frequencies_hz) not in (0, 1, len(sources)):
-        counts = f"there are {len(stage.frequencies_hz)} frequencies for {len(sources)} records"
-        raise cells.refusal("frequency", f"{counts}. Give one, or one for each.")
-    return stage
 
 
 def _stresses(cells: _RowCells) -> tuple[float | None, float | None, float | None]:

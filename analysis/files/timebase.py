@@ -63,6 +63,20 @@ def fit_time_base(stamps: FloatArray, where: Where) -> TimeBase:
     return base
 
 
+def rises(column: FloatArray) -> bool:
+    """Whether a column nearly never falls, as time does even in a damaged file."""
+    falls = np.count_nonzero(column[1:] < column[:-1])
+    return bool(falls <= len(column) // 100 and np.count_nonzero(column[1:] > column[:-1]) > 3 * falls)
+
+
+def is_ramp(column: FloatArray) -> bool:
+    """Whether a column runs steadily up or down, as time does and no bender signal."""
+    marks = column[np.linspace(0, len(column) - 1, min(len(column), 9)).astype(int)]
+    span = marks[-1] - marks[0]
+    straight = np.abs(marks - np.linspace(marks[0], marks[-1], len(marks))).max() < 0.15 * abs(span)
+    return bool(straight) and rises(column if span > 0 else column[::-1])
+
+
 class _Band(NamedTuple):
     """Stamps with the room that rounding leaves around each."""
 
@@ -134,16 +148,21 @@ def _largest_excess(
 
 def _refuse_steps_back(stamps: FloatArray, where: Where) -> None:
     back = stamps[1:] < stamps[:-1]
+    if stamps[-1] < stamps[0] and not (stamps[1:] > stamps[:-1]).any():
+        raise InputError(
+            f"{where(0)}: the time falls from row to row. If the last sample comes first, sort the rows by "
+            "time; if not, delete the time column and give --sample-interval-us."
+        )
     if back.any():
         row = int(back.argmax()) + 1
         raise InputError(
             f"{where(row)}: the time goes back, from {stamps[row - 1]:g} to {stamps[row]:g}. "
-            "Keep one record to a file, in order of time; with no time column, give --sample-interval-us."
+            "Keep one record to a file, in order of time."
         )
     if stamps[-1] == stamps[0]:
         raise InputError(
             f"{where(0)}: the time stays at {stamps[0]:g}. "
-            "Save it with more digits; with no time column, give --sample-interval-us."
+            "Save it with more digits, or delete the column and give --sample-interval-us."
         )
 
 

@@ -1,22 +1,24 @@
 """Reads any saved trace: one file, or the files in which a scope saved the channels of one record."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from benderlab.analysis.errors import InputError
+from benderlab.analysis.files.arrays import is_matlab, is_tdms, read_matlab, read_tdms
+from benderlab.analysis.files.binary import UNREAD_ENDINGS, refuse_unread_form
+from benderlab.analysis.files.channel_files import channel_of, is_other_waveform
+from benderlab.analysis.files.channel_files import is_companion as is_companion
+from benderlab.analysis.files.channel_files import record_of as record_of
 from benderlab.analysis.files.columns import same_time_base
 from benderlab.analysis.files.delimited import read_delimited
 from benderlab.analysis.files.isf import is_isf, read_isf
+from benderlab.analysis.files.makers import UNNAMED
 from benderlab.analysis.files.text import AnyPath, check_size, unreadable
 from benderlab.analysis.files.types import FILE_LIMIT_BYTES, ReadOptions, TraceFile, unused_name
 from benderlab.analysis.files.workbook import is_workbook
 from benderlab.analysis.types import FloatArray
-
-_CHANNEL_FILE = re.compile(r"(?P<record>[^.].*[\d_ -])(?P<channel>CH\d)\.(csv|isf)", re.IGNORECASE)
-_OTHER_WAVEFORM = re.compile(r"F\d{4}(MTH|RF[A-D])\.csv", re.IGNORECASE)
 
 
 def read_traces(source: AnyPath | Sequence[Path], options: ReadOptions | None = None) -> TraceFile:
@@ -38,24 +40,27 @@ def read_traces(source: AnyPath | Sequence[Path], options: ReadOptions | None = 
         raise unreadable(path, error) from error
 
 
-def record_of(path: Path) -> Path | None:
-    """What the files of one record's channels have in common: F0003CH1.CSV gives F0003."""
-    found = _CHANNEL_FILE.fullmatch(path.name)
-    return path.with_name(found["record"]) if found else None
-
-
-def is_companion(path: Path) -> bool:
-    """Whether a scope saves this beside the channels: its settings, screen, references and maths."""
-    return bool(_OTHER_WAVEFORM.fullmatch(path.name) or re.fullmatch(r"F\d{4}TEK\.\w+", path.name.upper()))
-
-
 def _read_file(path: Path, options: ReadOptions) -> TraceFile:
     check_size(path, FILE_LIMIT_BYTES)
     with path.open("rb") as file:
         start = file.read(64)
     if is_isf(start):
-        return _merge(str(path), read_isf(path))
-    return read_delimited(path, options, workbook=is_workbook(path))
+        return merge_traces(str(path), read_isf(path))
+    if is_tdms(start):
+        return read_tdms(path, options)
+    if is_matlab(path, start):
+        return read_matlab(path, options)
+    refuse_unread_form(path)
+    traces = read_delimited(path, options, workbook=is_workbook(path))
+    return named(traces, channel_of(path)) if list(traces.channels) == [UNNAMED] else traces
+
+
+def named(traces: TraceFile, name: str | None) -> TraceFile:
+    """A file of one channel, with that channel renamed if there is a name."""
+    if name is None:
+        return traces
+    (volts,) = traces.channels.values()
+    return replace(traces, channels={name: volts}, clipped=frozenset([name] if traces.clipped else []))
 
 
 def _read_folder(folder: Path, options: ReadOptions) -> TraceFile:
@@ -67,23 +72,26 @@ def _read_folder(folder: Path, options: ReadOptions) -> TraceFile:
             f"Name the records in it, as in {folder / '*.csv'} or {folder / 'ALL*'}."
         )
     traces = _read_together(str(folder), channels, options)
-    others = [path.name for path in paths if _OTHER_WAVEFORM.fullmatch(path.name)]
+    others = [path.name for path in paths if is_other_waveform(path)]
     left_out = (f"{name} is a reference or computed waveform, and was left out." for name in others)
     return replace(traces, notes=(*traces.notes, *left_out))
 
 
 def _read_together(name: str, paths: Sequence[Path], options: ReadOptions) -> TraceFile:
-    parts = []
-    for path in paths:
-        part = _read_file(path, options)
-        found = _CHANNEL_FILE.fullmatch(path.name)
-        if found and list(part.channels) == ["CH1"]:  # the name given to a channel with no heading
-            part = replace(part, channels={found["channel"].upper(): part.channels["CH1"]})
-        parts.append(part)
-    return _merge(name, parts)
+    # LeCroy scopes can save each channel twice, in their binary form and as text.
+    paths = [path for path in paths if path.suffix.lower() not in UNREAD_ENDINGS] or paths
+    parts = [_read_file(path, options) for path in paths]
+    titles = [tuple(part.channels) for part in parts]
+    for at, (path, title) in enumerate(zip(paths, titles, strict=True)):
+        # CH1 is also the name given to a channel with no heading.
+        if title == ("CH1",) or (len(title) == 1 and titles.count(title) > 1):
+            parts[at] = named(parts[at], channel_of(path))
+    return merge_traces(name, parts)
 
 
-def _merge(name: str, parts: list[TraceFile]) -> TraceFile:
+def merge_traces(name: str, parts: list[TraceFile]) -> TraceFile:
+    """One record from the channels of several files, which must share a time base."""
+    clipped = set()
     first = parts[0]
     channels: dict[str, FloatArray] = {}
     for part in parts:
@@ -94,6 +102,9 @@ def _merge(name: str, parts: list[TraceFile]) -> TraceFile:
                 "so one is truncated or from another acquisition. Save the channels together again."
             )
         for channel, volts in part.channels.items():
-            channels[unused_name(channel, channels)] = volts
+            title = unused_name(channel, channels)
+            channels[title] = volts
+            if channel in part.clipped:
+                clipped.add(title)
     notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
-    return replace(first, name=name, channels=channels, notes=notes)
+    return replace(first, name=name, channels=channels, notes=notes, clipped=frozenset(clipped))

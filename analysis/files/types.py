@@ -33,6 +33,8 @@ class TraceFile:
     channels: dict[str, FloatArray]
     notes: tuple[str, ...] = ()
     """Everything that was assumed, repaired or left out."""
+    clipped: frozenset[str] = frozenset()
+    """The channels that had over-range marks."""
 
     @property
     def points(self) -> int:
