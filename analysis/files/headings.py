@@ -79,6 +79,8 @@ def parse_heading(text: str) -> ColumnHeading:
     text = " ".join("".join(c if c.isprintable() else " " for c in text[:200]).split())
     if _FACTOR.search(text.casefold()) and _TIME.search(text.casefold()):
         return ColumnHeading(text, SCALED)
+    if re.search(r"\d[ _(\[]+min[)\]]?$", text, re.IGNORECASE) and re.match(r"a?ch?\d", text, re.IGNORECASE):
+        return ColumnHeading(text)  # a channel's minimum, not minutes
     if (found := _BRACKETED.fullmatch(text)) and (unit := parse_unit(found[2])):
         return ColumnHeading(f"{found[1].strip()} {found[3].strip()}".strip(), unit)
     if unit := parse_unit(text):

@@ -15,7 +15,7 @@ from benderlab.analysis.types import FloatArray
 
 STANDARD_GRAVITY_M_S2 = 9.80665
 Unit = Literal["g", "m/s2", "cm/s2"]
-LONGEST_S = 400
+LONGEST_S = 1200
 GREATEST_PEAK_G = 5
 _IN_G: dict[Unit, float] = {
     "g": 1.0,
@@ -36,6 +36,7 @@ _AT2_SIZES = (
     re.compile(rf"NPTS\s*=\s*(\d+)[\s,]*DT\s*=\s*({_NUMBER})", re.IGNORECASE),
     re.compile(rf"^\s*(\d+)[\s,]+({_NUMBER})[\s,]+NPTS", re.IGNORECASE),
 )
+_COUNT_AND_STEP = re.compile(r"\s*(\d+)(?:\s*[,;]\s*|\s+)(\d*[.,]\d+(?:[EeDd][-+]?\d+)?|\d[Ee]-\d+)[\s,;]*")
 _SMC_TEXT_LINES, _SMC_INTEGER_LINES, _SMC_REAL_LINES = 11, 6, 10
 _LEAST_SAMPLES = 16
 
@@ -68,6 +69,8 @@ def read_motion(path: Path, *, unit: Unit | None = None, dt_s: float | None = No
         stated_unit, stated_dt_s, values = _read_smc(str(path), lines)
     elif path.suffix.lower() == ".at2":
         raise InputError(f"{path} has no line with NPTS and DT, so it is not a PEER AT2 file.")
+    elif counted := _read_counted(str(path), lines):
+        stated_unit, stated_dt_s, values = counted
     else:
         stated_unit, stated_dt_s, values = _read_columns(read_table(path))
     if unit and stated_unit and unit != stated_unit:
@@ -156,6 +159,43 @@ def _read_smc(name: str, lines: list[str]) -> tuple[Unit | None, float | None, F
     fields = [" ".join(re.findall(".{1,10}", line)) for line in lines[data_start:]]
     values = _free_numbers(name, fields, data_start + 1)
     return "cm/s2", 1 / reals[1], _counted(name, values, int(integers[16]))
+
+
+def _read_counted(name: str, lines: list[str]) -> tuple[Unit | None, float | None, FloatArray] | None:
+    """Any titles, a line with the count and the step, then the samples alone or each after its time."""
+    at = next(
+        (
+            i
+            for i, line in enumerate(lines[:20])
+            if re.fullmatch(rf"[\s,;]*({_NUMBER}[\s,;]+)*{_NUMBER}[\s,;]*", line[:60])
+        ),
+        None,
+    )
+    size = None if at is None else _COUNT_AND_STEP.fullmatch(lines[at])
+    if at is None or not size:
+        return None
+    count, dt_s = int(size[1]), _fortran_number(size[2].replace(",", "."))
+    body = lines[at + 1 :]
+    decimal_commas = "," in size[2]
+    rows = [re.sub("[,;]", " ", line.replace(",", ".") if decimal_commas else line) for line in body]
+    first = next((row.split() for row in rows if row.strip()), [])
+    # A table whose times are whole milliseconds can start with the same two numbers.
+    if count < _LEAST_SAMPLES or not 0 < dt_s <= 1 or (len(first) == 2 and _is_above(first[0], count)):
+        return None
+    values = _free_numbers(name, rows, at + 2)
+    times_s = np.array(values[::2])
+    if len(first) == 2 and len(times_s) > 2 and np.all(np.diff(times_s) > 0):
+        if np.any(np.abs(np.diff(times_s) - dt_s) > 0.5 * dt_s):
+            raise InputError(f"{name} announces a step of {dt_s:g} s, but its times differ. Correct one.")
+        values = values[1::2]
+    title = column_key(" ".join(lines[:at]))
+    if re.search(r"(^|_)(velocity|displacement)(_|$)", title) and "acc" not in title:
+        raise InputError(f"{name} holds velocity or displacement. Give the acceleration.")
+    return None, dt_s, _counted(name, values, count)
+
+
+def _is_above(text: str, count: int) -> bool:
+    return bool(re.fullmatch(_NUMBER, text)) and _fortran_number(text) > count
 
 
 def _read_columns(table: DataTable) -> tuple[Unit | None, float | None, FloatArray]:

@@ -1,5 +1,6 @@
 """The site file: a motion, layers from the surface down, and the rock below them."""
 
+import difflib
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -23,6 +24,11 @@ _CURVE_SOURCES: tuple[tuple[set[str], set[str]], ...] = (
     ({"plasticity_index"}, {"ocr", "stress_kpa"}),
     ({"damping_pct"}, set()),
 )
+_KNOWN_CURVES = (
+    "{ plasticity_index = 0 } for Darendeli (2001), { cement_pct = 1, vinyl_pct = 0.3 } for Kim (2021), "
+    '{ damping_pct = 2 } for linear elastic, { specimen = "NAME" } for a stored test, '
+    'and { file = "curves.csv" } for any other'
+)
 
 
 class CurvesConfig(Section):
@@ -35,6 +41,19 @@ class CurvesConfig(Section):
     damping_pct: DampingPct | None = None
     stress_kpa: Annotated[float, Field(ge=1, le=20e3)] | None = None
     """Default: the mean effective stress at the middle of the layer."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_curves(cls, value: object) -> object:
+        keys = value if isinstance(value, dict) else ()
+        # A key that is only misspelt gets its own message.
+        unknown = [key for key in keys if not difflib.get_close_matches(key, cls.model_fields, 1, 0.7)]
+        if isinstance(value, str) or unknown:
+            named = (
+                " = ".join(map(str, (unknown[0], value[unknown[0]]))) if isinstance(value, dict) else value
+            )
+            raise ValueError(f"{str(named)[:60]!r} is not known. The curves are: {_KNOWN_CURVES}")
+        return value
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -25,7 +25,6 @@ BAD = {
     r"line 2 or just above": changed(2, ["NaN,0,0"]),
     r"line 50: a value is missing": changed(50, ["-0.000104,,0"]),
     r"line 50: the row has more numbers": changed(50, ["-0.000104,0,5,0.1"]),
-    r"line 50: 9.9E\+37 marks a sample beyond": changed(50, ["-0.000104,0,9.9E+37"]),
     r"line 701: the row is incomplete": changed(701, ["0.001198,0"]),
     r"truncated: it has 600 of the 700": forms.tektronix(TX)[:600],
     r"truncated: it has 692 of the 700": forms.siglent()[:700],

@@ -193,3 +193,12 @@ def test_without_the_extra_the_remedy_is_named(cli, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pystrata", None)
     site(tmp_path)
     assert "`site` extra" in cli("site", "run").err
+
+
+@pytest.mark.parametrize("curves", ['"seed-idriss"', '{ model = "seed-idriss" }'])
+def test_an_unknown_curve_name_gets_the_known_ones(cli, tmp_path, curves):
+    site(tmp_path, curves="")
+    (tmp_path / "site.toml").write_text((tmp_path / "site.toml").read_text().replace("{  }", curves))
+    refusal = cli("site", "run")
+    assert refusal.status == 2
+    assert all(word in refusal.err for word in ("seed-idriss", "Darendeli", "Kim"))
