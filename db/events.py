@@ -27,9 +27,14 @@ class LogEntry:
 async def add_log_entry(store: Store, entry: LogEntry) -> None:
     """Store a log entry. An alarm also goes into the outbox, so that it survives a broker outage."""
     async with store.transaction() as transaction:
-        await transaction.insert(events, **asdict(entry))
-        if entry.level == "alarm":
-            await transaction.publish(entry.rig, "alarm", entry.id, asdict(entry))
+        await insert_log_entry(transaction, entry)
+
+
+async def insert_log_entry(transaction: Transaction, entry: LogEntry) -> None:
+    """Store a log entry as part of a larger transaction."""
+    await transaction.insert(events, **asdict(entry))
+    if entry.level == "alarm":
+        await transaction.publish(entry.rig, "alarm", entry.id, asdict(entry))
 
 
 async def list_log(store: Store, *, run_id: str | None = None, last: int | None = None) -> list[LogEntry]:

@@ -49,6 +49,20 @@ LengthUncertaintyMm = Annotated[float | None, _within(0, 50, "A standard deviati
 DelayUncertaintyUs = Annotated[float, _within(0, 1000, "A standard deviation.")]
 DensityUncertaintyPct = Annotated[float | None, _within(0, 25, "A standard deviation.", default="0.5")]
 StressKpa = Annotated[float | None, _within(0, 1e5, "Effective stress.", default="the specimen file's")]
+SigmaVKpa = Annotated[float | None, _within(0, 1e5, "Vertical effective stress, with --sigma-h-kpa.")]
+SigmaHKpa = Annotated[float | None, _within(0, 1e5, "Horizontal effective stress.")]
+SettlementMm = Annotated[float | None, _within(-5000, 5000, "Loss of height since the start.")]
+DrainedCm3 = Annotated[float | None, _within(-1e8, 1e8, "Loss of volume since the start.")]
+Deformation = Annotated[
+    Literal["isotropic", "oedometer", "undrained"] | None,
+    typer.Option(
+        help="If only one of height and volume is known: equal strains, a fixed diameter or volume."
+    ),
+]
+Direction = Annotated[
+    Literal["vh", "hv", "hh"],
+    typer.Option(help="The wave's travel, then its motion: vertical or horizontal."),
+]
 
 Polarity = Annotated[
     Literal["normal", "reversed", "unknown"],

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.results.derived.derive import store_derived
 from benderlab.db.events import logged_details
 from benderlab.db.measurements import Measurement
@@ -10,6 +11,8 @@ from benderlab.db.store import Store, Transaction
 
 PRESSURE_MOVED = "pressure_moved"
 STRESS_DOUBT_CODE = "result_doubted"
+LASTING_FLAGS = "lasting_flags"
+"""The key of a measurement's settings with flags for all its results. A true one makes them doubtful."""
 
 
 async def store_result(store: Store, measurement: Measurement, analysis: Analysis) -> Result:
@@ -20,22 +23,20 @@ async def store_result(store: Store, measurement: Measurement, analysis: Analysi
 
 async def record_result(transaction: Transaction, measurement: Measurement, analysis: Analysis) -> Result:
     """Store a result as `store_result` does, inside a larger transaction."""
-    result = await add_result(
-        transaction, measurement, await _with_stress_doubt(transaction, measurement, analysis)
-    )
+    assert KINDS[measurement.kind].wave != "p" or analysis.vs_m_s is None, "a P wave has no Vs"
+    result = await add_result(transaction, measurement, await _with_flags(transaction, measurement, analysis))
     await store_derived(transaction, result, measurement.state)
     return result
 
 
-async def _with_stress_doubt(
-    transaction: Transaction, measurement: Measurement, analysis: Analysis
-) -> Analysis:
-    """Flag every analysis of a measurement whose stress drifted, even a pick that a person accepted."""
+async def _with_flags(transaction: Transaction, measurement: Measurement, analysis: Analysis) -> Analysis:
+    """Add the doubts about the measurement itself. They hold even for a pick that a person accepted."""
+    flags = dict(measurement.settings.get(LASTING_FLAGS, {}))
     doubts = await logged_details(transaction, measurement.run_id, STRESS_DOUBT_CODE)
-    if all(doubt["measurement_id"] != measurement.id for doubt in doubts):
-        return analysis
+    if any(doubt["measurement_id"] == measurement.id for doubt in doubts):
+        flags[PRESSURE_MOVED] = True
     return replace(
         analysis,
-        grade="none" if analysis.grade == "none" else "doubtful",
-        flags=list(dict.fromkeys([*analysis.flags, PRESSURE_MOVED])),
+        grade="doubtful" if analysis.grade == "good" and any(flags.values()) else analysis.grade,
+        flags=list(dict.fromkeys([*analysis.flags, *flags])),
     )
