@@ -7,7 +7,7 @@ from dataclasses import replace
 from benderlab.drivers.errors import InstrumentError, SettingError, SettingsChangedError
 from benderlab.drivers.links.link import Link
 from benderlab.drivers.links.prologix import visa_port
-from benderlab.drivers.roles import Burst
+from benderlab.drivers.roles import Burst, GeneratorSpecs
 from benderlab.drivers.scpi import INFINITY, ScpiDriver, Setting, describe, unmet
 
 _TRIGGER_IGNORED = -211
@@ -27,6 +27,7 @@ class Agilent33220A(ScpiDriver):
 
     amplitude_range_vpp = (0.0004, 20.0)
     max_cycles = 50_000
+    specs = GeneratorSpecs(shapes=("sine", "square"))
     queries_per_message = 16
 
     def __init__(
@@ -74,6 +75,7 @@ class Agilent33220A(ScpiDriver):
                 frequency_hz=self._number(state["FREQ"]),
                 amplitude_vpp=self._number(state["VOLT"]) * fraction,
                 cycles=round(self._number(state["BURS:NCYC"])),
+                shape=burst.shape,
                 period_s=None if burst.period_s is None else self._number(state["BURS:INT:PER"]),
             )
 
@@ -181,6 +183,8 @@ class Agilent33220A(ScpiDriver):
     def _check(self, burst: Burst) -> None:
         self._require("the burst frequency", burst.frequency_hz, 2.001e-3, 6e6, " Hz")
         self._require("the amplitude", burst.amplitude_vpp, *self.amplitude_range_vpp, " Vpp")
+        if burst.shape == "square":
+            self._require("a square burst's amplitude", burst.amplitude_vpp, _LEAST_VPP, 20.0, " Vpp")
         self._require("the cycle count", burst.cycles, 1, self.max_cycles)
         if burst.cycles != int(burst.cycles):
             raise SettingError(f"A burst cannot have {burst.cycles} cycles. Give a whole number.")
@@ -194,7 +198,8 @@ def _burst_settings(burst: Burst, is_arb: bool) -> list[Setting]:
     return [
         Setting("OUTP:LOAD", INFINITY, relative=0.01),  # Left at 50 ohm, a bender gets twice the volts.
         *([Setting("FUNC:USER", "VOLATILE")] if is_arb else []),
-        Setting("FUNC", "USER" if is_arb else "SIN"),
+        Setting("FUNC", "USER" if is_arb else "SQU" if burst.shape == "square" else "SIN"),
+        *([Setting("FUNC:SQU:DCYC", 50.0)] if burst.shape == "square" else []),
         Setting("VOLT:UNIT", "VPP"),
         Setting("VOLT:OFFS", 0.0, absolute=1e-4),
         Setting("VOLT", burst.amplitude_vpp, relative=6e-4, absolute=1e-4),  # Four digits.

@@ -18,7 +18,10 @@ _ROLES: dict[str, type] = {
     "pressure": PressureController,
 }
 _BUILT_IN = {
-    "generator": {"33220a": "agilent33220a:Agilent33220A"},
+    "generator": {
+        "33220a": "agilent33220a:Agilent33220A",
+        "manual": "manual_generator:ManualGenerator",
+    },
     "filter": {
         "3944": "krohnhite3944:KrohnHite3944",
         "manual": "fixed_filters:ManualFilter",
@@ -46,10 +49,8 @@ def create_driver(role: Role, model: str, resource: str = "", **options: Any) ->
     """An unconnected driver, built as `Class(resource, **options)`."""
     if role not in _ROLES:
         raise DriverConfigError(f"There is no role {role!r}. Use one of {', '.join(_ROLES)}.")
-    driver_class = _find_class(role, model.strip())
-    driver: Instrument = driver_class(
-        resource, **_checked_options(driver_class, f"{role} {model!r}", options)
-    )
+    found = driver_class(role, model)
+    driver: Instrument = found(resource, **_checked_options(found, f"{role} {model!r}", options))
     if not isinstance(driver, _ROLES[role]):
         protocol = _ROLES[role]
         names = {name for base in protocol.__mro__ for name in [*vars(base), *inspect.get_annotations(base)]}
@@ -58,7 +59,9 @@ def create_driver(role: Role, model: str, resource: str = "", **options: Any) ->
     return driver
 
 
-def _find_class(role: str, model: str) -> type:
+def driver_class(role: Role, model: str) -> type:
+    """The class that a model name stands for."""
+    model = model.strip()
     if built_in := _BUILT_IN[role].get(model.lower()):
         target = f"benderlab.drivers.{built_in}"
     elif ":" in model:

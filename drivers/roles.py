@@ -2,7 +2,7 @@
 
 Procedures use only these protocols, so any class that has the methods can stand in a role. Methods
 that set something return what the instrument reports afterwards, which may be rounded.
-A scope or a filter may also describe itself in a `specs` attribute: see `ScopeSpecs` and `FilterSpecs`.
+A class may also describe itself in a `specs` attribute: see `GeneratorSpecs`, `FilterSpecs`, `ScopeSpecs`.
 """
 
 from collections.abc import Callable, Mapping
@@ -13,18 +13,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 Role = Literal["generator", "filter", "scope", "pressure"]
+Shape = Literal["sine", "square"]
 SignalPath = Literal["receiver", "accelerometer"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Burst:
-    """Whole sine cycles from a rising zero crossing, with volts as a high-impedance load gets them."""
+    """Whole cycles from a rising zero crossing, with volts as a high-impedance load gets them."""
 
     frequency_hz: float
     amplitude_vpp: float
     cycles: int = 1
     period_s: float | None = None
     """Repeat at this period while the output is on. None: one burst for each `trigger()`."""
+    shape: Shape = "sine"
 
     @property
     def duration_s(self) -> float:
@@ -49,6 +51,8 @@ class ChannelSetup:
     coupling: Literal["AC", "DC"] = "DC"
     probe: float = 1.0
     """Attenuation of the lead really fitted: 1 for a plain cable."""
+    averaged: bool = True
+    """False: the last shot alone would do, which saves time if the shots are averaged on the computer."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +103,17 @@ class PressureReading:
 
 
 @dataclass(frozen=True, kw_only=True)
+class GeneratorSpecs:
+    """What a generator can do. The defaults stand for a class that has no `specs`."""
+
+    shapes: tuple[Shape, ...] = ("sine",)
+    adjustable: bool = True
+    """False if it repeats a burst of its own, and cannot be set, fired or switched off."""
+    longest_period_s: float = 0.25
+    """Between the bursts of one that is not adjustable."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class ScopeSpecs:
     """What a scope can do. The defaults, those of a TDS 2014C, stand for a class that has no `specs`."""
 
@@ -128,7 +143,14 @@ class FilterSpecs:
         return max(fitting, default=min(self.gains_db))
 
 
-def scope_specs(scope: "Scope") -> ScopeSpecs:
+def generator_specs(generator: "Generator | type") -> GeneratorSpecs:
+    """The generator's own `specs`, or the defaults."""
+    return (
+        specs if isinstance(specs := getattr(generator, "specs", None), GeneratorSpecs) else GeneratorSpecs()
+    )
+
+
+def scope_specs(scope: "Scope | type") -> ScopeSpecs:
     """The scope's own `specs`, or the defaults. They are final only once it is connected."""
     return specs if isinstance(specs := getattr(scope, "specs", None), ScopeSpecs) else ScopeSpecs()
 

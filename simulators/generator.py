@@ -43,6 +43,7 @@ class Generator(FunctionGenerator):
             Command(f"{source}APPLy", get=lambda _: self._applied()),
             *(Command(f"{source}APPLy:{s}", partial(self._apply, s), seconds=0.145) for s in shapes),
             self._word(f"{source}FUNCtion[:SHAPe]", "shape", shapes, seconds=0.111),
+            self._real(f"{source}FUNCtion:SQUare:DCYCle", "duty_pct", lambda: (20, 80), {}),
             self._real(f"{source}FREQuency", "frequency_hz", swept, HERTZ),
             Command(f"{source}VOLTage", self._set_amplitude, self._amplitude, seconds=0.03),
             Command(f"{source}VOLTage:OFFSet", self._set_offset, self._offset, seconds=0.03),

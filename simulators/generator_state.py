@@ -61,6 +61,7 @@ class GeneratorState:
     period_s: float = 0.01
     phase_deg: float = 0.0
     delay_s: float = 0.0
+    duty_pct: float = 50.0
     source: str = "IMM"
     slope: str = "POS"
     timer_s: float = 1.0
@@ -175,6 +176,7 @@ class GeneratorState:
             phase_deg=self.phase_deg if self.burst else 0.0,
             table=self.table if self.shape in ("USER", "ARB") else b"",
             sweep=sweep,
+            duty=self.duty_pct / 100,
         )
 
     def repeat_s(self) -> float | None:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Literal, Self, TypeVar, get_args
+from typing import Any, Literal, Self, TypeVar, get_args
 
 from benderlab.simulators.analog import FrontPanel
 from benderlab.simulators.bench import Bench
@@ -15,14 +15,17 @@ from benderlab.simulators.clock import Clock
 from benderlab.simulators.column import Column
 from benderlab.simulators.faults import INSTRUMENTS, KINDS, Fault
 from benderlab.simulators.generator import Generator
+from benderlab.simulators.generator_base import FunctionGenerator
 from benderlab.simulators.generator_state import GENERATORS
 from benderlab.simulators.inspection import Inspection
 from benderlab.simulators.instrument import Instrument
 from benderlab.simulators.krohn_hite import KrohnHite
+from benderlab.simulators.manual_generator import set_by_hand
 from benderlab.simulators.pace import Pace
 from benderlab.simulators.persistence import StateFile
 from benderlab.simulators.prologix import ADDRESSES, Prologix
 from benderlab.simulators.scope import Scope
+from benderlab.simulators.scope_base import Oscilloscope
 from benderlab.simulators.scope_setup import SCOPES
 from benderlab.simulators.server import HOST, SocketServer, TerminalServer, open_link
 from benderlab.simulators.specimen import Specimen, require_positive
@@ -30,6 +33,13 @@ from benderlab.simulators.waves import Route
 
 _FASTEST = 1e6  # beyond this, a day's clock readings are too coarse to order bursts
 T = TypeVar("T")
+_GENERATORS: dict[str, Callable[[Bench], FunctionGenerator] | None] = {
+    **{name: partial(Generator, model=model) for name, model in GENERATORS.items()},
+    "MANUAL": None,
+}
+_SCOPES: dict[str, Callable[..., Oscilloscope]] = {
+    **{name: partial(Scope, model=model) for name, model in SCOPES.items()},
+}
 
 
 class SimulatedRig(Inspection):
@@ -70,13 +80,16 @@ class SimulatedRig(Inspection):
         self._bench = bench = Bench(specimen or Specimen.draw(seed), Clock(speed), seed)
         bench.polarity = -1.0 if reversed_polarity else 1.0
         bench.mains_hz, bench.amplifier_gain = mains_hz, amplifier_gain
-        self._generator = Generator(bench, _model("generator", generator, GENERATORS))
+        make_generator = _model("generator", generator, _GENERATORS)
+        self._generator = make_generator(bench) if make_generator else None
+        if self._generator is None:
+            set_by_hand(bench)
         instruments = [
             self._generator,
-            Scope(bench, _model("scope", scope, SCOPES), channels or {}),
+            _model("scope", scope, _SCOPES)(bench, cables=channels or {}),
             Pace(bench),
         ]
-        self._instruments: dict[str, Instrument] = {each.role: each for each in instruments}
+        self._instruments: dict[str, Instrument] = {each.role: each for each in instruments if each}
         if isinstance(filter, FrontPanel):
             bench.receiver_chain, bench.accelerometer_chain = filter.chains()
         elif filter is not None:
@@ -136,7 +149,14 @@ class SimulatedRig(Inspection):
 
     @property
     def output_on(self) -> bool:
-        return self._generator.state.output
+        return self._generator.state.output if self._generator else self._present.live is not None
+
+    def set_manual_generator(self, **knobs: Any) -> None:
+        """Set `frequency_hz`, `amplitude_vpp`, `shape`, `cycles`, `period_s`, `inverted` or `on` by hand."""
+        if self._generator is not None:
+            raise ValueError('Only a rig with generator="manual" has one that is set by hand.')
+        with self._bench.now() as bench:
+            set_by_hand(bench, **knobs)
 
     def messages(self, instrument: str) -> list[str]:
         """The last 2000 messages that it received, each cut to 200 characters."""

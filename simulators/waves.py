@@ -34,6 +34,7 @@ class Wave:
     phase_deg: float = 0.0
     table: bytes = b""  # one cycle of an arbitrary shape, as doubles
     sweep: Sweep | None = None
+    duty: float = 0.5  # of a square
     idle: float | None = None  # between bursts, from -1 to 1, on a generator that has such a setting
 
     @property
@@ -57,7 +58,7 @@ class Wave:
             table = np.frombuffer(self.table)
             return np.asarray(np.interp(part, np.arange(len(table)) / len(table), table, period=1.0))
         if self.shape in ("SQU", "PULS"):
-            return np.where(part < (0.5 if self.shape == "SQU" else 0.1), 1.0, -1.0)
+            return np.where(part < (self.duty if self.shape == "SQU" else 0.1), 1.0, -1.0)
         if self.shape == "RAMP":
             return np.asarray(2 * ((part + 0.5) % 1.0) - 1)
         if self.shape == "TRI":

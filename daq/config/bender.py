@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from benderlab.daq.config.base import Section
 
 Stacking = Literal["scope", "blocks", "host"]
+DriveShape = Literal["sine", "square"]
 FrequencyKhz = Annotated[float, Field(ge=0.1, le=200)]
 
 
@@ -18,6 +19,9 @@ class BenderSettings(Section):
     frequencies_khz: tuple[FrequencyKhz, ...] | None = Field(None, min_length=1, max_length=12)
     amplitude_vpp: float | None = Field(None, ge=0.02, le=20)
     """Default: the rig's limit for the elements."""
+    shape: DriveShape = "sine"
+    cycles: int = Field(1, ge=1, le=10)
+    """In each burst."""
     vs_guess_m_s: float | None = Field(None, ge=10, le=5000)
     ring_down_ms: float = Field(20.0, ge=1, le=2000)
     """The least time between bursts. It grows if the specimen is seen to ring for longer."""

@@ -93,12 +93,13 @@ class RigConfig(Section):
 
     @property
     def starts_simulators(self) -> bool:
-        return self.generator.resource == SIMULATED
+        return self.scope.resource == SIMULATED
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         linked = {name: table for name, table in self.instruments.items() if table.resource}
-        if missing := [name for name in ("generator", "scope") if name not in linked]:
+        needed = ("scope",) if self.generator.model.lower() == "manual" else ("generator", "scope")
+        if missing := [name for name in needed if name not in linked]:
             raise ValueError(f"{missing[0]}.resource is missing")
         simulated = [name for name, table in linked.items() if table.resource == SIMULATED]
         if real := simulated and [name for name in linked if name not in simulated]:

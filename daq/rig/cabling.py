@@ -2,6 +2,7 @@
 
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.rig import RigConfig
+from benderlab.daq.rig.triggers import wiring_for
 from benderlab.db.kinds import KindName
 
 
@@ -11,6 +12,8 @@ def _ports(config: RigConfig, test: KindName) -> dict[str, str]:
     generator = "the column generator" if column and config.column_generator else "the generator"
     scope = "the column scope" if column and config.column_scope else "the scope"
     ports = {f"{generator}'s output": "power amplifier" if column else "bender transmitter"}
+    if (trigger := wiring_for(config, test).trigger).startswith("CH"):
+        ports[f"{scope}'s {trigger}"] = f"Sync output of {generator}"
     for signal in KINDS[test].signals:
         cable = "displacement sensor" if signal == "displacement" else signal.replace("_", " ")
         ports[f"{scope}'s CH{getattr(config.channels, signal)}"] = cable

@@ -20,7 +20,9 @@ def scope_setup(
     """A capture of these signals, each on its range, with the rig's probes and trigger."""
     probes = {str(signal): probe for signal, probe in wiring.probes.items()}
     inputs = {
-        getattr(wiring, signal): ChannelSetup(range_v=range_v, probe=probes.get(signal, 1.0))
+        getattr(wiring, signal): ChannelSetup(
+            range_v=range_v, probe=probes.get(signal, 1.0), averaged=signal != "transmitter"
+        )
         for signal, range_v in ranges_v.items()
     }
     level_v = _SYNC_LEVEL_V
@@ -28,7 +30,7 @@ def scope_setup(
         level_v = 0.2 * ranges_v["transmitter"]
     elif wiring.trigger.startswith("CH"):
         # The trigger level follows the channel's probe factor, and is limited by its range.
-        inputs.setdefault(int(wiring.trigger[2]), ChannelSetup(range_v=_SYNC_RANGE_V))
+        inputs.setdefault(int(wiring.trigger[2]), ChannelSetup(range_v=_SYNC_RANGE_V, averaged=False))
     return ScopeSetup(
         channels=inputs,
         start_s=start_s,

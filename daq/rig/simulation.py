@@ -17,6 +17,8 @@ __all__ = [
     "simulated_specimen",
 ]
 
+_SIMULATORS = {"manual": "manual"}
+"""The instrument that stands in for each model of the rig file, other than the first rig's."""
 _GUESSED_GS = 2.65
 _GUESSED_STRESS_PA = 100e3
 
@@ -76,14 +78,18 @@ def describe_specimen(model: Specimen, name: str) -> SpecimenConfig:
 
 def simulated_rig(config: RigConfig, model: Specimen, state_path: Path | None = None) -> SimulatedRig:
     """Simulators for the instruments of this rig file, not yet started."""
+    trigger = config.channels.trigger
+    sync = {"sync": int(trigger[2])} if trigger.startswith("CH") else {}
     try:
         return SimulatedRig(
             model,
             seed=config.simulation.seed,
             speed=config.simulation.speed,
             state_path=state_path,
+            generator=_SIMULATORS.get(config.generator.model.lower(), "33220A"),
+            scope=_SIMULATORS.get(config.scope.model.lower(), "TDS2014C"),
             filter=_filter(config.filter),
-            channels={"monitor": config.channels.drive_monitor}
+            channels={"monitor": config.channels.drive_monitor, **sync}
             | config.channels.model_dump(
                 include={"transmitter", "receiver", "accelerometer", "displacement"}
             ),

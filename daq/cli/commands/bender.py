@@ -43,6 +43,10 @@ def measure(
         typer.Option(help="A drive frequency; repeat for more. Default: found from the wave."),
     ] = None,
     amplitude_vpp: AmplitudeVpp = None,
+    shape: Annotated[
+        Literal["sine", "square"] | None, typer.Option(help="Of the drive. Default: sine.")
+    ] = None,
+    cycles: Annotated[int | None, typer.Option(help="In each burst, 1 to 10. Default: 1.")] = None,
     vs_guess_m_s: Annotated[float | None, typer.Option(help="A rough Vs, to shorten the search.")] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="PNG", help="Default: bender-ID.png; none with --json.")
@@ -64,6 +68,8 @@ def measure(
         "stacking": stacking,
         "frequencies_khz": frequency_khz or None,
         "amplitude_vpp": amplitude_vpp,
+        "shape": shape,
+        "cycles": cycles,
         "vs_guess_m_s": vs_guess_m_s,
     }
     settings = override(config.bender, changes, "The options")

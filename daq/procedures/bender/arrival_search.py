@@ -46,6 +46,8 @@ class ArrivalSearch:
         highest_hz = await frequency_limit_hz(self.ranger.recorder.rig, self.settings)
         lowest_hz = min(max(6 * SLOWEST_M_S / self.length_m, LOWEST_HZ), highest_hz)
         ladder_hz = self._ladder(lowest_hz, highest_hz)
+        if manual := self.ranger.recorder.manual:
+            lowest_hz, ladder_hz, guess_m_s = manual.frequency_hz, [manual.frequency_hz], None
         await self.ranger.listen(filter_for(self.settings, lowest_hz, ladder_hz[-1]))
         if guess_m_s is not None:
             guessed_hz = min(max(2.2 * guess_m_s / self.length_m, LOWEST_HZ), highest_hz)
@@ -70,7 +72,9 @@ class ArrivalSearch:
             if seen.arrival_s:
                 return _sighting(capture, seen, seen.arrival_s)
             if seen.has_wave:
-                overlapping.append(_sighting(capture, seen, 1 / frequency_hz))
+                overlapping.append(
+                    _sighting(capture, seen, capture.settings["generator"]["cycles"] / frequency_hz)
+                )
         # A wave too fast to stand clear shows on every rung. On one alone, it is the cross-talk's tail.
         if len(overlapping) < min(2, len(ladder_hz)):
             return None
@@ -79,10 +83,13 @@ class ArrivalSearch:
     async def _look(self, frequency_hz: float, stacks: int) -> tuple[Capture, CoarsePick]:
         frequency_hz = tidy(frequency_hz)
         spacing_s = self.settings.ring_down_ms / 1e3
+        duration_s = _RECORD_PERIODS / frequency_hz
+        if manual := self.ranger.recorder.manual:  # Its one record has to serve for any soil.
+            duration_s = max(duration_s, min(self.length_m / SLOWEST_M_S, manual.longest_record_s))
         shot = Shot(
             frequency_hz=frequency_hz,
             amplitude_vpp=self.amplitude_vpp,
-            duration_s=_RECORD_PERIODS / frequency_hz,
+            duration_s=duration_s,
             filter=filter_for(self.settings, frequency_hz, 2 * frequency_hz),
             spacing_s=max(spacing_s, _QUICK_SPACING_S) if stacks == _QUICK_STACKS else spacing_s,
             stacks=stacks,

@@ -13,6 +13,7 @@ from benderlab.daq.common.errors import RigError
 from benderlab.daq.config.bender import BenderSettings
 from benderlab.daq.procedures.bender.analysis import bender_record
 from benderlab.daq.procedures.bender.coarse_pick import coarse_pick
+from benderlab.daq.procedures.bender.manual_drive import read_manual_drive
 from benderlab.daq.procedures.bender.plan import RecordPlan, filter_for, frequency_limit_hz, tidy
 from benderlab.daq.procedures.bender.ranging import Ranger
 from benderlab.daq.procedures.bender.recorder import Recorder, check_amplitude
@@ -89,6 +90,10 @@ async def _record(run: Run, settings: BenderSettings) -> tuple[list[Capture], Ca
     rig = run.rig
     squeeze = min(1.0, await frequency_limit_hz(rig, settings) / _FREQUENCIES_HZ[-1])
     frequencies_hz = tuple(tidy(squeeze * hz) for hz in _FREQUENCIES_HZ)
+    settings = settings.model_copy(update={"shape": "sine", "cycles": 1})
+    if manual := await read_manual_drive(rig):
+        settings, frequencies_hz = manual.applied_to(settings), (manual.frequency_hz,)
+        await run.log("warning", "manual_generator", manual.notice)
     plan = RecordPlan(
         travel_time_s=0.0,
         frequencies_hz=frequencies_hz,
@@ -96,7 +101,9 @@ async def _record(run: Run, settings: BenderSettings) -> tuple[list[Capture], Ca
         filter=replace(filter_for(settings, frequencies_hz[0], frequencies_hz[-1]), highpass_hz=_HIGHPASS_HZ),
         spacing_s=settings.ring_down_ms / 1e3,
     )
-    ranger = Ranger(Recorder(rig, keep=partial(run.add_capture, None), warn=partial(run.log, "warning")))
+    ranger = Ranger(
+        Recorder(rig, keep=partial(run.add_capture, None), warn=partial(run.log, "warning"), manual=manual)
+    )
     await ranger.listen(plan.filter)
     # The signal is strong, so the slower ways of stacking would add nothing.
     quick = settings.model_copy(update={"stacking": "scope", "stacks": 64})

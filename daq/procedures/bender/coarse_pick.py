@@ -28,8 +28,9 @@ def coarse_pick(capture: Capture) -> CoarsePick:
     trace = capture.traces["receiver"]
     period_s = 1 / (capture.frequency_hz or math.inf)
     delay_s = capture.detail["filter_delay_s"]
-    times_s = trace.times_s
-    before, after = times_s < -0.1 * period_s, times_s > 1.1 * period_s + 3 * delay_s
+    times_s = trace.times_s - capture.detail.get("drive_start_s", 0.0)
+    cycles = capture.settings.get("generator", {}).get("cycles", 1)
+    before, after = times_s < -0.1 * period_s, times_s > (cycles + 0.1) * period_s + 3 * delay_s
     if before.sum() < 20 or after.sum() < 100:
         return CoarsePick(has_wave=False)
     volts = _without_hum(times_s, trace.volts, before | after)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from weakref import WeakKeyDictionary
 
+from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.config.bender import BenderSettings
 from benderlab.daq.config.kinds import BENDER
@@ -12,6 +13,7 @@ from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.procedures.bender.analysis import analyse_bender, rig_parameters
 from benderlab.daq.procedures.bender.arrival_search import SLOWEST_M_S, ArrivalSearch
 from benderlab.daq.procedures.bender.coarse_pick import coarse_pick
+from benderlab.daq.procedures.bender.manual_drive import ManualDrive, read_manual_drive
 from benderlab.daq.procedures.bender.next_frequency import further_shot
 from benderlab.daq.procedures.bender.plan import RecordPlan, drive_vpp, make_plan
 from benderlab.daq.procedures.bender.ranging import Levels, Ranger
@@ -19,6 +21,7 @@ from benderlab.daq.procedures.bender.recorder import Recorder, check_amplitude
 from benderlab.daq.procedures.bender.stored import PickDetail
 from benderlab.daq.rig.connection import Rig
 from benderlab.daq.rig.run import Run
+from benderlab.daq.rig.triggers import declared_generator
 from benderlab.db.captures import Capture
 from benderlab.db.measurements import Measurement
 from benderlab.db.results import Analysis, Result
@@ -55,6 +58,9 @@ _memories: WeakKeyDictionary[Rig, _Memory] = WeakKeyDictionary()
 def check_bender_test(config: RigConfig, state: SpecimenState, settings: BenderSettings) -> None:
     """Raise InputError unless the rig file and the specimen allow this test. Needs no connection."""
     check_amplitude(config.limits, settings.amplitude_vpp)
+    generator = declared_generator(config, BENDER.name)
+    if generator.adjustable and settings.shape not in generator.shapes:
+        raise InputError(f"This generator cannot send a {settings.shape} burst. Use {generator.shapes[0]}.")
     state.tip_to_tip_m()
 
 
@@ -71,12 +77,15 @@ async def measure_bender(
     check_bender_test(rig.config, run.state, settings)
     cables_moved = rig.last_test != BENDER.name
     await rig.connect_for(BENDER.name)
+    if manual := await read_manual_drive(rig):
+        settings = manual.applied_to(settings)
+        await run.log("warning", "manual_generator", manual.notice)
     parameters = rig_parameters(rig.config.picking, await run.calibration(BENDER.calibration), guide_vs_m_s)
     measurement = await run.begin_measurement(
         BENDER.name, settings.model_dump(mode="json"), sequence_step=sequence_step, part=part
     )
 
-    acquisition = _Acquisition(run, measurement, settings)
+    acquisition = _Acquisition(run, measurement, settings, manual)
     plan, has_wave = await acquisition.take_planned(guide_vs_m_s or settings.vs_guess_m_s, cables_moved)
     usual = plan.shot(plan.frequencies_hz[0], rig, settings)
     for extras_left in reversed(range(settings.extra_captures + 1)):
@@ -118,10 +127,15 @@ def _withheld(analysis: Analysis) -> Analysis:
 
 
 class _Acquisition:
-    def __init__(self, run: Run, measurement: Measurement, settings: BenderSettings) -> None:
+    def __init__(
+        self, run: Run, measurement: Measurement, settings: BenderSettings, manual: ManualDrive | None
+    ) -> None:
         self._run, self._rig, self._state, self._settings = run, run.rig, measurement.state, settings
         recorder = Recorder(
-            run.rig, keep=partial(run.add_capture, measurement), warn=partial(run.log, "warning")
+            run.rig,
+            keep=partial(run.add_capture, measurement),
+            warn=partial(run.log, "warning"),
+            manual=manual,
         )
         self.ranger = Ranger(recorder)
         self.taken: list[Capture] = []
@@ -158,8 +172,10 @@ class _Acquisition:
         capture = await self._lead(plan)
         seen = coarse_pick(capture)
         # The drive may overlap the wave at a frequency that the user chose.
-        overlaps = seen.has_wave and _leading_hz(plan) * plan.travel_time_s < 2
-        if _near(seen.arrival_s, plan, _SAME_ARRIVAL) or (overlaps and seen.arrival_s is None):
+        overlaps = seen.has_wave and _leading_hz(plan) * plan.travel_time_s < self._settings.cycles + 1
+        if _near(seen.arrival_s, plan, _SAME_ARRIVAL) or (
+            overlaps and (seen.arrival_s is None or self._settings.cycles > 1)
+        ):
             await self.keep(capture)
             return plan
         await self.ranger.keep_as_ranging(capture)
@@ -185,7 +201,8 @@ class _Acquisition:
         if rig.filter.adjustable:
             await self.ranger.listen(plan.filter)  # The narrower band has less background to leave room for.
         capture = await self._lead(plan)
-        arrival_s = coarse_pick(capture).arrival_s
+        # After a long burst that overlaps the wave, an echo would pass for the arrival.
+        arrival_s = coarse_pick(capture).arrival_s if settings.cycles == 1 else None
         if arrival_s and not _near(arrival_s, plan, _SAME_ARRIVAL):
             await self.ranger.keep_as_ranging(capture)
             revised = await make_plan(rig, settings, arrival_s, sighting.ring_down_s, sighting.useful_hz)

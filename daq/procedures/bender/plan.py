@@ -34,12 +34,15 @@ class RecordPlan:
         return replace(self, duration_s=max(self.duration_s, least_s))
 
     def shot(self, frequency_hz: float, rig: Rig, settings: BenderSettings) -> Shot:
+        further_s = (settings.cycles - 1) / frequency_hz
         return Shot(
             frequency_hz=frequency_hz,
             amplitude_vpp=drive_vpp(rig, settings),
-            duration_s=self.duration_s,
+            shape=settings.shape,
+            cycles=settings.cycles,
+            duration_s=self.duration_s + further_s,
             filter=self.filter,
-            spacing_s=self.spacing_s,
+            spacing_s=self.spacing_s + further_s,
             stacks=settings.stacks,
             stacking=settings.stacking,
             label=f"Stacking at {frequency_hz / 1e3:g} kHz",

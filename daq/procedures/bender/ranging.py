@@ -50,11 +50,11 @@ class Ranger:
 
     async def listen(self, filter_settings: FilterSettings) -> Capture:
         """One faint burst, harmless even to the coils. It shows the drive's cable, and the background."""
-        limits = self._rig.config.limits
+        limits, manual = self._rig.config.limits, self.recorder.manual
         shot = Shot(
             frequency_hz=_GENTLE_HZ,
             amplitude_vpp=min(_GENTLE_VPP, limits.coil_vpp, limits.bender_vpp),
-            duration_s=_HUM_CYCLE_S,
+            duration_s=min(_HUM_CYCLE_S, manual.longest_record_s) if manual else _HUM_CYCLE_S,
             filter=filter_settings,
             spacing_s=_HUM_CYCLE_S,
             free_running=False,
@@ -136,7 +136,7 @@ class Ranger:
 
     def _with_less_drive(self, shot: Shot, background_v: float) -> Shot:
         """The last resort, and of no use if the background alone saturates the amplifier."""
-        if shot.amplitude_vpp <= _GENTLE_VPP or background_v > 0.8 * self._most_v:
+        if self.recorder.manual or shot.amplitude_vpp <= _GENTLE_VPP or background_v > 0.8 * self._most_v:
             return shot
         self.levels.most_vpp = shot.amplitude_vpp / 2.5
         return replace(shot, amplitude_vpp=self.levels.most_vpp)

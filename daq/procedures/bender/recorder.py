@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from benderlab.analysis.bender import stack_blocks
+from benderlab.analysis.bender import find_burst, stack_blocks
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.filters import FilterModel
 from benderlab.daq.common.tasks import finish
-from benderlab.daq.config.bender import Stacking
+from benderlab.daq.config.bender import DriveShape, Stacking
 from benderlab.daq.config.rig import Limits
+from benderlab.daq.procedures.bender.manual_drive import ManualDrive
 from benderlab.daq.procedures.bender.spacing import block_sizes, burst_period_s
 from benderlab.daq.rig.connection import Progress, Rig
 from benderlab.daq.rig.scope_inputs import read_traces, scope_setup
+from benderlab.daq.rig.triggers import wiring_for
 from benderlab.db.captures import Capture, Trace
 from benderlab.drivers import (
     Burst,
@@ -24,15 +26,17 @@ from benderlab.drivers import (
     InstrumentError,
     NoTriggerError,
     ScopeSetup,
+    SettingsChangedError,
     TransientError,
 )
-from benderlab.drivers.roles import scope_specs
+from benderlab.drivers.roles import generator_specs, scope_specs
 
 PRETRIGGER = 0.1
 """Share of the record before the burst, where the noise is read."""
 _ATTEMPTS = 4
 _RETRY_PAUSE_S = 1.0
 _SPARE_TRIGGERS = 3
+_LEAST_POINTS_PER_CYCLE = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +47,8 @@ class Shot:
     filter: FilterSettings
     spacing_s: float
     """The least time from one burst to the next."""
+    shape: DriveShape = "sine"
+    cycles: float = 1
     range_v: float = 1.0
     stacks: int = 1
     stacking: Stacking = "scope"
@@ -70,15 +76,27 @@ class Recorder:
         *,
         keep: Callable[[Capture], Awaitable[object]],
         warn: Callable[[str, str], Awaitable[None]],
+        manual: ManualDrive | None = None,
     ) -> None:
-        """`keep` commits a capture. `warn` takes a code and a message."""
+        """`keep` commits a capture. `warn` takes a code and a message. `manual` is every shot's drive."""
+        self.manual = manual
+        self._wiring = wiring_for(rig.config, "bender")
         self.rig = rig
         self.keep, self.warn = keep, warn
         self._applied: _Applied | None = None
 
     async def record(self, shot: Shot) -> Capture:
         """The stack is returned for the caller to keep. Its blocks, if it has several, are kept here."""
-        check_amplitude(self.rig.config.limits, shot.amplitude_vpp)
+        if drive := self.manual:
+            shot = replace(
+                shot,
+                frequency_hz=drive.frequency_hz,
+                amplitude_vpp=drive.amplitude_vpp,
+                shape=drive.shape,
+                cycles=drive.cycles,
+            )
+        else:
+            check_amplitude(self.rig.config.limits, shot.amplitude_vpp)
         sizes = block_sizes(shot.stacks, shot.stacking, self.rig.scope.average_counts)
         blocks: list[Capture] = []
         self._applied = None
@@ -126,33 +144,59 @@ class Recorder:
             raise
         stacks = await rig.scope.acquired()
         signals = ("transmitter", "receiver") if index == 0 else ("receiver",)
-        reading = read_traces(rig.scope, rig.config.channels, signals)
+        reading = read_traces(rig.scope, self._wiring, signals)
         traces, *_ = await _all(reading, rig.generator.verify(), rig.filter.verify("receiver"))
+        if index == 0:
+            self._check_drive(shot, traces["transmitter"])
+        start = {"drive_start_s": self.manual.start_s} if self.manual else {}
         return Capture(
             traces=traces,
             frequency_hz=applied.burst.frequency_hz,
             stacks=stacks,
             settings=applied.as_settings(),
-            detail={"filter_delay_s": FilterModel(**asdict(applied.filter)).delay_s},
+            detail={"filter_delay_s": FilterModel(**asdict(applied.filter)).delay_s, **start},
         )
+
+    def _check_drive(self, shot: Shot, transmitter: Trace) -> None:
+        """Catch a manual generator's turned knob, and a trigger on a later cycle of the burst."""
+        on_drive = self._wiring.trigger == f"CH{self._wiring.transmitter}"
+        is_resolved = _LEAST_POINTS_PER_CYCLE * shot.frequency_hz * transmitter.dt_s <= 1
+        if not (is_resolved and (self.manual or (on_drive and shot.cycles > 1))):
+            return
+        seen = find_burst(transmitter.volts, transmitter.dt_s, transmitter.t0_s)
+        start_s = self.manual.start_s if self.manual else 0.0
+        if not (
+            seen
+            and seen.cycles == shot.cycles
+            and abs((seen.frequency_hz or 0.0) / shot.frequency_hz - 1) < 0.1 / max(shot.cycles, 1)
+            and abs(seen.start_s - start_s) * shot.frequency_hz < 0.25
+        ):
+            raise SettingsChangedError(
+                f"The scope's CH{self._wiring.transmitter} no longer shows the burst of "
+                f"{shot.frequency_hz / 1e3:g} kHz. Leave the generator alone during a measurement."
+            )
 
     async def _apply(self, shot: Shot, size: int) -> _Applied:
         rig = self.rig
-        ranges_v = {"transmitter": 0.5 * shot.amplitude_vpp, "receiver": shot.range_v}
-        wanted = scope_setup(rig.config.channels, ranges_v, duration_s=shot.duration_s, averages=size)
+        peak_v = self.manual.peak_v if self.manual else 0.5 * shot.amplitude_vpp
+        ranges_v = {"transmitter": peak_v, "receiver": shot.range_v}
+        wanted = scope_setup(self._wiring, ranges_v, duration_s=shot.duration_s, averages=size)
         setup = rig.scope.nearest(wanted)
-        setup = replace(setup, start_s=-PRETRIGGER * setup.duration_s)
+        burst_start_s = self.manual.start_s if self.manual else 0.0
+        setup = replace(setup, start_s=burst_start_s - PRETRIGGER * setup.duration_s)
         period_s = burst_period_s(
             max(shot.spacing_s, setup.duration_s + scope_specs(rig.scope).rearm_s), size
         )
         burst = Burst(
             frequency_hz=shot.frequency_hz,
             amplitude_vpp=shot.amplitude_vpp,
-            period_s=period_s if shot.free_running else None,
+            shape=shot.shape,
+            cycles=max(1, round(shot.cycles)),
+            period_s=period_s if shot.free_running and not self.manual else None,
         )
         applied = _Applied(
             *await _all(
-                rig.generator.set_burst(burst),
+                self._set_burst(burst),
                 rig.filter.configure("receiver", shot.filter),
                 rig.scope.configure(setup),
             )
@@ -161,13 +205,19 @@ class Recorder:
         await rig.generator.output_on()
         return applied
 
+    async def _set_burst(self, burst: Burst) -> Burst:
+        return burst if self.manual else await self.rig.generator.set_burst(burst)
+
     async def _acquire(self, shot: Shot, applied: _Applied, show: Callable[[int], None]) -> None:
         scope, size = self.rig.scope, applied.scope.averages
-        if applied.burst.period_s is not None:
-            await scope.wait_done(size * applied.burst.period_s, show)
+        period_s = (
+            generator_specs(self.rig.generator).longest_period_s if self.manual else applied.burst.period_s
+        )
+        if period_s is not None:
+            await scope.wait_done(size * period_s, show)
             return
         # A burst that comes while the scope is not ready is lost, so there are some to spare.
-        for fired in range(size + _SPARE_TRIGGERS):
+        for fired in range(size + size // 2 + _SPARE_TRIGGERS):
             await scope.wait_ready()
             await self.rig.generator.trigger()
             await self.rig.clock.sleep(max(shot.spacing_s, applied.scope.duration_s))

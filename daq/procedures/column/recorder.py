@@ -14,6 +14,7 @@ from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.procedures.column.setup import check_trigger, column_config, sensors_for
 from benderlab.daq.rig.connection import Rig
 from benderlab.daq.rig.scope_inputs import read_traces, scope_setup
+from benderlab.daq.rig.triggers import wiring_for
 from benderlab.db.captures import Capture
 from benderlab.db.events import Level
 from benderlab.db.kinds import KindName
@@ -85,7 +86,7 @@ class ColumnRecorder:
         """Of a filter that is set by hand, and so cannot be turned down for a large signal."""
         self._measurement: Measurement | None = None
         self._generator, self._scope = run.rig.column_generator, run.rig.column_scope
-        self._wiring = run.rig.config.channels
+        self._wiring = wiring_for(run.rig.config, kind)
         self._least_vpp, most_vpp = self._generator.amplitude_range_vpp
         self._most_vpp = min(most_vpp, run.rig.config.limits.coil_vpp, limit_vpp)
         self._floors_v = [0.0, 0.0]

@@ -12,6 +12,7 @@ from benderlab.daq.config.column import ColumnConfig, ResonantSettings, Torsiona
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.rig.run import Run
+from benderlab.daq.rig.triggers import declared_generator, declared_scope, wiring_for
 from benderlab.db.calibrations import Calibration
 from benderlab.db.kinds import KindName
 
@@ -38,9 +39,15 @@ def sensors_for(config: RigConfig, kind: KindName) -> Sensors:
 
 
 def check_trigger(config: RigConfig, kind: KindName) -> None:
-    """A bender test can trigger on its own drive. The coils' may be a millivolt, so these tests cannot."""
-    wiring = config.channels
-    signals = KINDS[kind].signals if config.column_scope else (*KINDS[kind].signals, "transmitter")
+    """The coils need counted bursts, and a Sync cable: their drive may be too weak to trigger on."""
+    if not declared_generator(config, kind).adjustable:
+        raise InputError(
+            f"A {kind} test needs a programmable generator, and this one is manual. "
+            "Name one in a [column_generator] table."
+        )
+    wiring, signals = wiring_for(config, kind), list(KINDS[kind].signals)
+    if not config.column_scope and declared_scope(config, kind).external_triggers:
+        signals.append("transmitter")
     if wiring.trigger in (f"CH{getattr(wiring, signal)}" for signal in signals):
         raise InputError(
             f"A {kind} test cannot trigger on {wiring.trigger}, which carries a signal. "

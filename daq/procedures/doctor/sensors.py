@@ -17,6 +17,7 @@ from benderlab.daq.procedures.column.recorder import GAIN_TOLERANCE, CoilBurst, 
 from benderlab.daq.procedures.column.setup import specimen_rod
 from benderlab.daq.procedures.doctor.finding import Finding, failure, skipped
 from benderlab.daq.rig.connection import Progress, Rig
+from benderlab.daq.rig.triggers import wiring_for
 from benderlab.db.captures import Capture
 from benderlab.db.events import Level
 from benderlab.db.kinds import KindName
@@ -78,7 +79,8 @@ class SensorCheck:
             return [failure("trigger", error), *map(skipped, self._signals)]
         except (InstrumentError, InputError) as error:
             return [failure(self._signals[0], error), skipped(self._signals[1])]
-        triggered = Finding("trigger", "ok", f"The scope triggers on {self.rig.config.channels.trigger}.")
+        source = wiring_for(self.rig.config, self._kind).trigger
+        triggered = Finding("trigger", "ok", f"The scope triggers on {source}.")
         retried = [Finding("links", "warning", text, "retried") for text in dict.fromkeys(self._retries)]
         return [triggered, *self._judge(monitor, motion), *retried]
 

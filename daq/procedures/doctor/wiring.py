@@ -1,17 +1,20 @@
 """Follows a burst from the generator, through the specimen, to the scope.
 
 Any test's cables may be in place. So every burst is one cycle, fired by the computer, and no
-stronger than both the elements and the coils may take.
+stronger than both the elements and the coils may take. A manual generator's is only watched.
 """
 
 import numpy as np
 
+from benderlab.daq.common.errors import RigError
 from benderlab.daq.procedures.bender.arrival_search import ArrivalSearch
+from benderlab.daq.procedures.bender.manual_drive import read_manual_drive
 from benderlab.daq.procedures.bender.plan import drive_vpp, filter_for
-from benderlab.daq.procedures.bender.ranging import Ranger, TransmitterError
+from benderlab.daq.procedures.bender.ranging import Ranger
 from benderlab.daq.procedures.bender.recorder import Recorder
 from benderlab.daq.procedures.doctor.finding import Finding, failure, skipped
 from benderlab.daq.rig.connection import Rig
+from benderlab.daq.rig.triggers import wiring_for
 from benderlab.db.captures import Capture
 from benderlab.drivers import InstrumentError, NoTriggerError
 
@@ -22,7 +25,7 @@ _WEAK_DRIVE = 0.5
 class WiringCheck:
     def __init__(self, rig: Rig, length_m: float) -> None:
         self._rig, self._length_m = rig, length_m
-        self._channels = rig.config.channels
+        self._channels = wiring_for(rig.config, "bender")
         self._captures: list[Capture] = []
         self._retries: list[str] = []
         self._ranger = Ranger(Recorder(rig, keep=self._keep, warn=self._warn))
@@ -31,11 +34,12 @@ class WiringCheck:
         findings: list[Finding] = []
         triggered = Finding("trigger", "ok", f"The scope triggers on {self._channels.trigger}.")
         try:
+            drive = self._ranger.recorder.manual = await read_manual_drive(self._rig)
             await self._ranger.listen(filter_for(self._rig.config.bender, 1e3, 20e3))
             shown = f"The scope's CH{self._channels.transmitter} shows the drive at its proper size."
-            findings += [triggered, Finding("transmitter", "ok", shown)]
+            findings += [triggered, Finding("transmitter", "ok", drive.notice if drive else shown)]
             findings.append(await self._receiver())
-        except TransmitterError as error:
+        except RigError as error:
             findings = [triggered, failure("transmitter", error)]
         except InstrumentError as error:
             is_trigger = isinstance(error, NoTriggerError) or not findings
@@ -51,6 +55,8 @@ class WiringCheck:
         usual_vpp = min(drive_vpp(self._rig, config.bender), config.limits.bender_vpp)
         # A rig without a column has no coils to protect.
         amplitude_vpp = min(usual_vpp, config.limits.coil_vpp) if config.column else usual_vpp
+        if drive := self._ranger.recorder.manual:
+            usual_vpp = amplitude_vpp = drive.amplitude_vpp
         search = ArrivalSearch(
             ranger=self._ranger,
             settings=config.bender,
