@@ -68,6 +68,16 @@ class Arrival:
     """Given for the P wave only, which has no `vs_m_s` and no candidates."""
     vp_interval_m_s: Interval | None = None
 
+    @property
+    def speed_m_s(self) -> float | None:
+        """Vs, or the Vp of a P wave."""
+        return self.vs_m_s or self.vp_m_s
+
+    @property
+    def speed_interval_m_s(self) -> Interval | None:
+        """The interval of `speed_m_s`."""
+        return self.vs_interval_m_s or self.vp_interval_m_s
+
 
 @dataclass(frozen=True, kw_only=True)
 class SystemDelay:

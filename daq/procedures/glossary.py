@@ -19,6 +19,7 @@ METHODS = {
     "cross_correlation": "The lag at which the received trace is most like the drive.",
     "cross_spectrum": "The group delay, from the phase of the cross-spectrum.",
     "aic": "Where the trace's variance changes most, by Akaike's criterion.",
+    "first_break": "The P wave: where the trace first leaves the noise.",
     "override": "A person's reading.",
 }
 

@@ -49,7 +49,7 @@ async def override_pick(
     await _check_within_record(store, current, travel_time_s)
     automatic = [r for r in await result_history(store, current.id) if r.source not in BY_A_PERSON][-1]
     parameters = await stored_parameters(store, current)
-    vs_m_s = measurement.state.tip_to_tip_m() / travel_time_s
+    speed_m_s, wave = measurement.state.tip_to_tip_m() / travel_time_s, KINDS[current.kind].wave
     interval_m_s = _reading_interval(measurement, parameters, travel_time_s, current.frequency_hz)
     analysis = replace(
         await _reviewed(store, current, "overridden", reason, author),
@@ -58,7 +58,7 @@ async def override_pick(
         # Where the picker saw no signal at all, a reading by eye cannot be vouched for.
         grade="doubtful" if automatic.grade == "none" else "good",
         travel_time_s=travel_time_s,
-        **modulus(measurement.state, vs_m_s, interval_m_s, current.frequency_hz),
+        **modulus(measurement.state, speed_m_s, interval_m_s, current.frequency_hz, wave=wave),
     )
     return await store_result(store, measurement, analysis)
 
@@ -66,7 +66,7 @@ async def override_pick(
 async def accept_pick(store: Store, measurement_id: str, *, reason: str, author: str | None = None) -> Result:
     """Record that a person stands behind the pick as it is."""
     measurement, current = await _bender(store, measurement_id)
-    if current.vs_m_s is None:
+    if current.speed_m_s is None:
         raise InputError(f"Measurement {current.id[:8]} has no pick to accept. Give a travel time instead.")
     analysis = await _reviewed(store, current, "accepted", reason, author)
     if current.method == "override":

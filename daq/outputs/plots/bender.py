@@ -132,13 +132,13 @@ def _draw_points(
 
 
 def _draw_answer(axes: Axes, arrival: Arrival, *, labelled: bool) -> None:
-    if arrival.travel_time_s is None or arrival.vs_m_s is None:
+    if arrival.travel_time_s is None or arrival.speed_m_s is None:
         return
     colour, time_us = _GRADE_COLOURS[arrival.grade], 1e6 * arrival.travel_time_s
-    if arrival.vs_interval_m_s:
-        late, early = (time_us * arrival.vs_m_s / vs for vs in arrival.vs_interval_m_s)
+    if arrival.speed_interval_m_s:
+        late, early = (time_us * arrival.speed_m_s / vs for vs in arrival.speed_interval_m_s)
         axes.axvspan(early, late, color=colour, alpha=0.13, linewidth=0)
-    lines = [(time_us, arrival.vs_m_s, colour, "-")]
+    lines = [(time_us, arrival.speed_m_s, colour, "-")]
     lines += [(1e6 * rival.travel_time_s, rival.vs_m_s, _RIVAL, "--") for rival in arrival.candidates[1:]]
     for rank, (at, vs, line_colour, style) in enumerate(sorted(lines)):
         axes.axvline(at, color=line_colour, linestyle=style, linewidth=1.2)
@@ -159,11 +159,12 @@ def _draw_heading(figure: Figure, arrival: Arrival, title: str, simulated: bool)
     def line(inches_down: float) -> float:
         return 1 - inches_down / figure.get_figheight()
 
-    answer = "No shear wave found"
-    if arrival.vs_m_s is not None and arrival.travel_time_s is not None:
-        bounds = arrival.vs_interval_m_s
+    answer = "No P wave found" if arrival.method == "first_break" else "No shear wave found"
+    if arrival.speed_m_s is not None and arrival.travel_time_s is not None:
+        bounds = arrival.speed_interval_m_s
         interval = f" (95 %: {bounds[0]:.1f} to {bounds[1]:.1f})" if bounds else ""
-        answer = f"Vs = {arrival.vs_m_s:.1f} m/s{interval}, travel time {1e6 * arrival.travel_time_s:.1f} µs"
+        speed = f"Vp = {arrival.vp_m_s:.1f}" if arrival.vp_m_s else f"Vs = {arrival.vs_m_s:.1f}"
+        answer = f"{speed} m/s{interval}, travel time {1e6 * arrival.travel_time_s:.1f} µs"
     flags = shortened(", ".join(arrival.flags) or "none", 120)
     detail = f"Method: {arrival.method}.   Flags: {flags}.".replace("_", " ")
     heading = shortened(title or "Bender-element test", 70)
@@ -181,7 +182,7 @@ def _keys(arrival: Arrival, has_transmitter: bool) -> list[Artist]:
     keys: list[Artist] = [Line2D([], [], color=_RECEIVER, label="Receiver")]
     if has_transmitter:
         keys.append(Line2D([], [], color=_TRANSMITTER, label="Transmitter (not to scale)"))
-    if arrival.vs_m_s is not None:
+    if arrival.speed_m_s is not None:
         keys.append(Line2D([], [], color=colour, label="Arrival"))
         keys.append(Patch(color=colour, alpha=0.13, linewidth=0, label="95 % interval"))
     if len(arrival.candidates) > 1:

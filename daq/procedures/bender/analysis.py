@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from benderlab.analysis.bender import gmax_interval, pick_arrival
+from benderlab.analysis.bender import Stage, gmax_interval, pick_arrival, pick_p_arrival
 from benderlab.analysis.bender.types import Arrival, BenderRecord, RecordPicks
+from benderlab.analysis.density import Density
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.analysis.types import Interval
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.picking import PickingConfig
 from benderlab.daq.procedures.bender.stored import PickDetail, PickedRecord, PickParameters
 from benderlab.db.calibrations import Calibration
@@ -70,26 +72,47 @@ def total_delay_s(captures: Sequence[Capture], parameters: PickParameters) -> fl
 async def analyse_bender(store: Store, measurement: Measurement, parameters: PickParameters) -> Analysis:
     """Pick from the captures as they were stored. Nothing is written."""
     captures = await load_captures(store, measurement.id, purpose="data")
-    state = measurement.state
-    delay_s = total_delay_s(captures, parameters)
-    arrival = await asyncio.to_thread(
-        pick_arrival,
-        [bender_record(capture) for capture in captures],
-        length_m=state.tip_to_tip_m(),
-        length_sd_m=state.length_sd_m,
-        delay_s=delay_s,
+    stage = vars(stage_of(measurement, captures, parameters))
+    if KINDS[measurement.kind].wave == "p":
+        arrival = await asyncio.to_thread(pick_p_arrival, **stage, polarity=parameters.polarity)
+    else:
+        arrival = await asyncio.to_thread(
+            pick_arrival,
+            **stage,
+            polarity=parameters.polarity,
+            method=parameters.method,
+            guide_vs_m_s=parameters.guide_vs_m_s,
+        )
+    return analysis_of(arrival, measurement, captures, parameters)
+
+
+def stage_of(measurement: Measurement, captures: Sequence[Capture], parameters: PickParameters) -> Stage:
+    """A measurement in the picker's terms."""
+    return Stage(
+        records=[bender_record(capture) for capture in captures],
+        length_m=measurement.state.tip_to_tip_m(),
+        length_sd_m=measurement.state.length_sd_m,
+        delay_s=total_delay_s(captures, parameters),
         delay_sd_s=parameters.delay_sd_s,
-        polarity=parameters.polarity,
-        method=parameters.method,
-        guide_vs_m_s=parameters.guide_vs_m_s,
     )
-    stiffness = modulus(state, arrival.vs_m_s, arrival.vs_interval_m_s, arrival.dominant_frequency_hz)
+
+
+def analysis_of(
+    arrival: Arrival, measurement: Measurement, captures: Sequence[Capture], parameters: PickParameters
+) -> Analysis:
+    """The picker's answer, ready to be stored."""
+    state, wave = measurement.state, KINDS[measurement.kind].wave
+    stiffness = modulus(
+        state, arrival.speed_m_s, arrival.speed_interval_m_s, arrival.dominant_frequency_hz, wave=wave
+    )
     flags = [*arrival.flags]
     flags += ["uncalibrated"] if parameters.uncalibrated else []
-    flags += ["permeability_unknown"] if state.saturated and state.permeability_m_s is None else []
+    flags += (
+        ["permeability_unknown"] if wave == "s" and state.saturated and state.permeability_m_s is None else []
+    )
     picked = dict(zip((capture.id for capture in captures), arrival.records, strict=True))
     detail = PickDetail(
-        total_delay_s=delay_s,
+        total_delay_s=total_delay_s(captures, parameters),
         polarity=arrival.polarity,
         candidates=arrival.candidates,
         records={key: PickedRecord.model_validate(r, from_attributes=True) for key, r in picked.items()},
@@ -109,22 +132,29 @@ async def analyse_bender(store: Store, measurement: Measurement, parameters: Pic
 
 
 def modulus(
-    state: SpecimenState, vs_m_s: float | None, interval_m_s: Interval | None, frequency_hz: float | None
+    state: SpecimenState,
+    speed_m_s: float | None,
+    interval_m_s: Interval | None,
+    frequency_hz: float | None,
+    *,
+    wave: str | None = "s",
 ) -> dict[str, Any]:
-    """The fields of an `Analysis` that follow from a velocity: Gmax, its interval and its density."""
+    """The fields of an `Analysis` that follow from a speed: Vs and Gmax, or Vp and M."""
     density = state.density(frequency_hz)
+    keys = ("vs_m_s", "vs_interval_m_s", "gmax_pa", "gmax_interval_pa")
+    if wave == "p":
+        keys = ("vp_m_s", "vp_interval_m_s", "constrained_modulus_pa", "constrained_modulus_interval_pa")
+        if state.saturated:
+            reason = "saturated: the P wave travels in the grains and the water together"
+            density = Density(kg_m3=state.bulk_density_kg_m3, basis="saturated", reason=reason)
     found: dict[str, Any] = {"density": density, "frequency_hz": frequency_hz}
-    if vs_m_s is None or interval_m_s is None:
+    if speed_m_s is None or interval_m_s is None:
         return found
-    low_pa, high_pa = gmax_interval(vs_m_s, interval_m_s, density.kg_m3, density.kg_m3 * state.density_sd)
+    low_pa, high_pa = gmax_interval(speed_m_s, interval_m_s, density.kg_m3, density.kg_m3 * state.density_sd)
     if density.bounds_kg_m3 is not None:
         low_pa *= density.bounds_kg_m3[0] / density.kg_m3
-    return found | {
-        "vs_m_s": vs_m_s,
-        "vs_interval_m_s": interval_m_s,
-        "gmax_pa": density.kg_m3 * vs_m_s**2,
-        "gmax_interval_pa": (low_pa, high_pa),
-    }
+    values = (speed_m_s, interval_m_s, density.kg_m3 * speed_m_s**2, (low_pa, high_pa))
+    return found | dict(zip(keys, values, strict=True))
 
 
 @dataclass(frozen=True)
@@ -152,6 +182,8 @@ async def load_arrival(store: Store, result: Result) -> StoredArrival:
         vs_m_s=result.vs_m_s,
         travel_time_s=result.travel_time_s,
         vs_interval_m_s=result.vs_interval_m_s,
+        vp_m_s=result.vp_m_s,
+        vp_interval_m_s=result.vp_interval_m_s,
         dominant_frequency_hz=result.frequency_hz,
         polarity=detail.polarity,
         candidates=detail.candidates,
