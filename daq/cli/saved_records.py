@@ -11,13 +11,18 @@ from benderlab.daq.config.kinds import BY_WAVE
 from benderlab.daq.outputs.plots.saving import check_figure_path, save_figure
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Literal
 
     from benderlab.analysis.bender import Arrival
     from benderlab.analysis.files.record import SavedRecord
+    from benderlab.analysis.specimen import SpecimenState
     from benderlab.analysis.stage_state import StageReadings
+    from benderlab.daq.config.specimen import SpecimenConfig
     from benderlab.daq.procedures.bender.stored import PickParameters
+    from benderlab.db.events import LogEntry
     from benderlab.db.results import Result
+    from benderlab.db.store import Store
 
 
 def check_choices(method: str, plot: Path | None) -> None:
@@ -28,6 +33,23 @@ def check_choices(method: str, plot: Path | None) -> None:
         raise InputError(f"There is no method {method!r}. Give --method one of: {', '.join(METHODS)}.")
     if plot is not None:
         check_figure_path(plot)
+
+
+async def question_import(
+    store: "Store", specimen: "SpecimenConfig", states: "Sequence[SpecimenState]" = ()
+) -> "list[LogEntry]":
+    """Ask about unlikely values, or print warnings if no one can be asked. Returns the entries to store."""
+    from benderlab.daq.results.specimen_check import ask_or_warn, specimen_questions
+    from benderlab.daq.rig.terminal import terminal_confirm
+    from benderlab.db.runs import IMPORT
+
+    entries = await ask_or_warn(
+        await specimen_questions(store, specimen, states), terminal_confirm(), rig=IMPORT
+    )
+    for entry in entries:
+        if entry.level == "warning":
+            remark(f"Warning: {entry.message}")
+    return entries
 
 
 def store_stage(
@@ -51,8 +73,17 @@ def store_stage(
 
     async def work() -> "tuple[Result, Arrival]":
         async with open_store(database_location(db)) as store:
+            warnings = await question_import(store, specimen, [found.state])
             result = await import_records(
-                store, saved, specimen, readings, found, parameters, kind=BY_WAVE[wave], again=again
+                store,
+                saved,
+                specimen,
+                readings,
+                found,
+                parameters,
+                kind=BY_WAVE[wave],
+                again=again,
+                warnings=warnings,
             )
             return result, (await load_arrival(store, result)).arrival
 

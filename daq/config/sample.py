@@ -2,6 +2,17 @@
 
 from benderlab.daq.config.base import Name, NotNegative, Section
 
+_IDENTIFYING = (
+    "project_id",
+    "location_id",
+    "sample_top_m",
+    "sample_ref",
+    "sample_type",
+    "sample_id",
+    "specimen_ref",
+    "specimen_depth_m",
+)
+
 
 class SampleIdentity(Section):
     project_id: Name | None = None
@@ -15,3 +26,8 @@ class SampleIdentity(Section):
     project_name: Name | None = None
     client: Name | None = None
     laboratory: Name | None = None
+
+    def conflicts(self, other: "SampleIdentity") -> list[str]:
+        """The identifiers that both give, with different values."""
+        pairs = {key: (getattr(self, key), getattr(other, key)) for key in _IDENTIFYING}
+        return [key for key, (own, theirs) in pairs.items() if None not in (own, theirs) and own != theirs]

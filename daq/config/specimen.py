@@ -117,5 +117,8 @@ class SpecimenConfig(Section):
 
 def load_specimen(path: str | Path) -> SpecimenConfig:
     if not Path(path).exists():
-        raise InputError(f"There is no specimen file at {path}. Give --specimen, or run `benderlab init .`.")
+        raise InputError(
+            f"There is no specimen file at {path}. Give --specimen, or run `benderlab init .` "
+            "for an example or `benderlab new-specimen NAME` for a real one."
+        )
     return parse(SpecimenConfig, read_toml(Path(path)), str(path))

@@ -1,9 +1,11 @@
 """The commented files that a new project starts from."""
 
+import json
 from importlib import resources
 from pathlib import Path
 
 from benderlab.analysis.errors import InputError
+from benderlab.daq.config.base import Name, Section, parse
 
 FILES = ("rig.toml", "specimen.toml", "sequence.toml")
 
@@ -24,3 +26,16 @@ def write_starter_files(folder: Path) -> list[Path]:
     for path in paths:
         path.write_bytes(template(path.name).encode())
     return paths
+
+
+class _Named(Section):
+    name: Name
+
+
+def write_new_specimen(name: str, path: Path) -> None:
+    """Write a specimen file that has a name and no values. It replaces only the unedited example."""
+    quoted = json.dumps(parse(_Named, {"name": name}, "The specimen").name, ensure_ascii=False)
+    if path.exists() and (path.is_dir() or path.read_bytes() != template("specimen.toml").encode()):
+        raise InputError(f"{path} exists already. Give another file with --out, or move that one away.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(template("new-specimen.toml").replace('name = ""', f"name = {quoted}", 1).encode())

@@ -17,9 +17,11 @@ from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.procedures.bender.analysis import analyse_bender
 from benderlab.daq.procedures.bender.stored import PickParameters
 from benderlab.daq.results.recording import LASTING_FLAGS, store_result
+from benderlab.daq.results.specimen_check import store_warnings
 from benderlab.db import runs
 from benderlab.db.captures import Capture, Trace, add_capture
 from benderlab.db.errors import StorageError
+from benderlab.db.events import LogEntry
 from benderlab.db.measurements import Measurement, add_measurement, list_measurements
 from benderlab.db.results import Result
 from benderlab.db.store import SHORT_ID, Store
@@ -96,6 +98,7 @@ async def import_records(
     *,
     kind: Kind = BENDER,
     again: bool = False,
+    warnings: Sequence[LogEntry] = (),
 ) -> Result:
     """Commit the samples, then pick from what was committed. `again` allows samples already stored."""
     known = {} if again else await stored_samples(store)
@@ -114,6 +117,7 @@ async def import_records(
         specimen_file=specimen.model_dump(mode="json"),
     )
     try:
+        await store_warnings(store, warnings, run.id)
         settings = import_settings(saved, readings, found)
         measurement = await add_measurement(store, run, kind.name, found.state, settings=settings)
         for each in saved:

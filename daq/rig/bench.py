@@ -35,8 +35,13 @@ class Bench:
             raise InputError("This rig reads the stress from its pressure controller, so it cannot be given.")
         if stress_kpa is not None and not 0 <= stress_kpa < math.inf:
             raise InputError(f"The effective stress must be zero or more, not {stress_kpa:g} kPa.")
+        state = None
+        if self.specimen is not None and stress_kpa is not None:
+            state = self.specimen.state().with_stress(stress_kpa * 1e3)
         with external_pressure(self.rig) if stress_kpa is None else nullcontext():
-            async with begin_run(self.rig, self.store, self.specimen, kind="measure", name=name) as run:
+            async with begin_run(
+                self.rig, self.store, self.specimen, kind="measure", name=name, state=state
+            ) as run:
                 if stress_kpa is None:
                     await warn_of_another_stress(run)
                 else:

@@ -65,6 +65,8 @@ class Rig:
         self.column_scope = cast(Scope, instruments.get("column_scope", self.scope))
         self.pressure = cast(PressureController | None, instruments.get("pressure"))
         self.operator: Operator | None = None
+        self.confirm: Callable[[str], Awaitable[bool]] | None = None
+        """Asks a person at a terminal whether to go on. None where a question would hold up a script."""
         self.listeners: list[Callable[[object], None]] = []
         self.rival_tests: list[KindName] = []
         """Those that the cables may have been left for before this process began."""

@@ -13,6 +13,7 @@ from benderlab.daq.common.tasks import finish
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.results.recording import store_result
+from benderlab.daq.results.specimen_check import ask_or_warn, specimen_questions
 from benderlab.daq.rig.connection import Progress, Rig
 from benderlab.daq.rig.stress_guard import StressGuard
 from benderlab.db import calibrations, captures, events, measurements, runs
@@ -144,9 +145,19 @@ async def begin_run(
     name: str = "",
     plan: Mapping[str, Any] | None = None,
     resume: runs.StoredRun | None = None,
+    state: SpecimenState | None = None,
 ) -> AsyncIterator[Run]:
-    """Record a run. It reads as complete only if the block ends normally; any other end is made safe."""
+    """Record a run. It reads as complete only if the block ends normally; any other end is made safe.
+
+    Unlikely values in the specimen, or in `state` if the run will use that instead, are questioned first.
+    """
     run: Run | None = None
+    warnings: list[events.LogEntry] = []
+    if specimen is not None and resume is None:
+        questions = await specimen_questions(
+            store, specimen, [state] if state else (), simulated=rig.simulated
+        )
+        warnings = await ask_or_warn(questions, rig.confirm, rig=rig.config.name)
 
     async def record() -> Run:
         nonlocal run
@@ -165,6 +176,8 @@ async def begin_run(
             plan=plan,
         )
         run = Run(rig, store, stored, specimen)
+        for entry in warnings:
+            await run.log(entry.level, entry.code, entry.message, **entry.detail)
         return run
 
     try:

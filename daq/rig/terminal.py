@@ -10,13 +10,14 @@ from rich import progress
 from rich.console import Console
 
 from benderlab.daq.common.errors import RigError
+from benderlab.daq.results.specimen_check import Confirm
 from benderlab.daq.rig.connection import Progress, Rig
 from benderlab.db.events import LogEntry
 
 
 @contextmanager
-def attend(rig: Rig) -> Iterator[None]:
-    """All of it goes to standard error, so that `--json` output stays clean."""
+def attend(rig: Rig, *, may_question: bool = True) -> Iterator[None]:
+    """Show a rig's progress and requests on standard error, so that `--json` output stays clean."""
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     bar = progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
@@ -45,7 +46,15 @@ def attend(rig: Rig) -> Iterator[None]:
         finally:
             bar.start()
 
+    async def confirm(text: str) -> bool:
+        bar.live.stop()
+        try:
+            return await _confirm(text)
+        finally:
+            bar.start()
+
     rig.listeners.append(show)
+    rig.confirm = confirm if may_question and terminal_confirm() else None
     rig.operator = ask
     bar.start()
     try:
@@ -53,7 +62,22 @@ def attend(rig: Rig) -> Iterator[None]:
     finally:
         bar.live.stop()
         rig.listeners.remove(show)
-        rig.operator = None
+        rig.operator = rig.confirm = None
+
+
+def terminal_confirm() -> Confirm | None:
+    """A way to ask yes or no, if a person is at the terminal. None if input or output is redirected."""
+    streams = (sys.stdin, sys.stdout, sys.stderr)
+    return _confirm if all(each and not each.closed and each.isatty() for each in streams) else None
+
+
+async def _confirm(text: str) -> bool:
+    _drop_typed_ahead()
+    print(f"{text}\nGo on with these values? [y/N] ", end="", file=sys.stderr, flush=True)
+    try:
+        return (await _read_line(text)).casefold() in ("y", "yes")
+    except RigError:
+        return False
 
 
 def _drop_typed_ahead() -> None:

@@ -222,12 +222,14 @@ def _store(
     settings: dict[str, Any],
     sweeps: Sequence["Sweep"] = (),
 ) -> None:
+    from benderlab.daq.cli.saved_records import question_import
     from benderlab.daq.procedures.column.importing import store_curves
     from benderlab.db.store import SHORT_ID, open_store
 
     async def work() -> None:
         async with open_store(database_location(db)) as store:
-            test = await store_curves(store, specimen, kind, curves, settings, sweeps)
+            warnings = await question_import(store, specimen)
+            test = await store_curves(store, specimen, kind, curves, settings, sweeps, warnings)
             remark(f"Stored in {store.name} as {test.measurement_id[:SHORT_ID]}.")
 
     run_async(work())

@@ -14,7 +14,9 @@ from benderlab.daq.procedures.column.stored import (
     ImportedSweep,
 )
 from benderlab.daq.results.recording import store_result
+from benderlab.daq.results.specimen_check import store_warnings
 from benderlab.db.column import ColumnTest, add_column_test, list_column_tests
+from benderlab.db.events import LogEntry
 from benderlab.db.kinds import KindName
 from benderlab.db.measurements import add_measurement
 from benderlab.db.results import Analysis
@@ -29,6 +31,7 @@ async def store_curves(
     curves: Curves,
     settings: dict[str, Any],
     sweeps: Sequence[Sweep] = (),
+    warnings: Sequence[LogEntry] = (),
 ) -> ColumnTest:
     """`settings` says where the numbers came from. With `sweeps`, each level keeps its own as well."""
     run = await start_run(
@@ -39,6 +42,7 @@ async def store_curves(
         simulated=False,
         specimen_file=specimen.model_dump(mode="json"),
     )
+    await store_warnings(store, warnings, run.id)
     state = specimen.state()
     by_strain: Sequence[Sweep | None] = sorted(sweeps, key=lambda sweep: sweep.rim_strain or 0)
     results, points = [], []

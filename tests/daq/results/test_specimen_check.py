@@ -1,0 +1,114 @@
+import asyncio
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from benderlab.daq.config.specimen import SpecimenConfig, load_specimen
+from benderlab.daq.config.specimen_questions import identity_question, value_questions
+from benderlab.daq.config.starter import template
+from benderlab.daq.rig import terminal
+from tests.analysis.files.forms import lines, record, save
+
+CLAY = {"name": "clay", "height_mm": 110, "diameter_mm": 50, "tip_to_tip_mm": 100, "mass_g": 400}
+SAND = CLAY | {"mass_g": None, "void_ratio": 0.7, "specific_gravity": 2.65, "material": {"sand": "ottawa"}}
+
+
+def questioned(values):
+    specimen = SpecimenConfig.model_validate(values)
+    return [each.key for each in value_questions(specimen, [specimen.state()], {"ottawa"})]
+
+
+@pytest.mark.parametrize(
+    ("values", "keys"),
+    [
+        (CLAY, []),
+        (SAND, []),
+        (CLAY | {"tip_to_tip_mm": 42}, []),  # elements on the sides
+        (SAND | {"void_ratio": 3, "saturated": True, "material": {}}, []),  # a soft clay
+        (SAND | {"material": {"sand": "hostun", "e_min": 0.6, "e_max": 1.0}}, []),
+        (SAND | {"void_ratio": 6}, ["void_ratio"]),
+        (SAND | {"material": {"sand": "ottawa", "e_min": 0.4, "e_max": 0.6}}, ["void_ratio"]),
+        (SAND | {"material": {"sand": "otawa"}}, ["sand"]),
+        (CLAY | {"effective_stress_kpa": 100_000}, ["effective_stress_kpa"]),
+        (CLAY | {"tip_to_tip_mm": 11}, ["tip_to_tip_mm"]),
+        (CLAY | {"mass_g": 900}, ["mass_g"]),
+    ],
+)
+def test_what_is_questioned(values, keys):
+    assert questioned(values) == keys
+
+
+def test_a_known_name_may_settle_or_gain_identifiers_but_not_change_them():
+    def question(**changes):
+        first = CLAY | {"sample": {"location_id": "BH2"}}
+        return identity_question(*map(SpecimenConfig.model_validate, (first | changes, first)))
+
+    assert question(height_mm=108, sample={"location_id": "BH2", "sample_id": "7"}) is None
+    assert "400.0 g (now 420.0 g)" in question(mass_g=420).text
+    assert "location_id BH2 (now BH3)" in question(sample={"location_id": "BH3"}).text
+
+
+@pytest.fixture
+def importer(cli, tmp_path):
+    frequencies = iter(range(9000, 11000, 100))
+
+    def run(specimen_text, *options):
+        (tmp_path / "specimen.toml").write_text(specimen_text)
+        save(tmp_path / "a.csv", lines(columns=record(next(frequencies))))
+        return cli("import", "a.csv", *options)
+
+    return run
+
+
+def toml(values, **sample):
+    tables = "\n".join(f"{key} = {value!r}" for key, value in values.items()) + "\n[sample]\n"
+    return tables + "\n".join(f"{key} = {value!r}" for key, value in sample.items())
+
+
+def stored(tmp_path, query):
+    with closing(sqlite3.connect(tmp_path / "benderlab.db")) as connection:
+        return [row[0] for row in connection.execute(query)]
+
+
+def test_a_script_goes_on_with_a_stored_warning(importer, tmp_path):
+    outcome = importer(template("specimen.toml").replace('"ottawa-01"', '"clay"'), "--stress-kpa", "100000")
+    assert outcome.status == 0
+    starter, stress = stored(
+        tmp_path, "select message from events where level = 'warning' order by occurred_at"
+    )
+    assert all(word in starter for word in ("permeability_m_s", "ottawa", "[sample]", "new-specimen"))
+    assert "100,000 kPa" in stress
+    assert stress in outcome.err
+
+
+def test_a_person_is_asked_before_anything_is_stored_and_only_once(importer, tmp_path, monkeypatch):
+    answers = [False, True]
+    monkeypatch.setattr(terminal, "terminal_confirm", lambda: lambda _: asyncio.sleep(0, answers.pop(0)))
+    text = toml(CLAY | {"mass_g": 900})
+    assert importer(text).status == 2
+    assert stored(tmp_path, "select name from specimens") == []
+    assert [importer(text).status, importer(text).status] == [0, 0]
+    assert stored(tmp_path, "select level from events") == ["info"]
+
+
+def test_a_rig_warns_of_a_known_name_with_another_mass(cli, tmp_path):
+    cli("init", ".")
+    assert "already stored" not in cli("measure", "bender").err
+    path = tmp_path / "specimen.toml"
+    path.write_text(path.read_text().replace("893.5", "870"))
+    outcome = cli("measure", "bender")
+    assert (outcome.status, "893.5 g (now 870.0 g)" in outcome.err) == (0, True)
+
+
+def test_a_new_specimen_inherits_nothing(cli, tmp_path):
+    assert "new-specimen" in cli("init", ".").out
+    assert cli("new-specimen", 'clay "A"').status == 0
+    path = tmp_path / "specimen.toml"
+    text = path.read_text()
+    for key in ("height_mm", "diameter_mm", "tip_to_tip_mm", "mass_g"):
+        text = text.replace(f"# {key} =", f"{key} = {CLAY[key]}")
+    path.write_text(text)
+    assert load_specimen(path) == SpecimenConfig.model_validate(CLAY | {"name": 'clay "A"'})
+    assert cli("new-specimen", "other").status == 2
+    assert path.read_text() == text
