@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import get_args
 from weakref import WeakKeyDictionary
 
@@ -38,10 +39,21 @@ class PreparedStage:
     length_sd_m: float
     delay_sd_s: float
     evidence: OnsetEvidence | FirstBreakEvidence = field(repr=False)
-    response: Response | None = field(repr=False)
-    """None if no wave stands out."""
     fingerprints: frozenset[bytes] = field(repr=False)
     _links: WeakKeyDictionary[Response, Link] = field(default_factory=WeakKeyDictionary, repr=False)
+
+    @cached_property
+    def response(self) -> Response | None:
+        """None if no wave stands out. A stage that is picked alone never needs it."""
+        if (onset := self.evidence.onset) is None:
+            return None
+        below = np.cumsum(onset.mass("unknown").sum(axis=0))
+        return impulse_response(
+            self.evidence.prepared,
+            onset_s=float(np.interp(0.5, below, onset.time_s)),
+            period_s=onset.period_s if isinstance(onset, FirstBreak) else onset.packets[0].period_s,
+            periods=_PERIODS_FOLLOWED[self.wave],
+        )
 
     def link_from(self, earlier: "PreparedStage") -> Link:
         """How an earlier stage's waveform matches this one. It is measured once."""
@@ -58,15 +70,6 @@ def prepare_stage(stage: Stage, wave: Wave = "s") -> PreparedStage:
     check_state(stage.records, stage.length_m, stage.delay_s, (stage.length_sd_m, stage.delay_sd_s))
     weigh = onset_evidence if wave == "s" else first_break_evidence
     evidence = weigh(stage.records, length_m=stage.length_m, delay_s=stage.delay_s)
-    response = None
-    if (onset := evidence.onset) is not None:
-        below = np.cumsum(onset.mass("unknown").sum(axis=0))
-        response = impulse_response(
-            evidence.prepared,
-            onset_s=float(np.interp(0.5, below, onset.time_s)),
-            period_s=onset.period_s if isinstance(onset, FirstBreak) else onset.packets[0].period_s,
-            periods=_PERIODS_FOLLOWED[wave],
-        )
     samples = (np.ascontiguousarray(record.receiver_v, dtype=float) for record in stage.records)
     return PreparedStage(
         wave=wave,
@@ -74,6 +77,5 @@ def prepare_stage(stage: Stage, wave: Wave = "s") -> PreparedStage:
         length_sd_m=stage.length_sd_m,
         delay_sd_s=stage.delay_sd_s,
         evidence=evidence,
-        response=response,
         fingerprints=frozenset(hashlib.sha256(volts.data).digest() for volts in samples if np.ptp(volts)),
     )
