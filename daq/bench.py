@@ -9,7 +9,7 @@ from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.rig.bench import Bench
 from benderlab.daq.rig.connection import open_rig
-from benderlab.db.store import open_store
+from benderlab.db.backup import open_checked_store
 
 if TYPE_CHECKING:
     from benderlab.daq.rig.simulation import SimulatedRig
@@ -24,7 +24,7 @@ async def open_bench(
     """Open the store, connect the rig, and deliver its results to the servers that its file names."""
     # The store opens first: a rig whose results cannot be kept is not touched.
     async with (
-        open_store(config.database.path) as store,
+        open_checked_store(config.database.path) as store,
         AsyncExitStack() as after_the_rig,
         open_rig(config, specimen, simulation=simulation) as rig,
     ):

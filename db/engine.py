@@ -3,21 +3,26 @@
 import asyncio
 import json
 import os
+import shutil
 import sqlite3
 import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-from sqlalchemy import URL, Connection, event, make_url
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy import URL, ColumnElement, Connection, event, func, make_url, select
+from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.plain import plain
+from benderlab.db.postgres_options import check_options, connect_arguments
 
 PASSWORD_VARIABLE = "BENDERLAB_DB_PASSWORD"
 LOCK_WAIT_S = 30
-CONNECT_WAIT_S = 10
+_CHECKPOINT = "PRAGMA busy_timeout=250; PRAGMA wal_checkpoint(FULL)"
 _DRIVERS = {
     "sqlite": "sqlite+aiosqlite",
     "postgresql": "postgresql+asyncpg",
@@ -42,6 +47,7 @@ def database_url(location: str | Path) -> URL:
         raise InputError(f"{backend} databases are not supported. Give a file path or a postgresql:// URL.")
     url = url.set(drivername=_DRIVERS[backend])
     if backend != "sqlite":
+        check_options(url)
         return url if url.password else url.set(password=os.environ.get(PASSWORD_VARIABLE))
     if url.database in (None, "", ":memory:"):
         raise InputError("The database needs a file name, such as benderlab.db.")
@@ -55,17 +61,18 @@ def describe(url: URL) -> str:
     return URL.create("postgresql", url.username, None, url.host, url.port, url.database).render_as_string()
 
 
-def create_engine(url: URL) -> AsyncEngine:
+def create_engine(url: URL, *, read_only: bool = False) -> AsyncEngine:
+    """With `read_only`, a SQLite file is read with no lock and no log, as a read-only folder requires."""
     options: dict[str, Any] = {"json_serializer": to_json, "hide_parameters": True}
+    if read_only:
+        uri = Path(str(url.database)).as_uri()
+        return create_async_engine(url.set(database=uri, query={"immutable": "1", "uri": "true"}), **options)
     if url.get_backend_name() == "sqlite":
         engine = create_async_engine(url, connect_args={"timeout": LOCK_WAIT_S}, **options)
         event.listen(engine.sync_engine, "connect", _prepare_sqlite)
         event.listen(engine.sync_engine, "begin", _begin_sqlite)
         return engine
-    arguments: dict[str, Any] = {"timeout": CONNECT_WAIT_S}
-    if "sslmode" in url.query:  # libpq's name for it, which asyncpg does not know
-        arguments["ssl"] = url.query["sslmode"]
-        url = url.difference_update_query(["sslmode"])
+    url, arguments = connect_arguments(url)
     try:
         return create_async_engine(url, connect_args=arguments, pool_pre_ping=True, **options)
     except ModuleNotFoundError:
@@ -101,6 +108,46 @@ def _begin_sqlite(connection: Connection) -> None:
     # A writer that takes the lock late fails at once when another process holds it, instead of waiting.
     writing = connection.get_execution_options().get("writing")
     connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
+
+
+async def checkpoint(engine: AsyncEngine) -> None:
+    """Move the commits from SQLite's log into the main file, so that a copy of that file alone has them.
+
+    It waits briefly for readers. If it fails, nothing is lost: the log keeps the commits.
+    """
+    with suppress(sqlite3.Error, SQLAlchemyError):
+        async with engine.connect() as connection:
+            raw: Any = (await connection.get_raw_connection()).driver_connection
+            try:
+                await raw.executescript(_CHECKPOINT)
+            finally:
+                await raw.executescript(f"PRAGMA busy_timeout={LOCK_WAIT_S * 1000}")
+
+
+def is_read_only(error: BaseException | None) -> bool:
+    """Whether SQLite failed because it may not write to the file or to its folder."""
+    code = getattr(getattr(error, "orig", error), "sqlite_errorcode", 0)
+    return code & 0xFF in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)
+
+
+def has_log(path: Path) -> bool:
+    """Whether a write-ahead log lies beside the SQLite file."""
+    return Path(f"{path}-wal").exists()
+
+
+@contextmanager
+def temporary_copy(path: Path) -> Iterator[Path]:
+    """A writable copy of a SQLite file that nobody is writing to, with its log."""
+    with TemporaryDirectory(prefix="benderlab-") as folder:
+        copy = Path(folder) / "copy.db"
+        for ending in ("", "-wal") if has_log(path) else ("",):
+            shutil.copyfile(f"{path}{ending}", f"{copy}{ending}")
+        yield copy
+
+
+def among(column: ColumnElement[Any], values: Iterable[str | int]) -> ColumnElement[bool]:
+    """SQLite's `IN`, with one parameter. Otherwise each length of list would keep a statement in memory."""
+    return column.in_(select(func.json_each(json.dumps(list(values))).table_valued("value")))
 
 
 def to_json(value: object) -> str:

@@ -189,7 +189,8 @@ async def add_result(transaction: Transaction, measurement: Measurement, analysi
     in_force = not earlier or earlier[0].source not in BY_A_PERSON or analysis.source in BY_A_PERSON
     if in_force:
         step = earlier[0].step if earlier else await _next_step(transaction, measurement)
-        await transaction.update(measurements, measurement.id, result_id=result_id, step=step)
+        change = transaction.decide if analysis.source in BY_A_PERSON else transaction.update
+        await change(measurements, measurement.id, result_id=result_id, step=step)
     result = _result((await transaction.rows(_EVERY_REVISION.where(results.c.id == result_id)))[0])
     if in_force:
         await transaction.publish(result.rig, "result", result_id, result.as_dict())

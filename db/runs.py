@@ -129,7 +129,8 @@ async def set_run_status(store: Store, run_id: str, status: RunStatus, message: 
     """Store a run's status and, unless it is running, the time that it ended."""
     async with store.transaction() as transaction:
         ended_at = None if status == "running" else now()
-        await transaction.update(runs, run_id, status=status, message=message, ended_at=ended_at)
+        change = transaction.decide if status == "complete" else transaction.update
+        await change(runs, run_id, status=status, message=message, ended_at=ended_at)
 
 
 async def mark_abandoned_runs(store: Store, rig: str) -> None:

@@ -35,8 +35,9 @@ BATCH_WAIT_S = 120.0
 class SharedCopy(Sender):
     key = "database"
 
-    def __init__(self, url: str, store: Store) -> None:
+    def __init__(self, url: str, rig: str, store: Store) -> None:
         super().__init__(store)
+        self._rig = rig
         self.destination = f"the database {describe(database_url(url))}"
         self._url = url
         self._lock = store_lock(store, "copy")
@@ -64,10 +65,23 @@ class SharedCopy(Sender):
                     more = await mirror.copy_batch()
                 self.sent += mirror.copied - copied
                 checked_s = time.monotonic()
+                if mirror.found_other_history:
+                    mirror.found_other_history = False
+                    await self._warn_of_other_history()
+                    more = True
                 await self._report(connected=True, problem=await self._refusals(mirror))
             if last_round:
                 return
             await wait_at_most(self._closing, COPY_INTERVAL_S)
+
+    async def _warn_of_other_history(self) -> None:
+        message = (
+            f"This store was copied, or restored from a backup: {self.destination} also holds what was "
+            "stored in the other file. It keeps the data of both."
+        )
+        logger.warning("%s", message)
+        entry = LogEntry(rig=self._rig, level="warning", code="store_copied", message=message)
+        await finish(add_log_entry(self.store, entry))
 
     async def _refusals(self, mirror: Mirror) -> str | None:
         if mirror.first_refusal is not None and not await self.owed():  # `sync` has brought them there
@@ -75,8 +89,8 @@ class SharedCopy(Sender):
         if mirror.first_refusal is None:
             return None
         return (
-            f"Some rows conflict with those in {self.destination} ({mirror.first_refusal}). "
-            "Remove the conflicting rows there, and run `benderlab sync`."
+            f"Some rows were refused by {self.destination} ({mirror.first_refusal}). They are safe in the "
+            "rig's store. Check the constraints that were added there, and run `benderlab sync`."
         )
 
     @asynccontextmanager
@@ -98,7 +112,7 @@ def senders(
             tls_context(config.mqtt)  # a wrong path is bad input, not an outage
         found.append(BrokerLink(config.mqtt, config.name, store, live, on_command))
     if config.database.shared_url is not None:
-        found.append(SharedCopy(config.database.shared_url, store))
+        found.append(SharedCopy(config.database.shared_url, config.name, store))
     return found if store.is_sqlite else []
 
 

@@ -21,7 +21,7 @@ from benderlab.daq.service.local import answer_requests, service_lock
 from benderlab.daq.service.mqtt.broker import embedded_broker
 from benderlab.daq.service.project import Project
 from benderlab.daq.service.runner import Runner
-from benderlab.db.store import open_store
+from benderlab.db.backup import open_checked_store
 
 if TYPE_CHECKING:
     from benderlab.daq.rig.simulation import SimulatedRig
@@ -103,7 +103,7 @@ async def open_service(
         _check_no_other_broker(mqtt)
     live = Live(config.name, specimen=specimen.name, remote_commands=bool(mqtt and mqtt.remote_commands))
     async with AsyncExitStack() as stack:
-        store = await stack.enter_async_context(open_store(config.database.path))
+        store = await stack.enter_async_context(open_checked_store(config.database.path))
         stack.enter_context(listening(store.on_publish, live.hear_commit))
         runner = Runner(project, (config, specimen), store, live, simulation)
         await stack.enter_async_context(runner.owning())

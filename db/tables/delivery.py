@@ -1,6 +1,6 @@
 """The bookkeeping of delivery and of the service. No table here has an `id` key, so none is copied."""
 
-from sqlalchemy import JSON, Column, Integer, String, Table, Text
+from sqlalchemy import JSON, BigInteger, Boolean, Column, ForeignKey, Integer, String, Table, Text
 
 from benderlab.db.tables.base import UtcTime, metadata
 
@@ -27,7 +27,31 @@ changes = Table(
     sqlite_autoincrement=True,
 )
 
-# A store and the shared database both count the batches copied. A lower count there means a restore.
+# Each change to an existing row. The stamp is the time in microseconds, or later if the row has a later one.
+updates = Table(
+    "updates",
+    metadata,
+    Column("row_id", String(32), primary_key=True),
+    Column("table_name", Text, primary_key=True),
+    Column("stamp", BigInteger, primary_key=True),
+    Column("columns", Text, nullable=False),
+    Column("final", Boolean, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# In the shared database: every batch that has arrived.
+copied_batches = Table(
+    "copied_batches",
+    metadata,
+    Column("batch", String(32), primary_key=True),
+    Column("follows", String(32), ForeignKey("copied_batches.batch"), index=True),
+    Column("first_change", BigInteger, nullable=False),
+    Column("last_change", BigInteger, nullable=False),
+    Column("digest", String(32), nullable=False),
+    Column("copied_at", UtcTime, nullable=False),
+)
+
+# In a rig's store: the last batch that it sent, in `source`, and how many it has sent.
 copies = Table(
     "copies",
     metadata,

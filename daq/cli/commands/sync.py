@@ -1,4 +1,4 @@
-"""`sync`: send what the rig's store still owes."""
+"""`sync`: send what has not yet reached the broker and the shared database."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,7 +24,7 @@ def sync(
     ] = False,
     json: Json = False,
 ) -> None:
-    """Send what is still owed to the broker and to the shared database. Safe while a test runs."""
+    """Send the waiting data to the broker and the shared database. Safe while a test runs."""
     from benderlab.analysis.errors import InputError
     from benderlab.daq.cli.running import run_async
     from benderlab.daq.common.errors import RigError
@@ -40,7 +40,7 @@ def sync(
     else:
         for sender, owed in done:
             things = "Messages" if sender.key == "broker" else "Changes"
-            print(f"{things} sent to {sender.destination}: {sender.sent}. Still owed: {owed}.")
+            print(f"{things} sent to {sender.destination}: {sender.sent}. Not yet sent: {owed}.")
     if problems := [sender.problem for sender, _ in done if sender.problem]:
         raise RigError("\n".join(problems))
 
@@ -50,13 +50,13 @@ async def _send(config: "RigConfig", everything: bool) -> list[tuple["Sender", i
 
     from benderlab.daq.common.background import holding, store_lock
     from benderlab.daq.service.delivery import senders
-    from benderlab.db.mirror import owe_everything
+    from benderlab.db.mirror import send_everything_again
     from benderlab.db.store import open_store
 
     async with open_store(config.database.path, create=False) as store:
         if everything:
             async with holding(store_lock(store, "copy")):
-                await owe_everything(store)
+                await send_everything_again(store)
         chosen = senders(config, store)
         for sender in chosen:
             sender.close()  # one attempt each, for as long as it takes

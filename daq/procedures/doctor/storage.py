@@ -6,6 +6,7 @@ from benderlab.analysis.errors import InputError
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.procedures.doctor.finding import Finding, failure
+from benderlab.db.backup import check_for_damage
 from benderlab.db.calibrations import Calibration, latest_calibration
 from benderlab.db.errors import StorageError
 from benderlab.db.kinds import KindName
@@ -19,6 +20,7 @@ async def check_store(config: RigConfig, test: KindName, *, simulated: bool) -> 
         tempfile.TemporaryFile(dir=path.parent).close()
         if exists := path.exists():
             async with open_store(path, create=False) as store:
+                await check_for_damage(store)
                 calibration = await latest_calibration(
                     store,
                     rig=config.name,

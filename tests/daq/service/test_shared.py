@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 import asyncpg
 import pytest
-from sqlalchemy import event
+from sqlalchemy import event, text
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.results.derived.derive import recompute
@@ -20,9 +20,10 @@ from benderlab.db.events import LogEntry, add_log_entry, list_log
 from benderlab.db.mirror import Mirror, copied_tables, count_changes
 from benderlab.db.results import list_results
 from benderlab.db.runs import list_runs, set_run_status
-from benderlab.db.store import open_store
+from benderlab.db.store import Store, open_store
 from benderlab.db.tables import delivery, metadata
 from tests.daq.service.support import contents, quick_result, until, write_project
+from tests.servers import Postgres, require
 from tests.support import rig_config, stored_bender, stored_run
 
 pytestmark = pytest.mark.slow
@@ -224,3 +225,39 @@ async def test_twenty_rigs_open_a_new_database_at_once_and_fill_it(tmp_path, pos
         assert [process.wait(120) for process in processes] == [0] * 20
     assert await contents(postgres.url) == await contents(*paths)
     assert postgres.sql("SELECT count(DISTINCT id) FROM derived_flat", postgres.url) == "20"
+
+
+async def test_ordinary_url_options_take_effect(postgres):
+    options = (
+        "connect_timeout=5&application_name=rig%201&sslmode=prefer&keepalives=1&options=-c%20work_mem%3D5MB"
+    )
+    async with open_store(f"{postgres.url}?{options}") as shared:
+        assert await shared.scalar(text("SHOW application_name")) == "rig 1"
+        assert await shared.scalar(text("SHOW work_mem")) == "5MB"
+    for option in ("sslmdoe=require", "connect_timeout=soon", "channel_binding=require"):
+        with pytest.raises(InputError, match=option.partition("=")[0]):
+            Store(f"{postgres.url}?{option}")
+
+
+async def test_sslrootcert_decides_which_server_is_trusted(tmp_path):
+    require("postgres", "initdb", "openssl")
+    server = Postgres()
+    for name in (server.data / "server", tmp_path / "other"):
+        request = ["req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=lab"]
+        files = ["-keyout", f"{name}.key", "-out", f"{name}.crt", "-addext", "subjectAltName=IP:127.0.0.1"]
+        subprocess.run(["openssl", *request, *files], check=True, capture_output=True)
+    shutil.chown(server.data / "server.key", server.data.stat().st_uid)
+    (server.data / "postgresql.auto.conf").write_text("ssl = on\n")
+    with server:
+        url = f"{server.new_database()}?sslmode=verify-full&sslrootcert="
+        async with open_store(f"{url}{server.data}/server.crt") as shared:
+            assert await shared.scalar(text("SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()"))
+        wrong = {
+            tmp_path / "other.crt": "verify failed",
+            "system": "verify failed",
+            "lost.crt": "URL's options",
+        }
+        for root, cause in wrong.items():
+            with pytest.raises(StorageError, match=cause):
+                async with open_store(f"{url}{root}"):
+                    pass
