@@ -37,6 +37,8 @@ class SpecimenState:
     """Vertical and horizontal effective stress. Both are None where only the mean was given."""
     direction: Direction = "vh"
     """The pair of elements that `length_m` belongs to."""
+    density_basis: Literal["biot", "bulk"] = "biot"
+    """`bulk` takes mass over volume for a saturated specimen too, as many standards do."""
 
     def __post_init__(self) -> None:
         if self.sigma_v_pa is None and self.sigma_h_pa is None:
@@ -93,6 +95,18 @@ class SpecimenState:
         return self.length_m
 
     def density(self, frequency_hz: float | None) -> Density:
+        """The density that goes into a modulus: that of `wave_density`, unless the lab chose the bulk."""
+        if self.saturated and self.density_basis == "bulk":
+            reason = "saturated, and the specimen file asks for the bulk density"
+            return Density(kg_m3=self.bulk_density_kg_m3, basis="bulk", reason=reason)
+        return self.wave_density(frequency_hz)
+
+    @property
+    def needs_permeability(self) -> bool:
+        """Whether the density depends on a permeability that was not given."""
+        return self.saturated and self.permeability_m_s is None and self.density_basis == "biot"
+
+    def wave_density(self, frequency_hz: float | None) -> Density:
         """The density that a wave of this frequency sees."""
         if not self.saturated or self.specific_gravity is None or self.void_ratio is None:
             reason = "dry or moist: all of the mass moves with the wave"

@@ -30,6 +30,11 @@ def basis_of(kind: str, state: SpecimenState) -> Basis:
     return "saturated-bender" if kind == "bender" else "saturated-column"
 
 
+def moving_density(state: SpecimenState, density_used_kg_m3: float, frequency_hz: float | None) -> float:
+    """The density that moved with a result's wave, even if the lab chose the bulk density for Gmax."""
+    return state.wave_density(frequency_hz).kg_m3 if state.density_basis == "bulk" else density_used_kg_m3
+
+
 def convert(kind: str, state: SpecimenState, density_used_kg_m3: float, target: Basis) -> Conversion:
     """The skeleton's modulus is held, and the density that moves with the wave is exchanged."""
     own = basis_of(kind, state)

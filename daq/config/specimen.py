@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -34,6 +34,7 @@ class SpecimenConfig(Section):
     water_content_pct: NotNegative | None = None
     saturated: bool = False
     permeability_m_s: Annotated[float, Field(gt=0, le=1)] | None = None
+    density_basis: Literal["biot", "bulk"] = "biot"
     effective_stress_kpa: NotNegative | None = None
     back_pressure_kpa: NotNegative = 0.0
     length_uncertainty_mm: NotNegative = 0.3
@@ -87,6 +88,7 @@ class SpecimenConfig(Section):
             void_ratio=void_ratio,
             saturated=self.saturated,
             permeability_m_s=self.permeability_m_s,
+            density_basis=self.density_basis,
             effective_stress_pa=None
             if self.effective_stress_kpa is None
             else self.effective_stress_kpa * 1e3,

@@ -107,9 +107,7 @@ def analysis_of(
     )
     flags = [*arrival.flags]
     flags += ["uncalibrated"] if parameters.uncalibrated else []
-    flags += (
-        ["permeability_unknown"] if wave == "s" and state.saturated and state.permeability_m_s is None else []
-    )
+    flags += ["permeability_unknown"] if wave == "s" and state.needs_permeability else []
     picked = dict(zip((capture.id for capture in captures), arrival.records, strict=True))
     detail = PickDetail(
         total_delay_s=total_delay_s(captures, parameters),

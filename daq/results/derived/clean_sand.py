@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from benderlab.analysis.equations.catalogue import EQUATIONS
-from benderlab.analysis.equations.conversion import convert
+from benderlab.analysis.equations.conversion import convert, moving_density
 from benderlab.analysis.equations.declaration import Coefficients
 from benderlab.analysis.equations.evaluation import range_warnings
 from benderlab.analysis.equations.sand import VsLaw
@@ -115,9 +115,10 @@ def _inputs(evidence: Evidence, equation: str) -> _Inputs:
         warnings.append(
             f"at {100 * evidence.strain:.2g} % strain Vs is a little below its small-strain value"
         )
-    conversion = convert(result.kind, evidence.state, result.density_kg_m3, law.basis)
+    moving_kg_m3 = moving_density(evidence.state, result.density_kg_m3, result.frequency_hz)
+    conversion = convert(result.kind, evidence.state, moving_kg_m3, law.basis)
     low, high = result.vs_interval_m_s or (vs_m_s, vs_m_s)
-    bounds = evidence.state.density(result.frequency_hz).bounds_kg_m3
+    bounds = evidence.state.wave_density(result.frequency_hz).bounds_kg_m3
     if conversion.note and bounds and KINDS[result.kind].picked:
         low *= math.sqrt(bounds[0] / bounds[1])
         warnings.append("the permeability is unknown, so the converted Vs is an upper bound")

@@ -10,7 +10,7 @@ import numpy as np
 
 from benderlab.analysis.equations import fitting, sand
 from benderlab.analysis.equations.catalogue import BUILT_IN_NAMES
-from benderlab.analysis.equations.conversion import basis_of, convert
+from benderlab.analysis.equations.conversion import basis_of, convert, moving_density
 from benderlab.analysis.equations.declaration import Basis, Coefficients, si_form
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.files.table import DataTable
@@ -257,7 +257,8 @@ def _on_one_basis(points: list[_Point], basis: Basis | None) -> tuple[list[_Poin
     converted, changed = [], 0
     for point in points:
         try:
-            conversion = convert(point.result.kind, point.state, point.result.density_kg_m3, basis)
+            moving_kg_m3 = moving_density(point.state, point.result.density_kg_m3, point.result.frequency_hz)
+            conversion = convert(point.result.kind, point.state, moving_kg_m3, basis)
         except InputError as refusal:
             raise InputError(f"{point.result.specimen}: {refusal}.") from None
         vs_m_s = point.vs_m_s * conversion.vs_factor
