@@ -16,6 +16,13 @@ _ERROR_QUEUE = 20
 _ERROR = re.compile(r'([+-]?\d+),\s*"(.*)"')
 _LEAST_VPP = 0.02
 _ARB_POINTS = 256
+_SETTINGS_33500 = [
+    Setting("OUTP:MODE", "NORM"),
+    Setting("OUTP:SYNC:MODE", "NORM"),
+    Setting("OUTP:SYNC:POL", "NORM"),
+    Setting("SUM:STAT", False),
+    Setting("TRIG:DEL", 0.0, absolute=1e-8),
+]
 
 
 class Agilent33220A(ScpiDriver):
@@ -50,6 +57,7 @@ class Agilent33220A(ScpiDriver):
         self._check(burst)
         fraction = min(1.0, burst.amplitude_vpp / _LEAST_VPP) if self._has_legacy_arbs else 1.0
         settings = _burst_settings(replace(burst, amplitude_vpp=burst.amplitude_vpp / fraction), fraction < 1)
+        settings += [] if self._has_legacy_arbs else _SETTINGS_33500
         headers = ["OUTP", *(setting.header for setting in settings)]
         async with self._operation():
             self._settings = []
@@ -201,6 +209,7 @@ def _burst_settings(burst: Burst, is_arb: bool) -> list[Setting]:
         Setting("FUNC", "USER" if is_arb else "SQU" if burst.shape == "square" else "SIN"),
         *([Setting("FUNC:SQU:DCYC", 50.0)] if burst.shape == "square" else []),
         Setting("VOLT:UNIT", "VPP"),
+        Setting("VOLT:RANG:AUTO", True),  # A held range spoils the accuracy of small amplitudes.
         Setting("VOLT:OFFS", 0.0, absolute=1e-4),
         Setting("VOLT", burst.amplitude_vpp, relative=6e-4, absolute=1e-4),  # Four digits.
         Setting("BURS:MODE", "TRIG"),

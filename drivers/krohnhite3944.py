@@ -6,7 +6,7 @@ the framing comes from sibling models and everything in `UNVERIFIED` from memory
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -89,6 +89,7 @@ class KrohnHite3944(LinkedDriver):
         *,
         receiver_channels: Sequence[str] = ("1.1", "1.2"),
         accelerometer_channels: Sequence[str] = ("2.1",),
+        commands: Mapping[str, str] | None = None,
         adapter: str = "",
         visa_library: str = "",
         timeout_scale: float = 1.0,
@@ -101,6 +102,13 @@ class KrohnHite3944(LinkedDriver):
                 f"The filter channels {used} will not do. "
                 f"Use each of {', '.join(UNVERIFIED.channels)} once at most."
             )
+        self._words = UNVERIFIED.commands | dict(commands or {})
+        for name, word in self._words.items():
+            if name not in UNVERIFIED.commands or not re.fullmatch(r"[A-Z]{1,3}\d?", word):
+                raise DriverConfigError(
+                    f"The filter cannot have the command {name} = {word!r}. "
+                    f'Give a word such as "M1" for any of {", ".join(UNVERIFIED.commands)}.'
+                )
         self._shown: dict[str, _Panel] = {}
         port = visa_port(resource, adapter=adapter, visa_library=visa_library)
         super().__init__(Link(port, label="filter", timeout_scale=timeout_scale), time_scale=time_scale)
@@ -151,11 +159,11 @@ class KrohnHite3944(LinkedDriver):
 
     async def _initialise(self) -> None:
         if (await self._panel("CE")).all_channels:
-            await self._command(UNVERIFIED.commands["one_channel"])
+            await self._command(self._words["one_channel"])
 
     async def _set_stage(self, stage: _Stage, shape: str, is_dc: bool) -> float | None:
         """Each line fits the 32-character buffer and names its channel, in case a key was pressed."""
-        words, select = UNVERIFIED.commands, f"CH{stage.channel}"
+        words, select = self._words, f"CH{stage.channel}"
         if (await self._panel(f"CE;{select}")).all_channels:
             await self._command(words["one_channel"])
         await self._command(f"{select};{words[stage.mode]};{words[shape]}")

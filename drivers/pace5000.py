@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from typing import Literal
 
 from benderlab.drivers.base import LinkedDriver
@@ -18,6 +19,9 @@ _RATE = ":SOUR:PRES:SLEW"
 _RATE_MODE = ":SOUR:PRES:SLEW:MODE"
 _OVERSHOOT = ":SOUR:PRES:SLEW:OVER:STAT"
 _UNIT = ":UNIT:PRES"
+_RANGES = (":SOUR:PRES:RANG", ":SENS:PRES:RANG")  # One is for control and one for readings.
+_TARE = ":SENS:PRES:CORR:OFFS"
+_RANGE_NAME = re.compile(r"([\d.]+) ?([A-Z]+)G")
 _VENTING = 1
 _ERROR_QUEUE = 5
 _PASCALS = {"PA": 1.0, "HPA": 1e2, "MBAR": 1e2, "KPA": 1e3, "BAR": 1e5, "MPA": 1e6, "PSI": 6894.757293}
@@ -25,7 +29,10 @@ _ENDINGS = {"lf": b"\n", "cr": b"\r", "crlf": b"\r\n"}
 
 
 class Pace5000(LinkedDriver):
-    """Every number on the wire is in the front panel's unit, so the unit is read in each operation."""
+    """Every number on the wire is in the front panel's unit, so the unit is read in each operation.
+
+    So is the range. An absolute one is refused: converted, a held pressure would follow the weather.
+    """
 
     def __init__(
         self,
@@ -45,13 +52,18 @@ class Pace5000(LinkedDriver):
         super().__init__(link, time_scale=time_scale)
 
     async def read(self) -> PressureReading:
-        return await self._persist(self._read)
+        async def checked() -> PressureReading:
+            reading = await self._read()
+            return replace(reading, full_scale_pa=await self._require_gauge())
+
+        return await self._persist(checked)
 
     async def set_pressure(self, pressure_pa: float, *, rate_pa_s: float) -> float:
         self._require("the pressure", pressure_pa, 0, 21e6, " Pa")
         self._require("the ramp rate", rate_pa_s, 0.1, 21e6, " Pa/s")
         async with self._operation():
             await self._errors()
+            await self._require_gauge()
             unit_pa = await self._unit_pa()
             await self._limit_rate(rate_pa_s / unit_pa)
             if await self._value(_VENT) == _VENTING:
@@ -104,6 +116,12 @@ class Pace5000(LinkedDriver):
             await self._set(_VENT, 0)
         now = await self._read()
         if was_venting or (now.controlling and not now.settled):
+            try:
+                await self._require_gauge()
+            except SettingError:
+                # The reading may be no use as a set point. With control off the valves seal the cell.
+                await self._set_number(_CONTROL, 0)
+                return
             unit_pa = await self._unit_pa()
             await self._set_number(_SETPOINT, max(now.pressure_pa, 0) / unit_pa, tolerance=10 / unit_pa)
             await self._set_number(_CONTROL, 1)
@@ -115,6 +133,21 @@ class Pace5000(LinkedDriver):
         await self._set(_RATE_MODE, "LIN")
         if not (mode := await self._ask(_RATE_MODE)).upper().startswith("LIN"):
             raise SettingError(f"The {self._link.where} stays in ramp mode {mode}. Set a linear rate on it.")
+
+    async def _require_gauge(self) -> float | None:
+        """Refuse unless zero means an open cell. Returns the full scale, if the range's name gives it."""
+        names = [(await self._ask(header)).strip('"') for header in _RANGES]
+        if others := [name for name in names if not name.upper().endswith("G")]:
+            raise SettingError(
+                f"The {self._link.where} is on the range {others[0]!a}, which is not a gauge range, so the "
+                'cell would be about 100 kPa too low. Select a range that ends in "g" on its front panel.'
+            )
+        if await self._value(f"{_TARE}:STAT") and await self._value(_TARE):
+            raise SettingError(
+                f"The {self._link.where} subtracts a tare from the pressure. Turn it off on its front panel."
+            )
+        match = _RANGE_NAME.fullmatch(names[0].upper())
+        return self._number(match[1]) * _PASCALS[match[2]] if match and match[2] in _PASCALS else None
 
     async def _unit_pa(self) -> float:
         if (unit := (await self._ask(_UNIT)).upper()) not in _PASCALS:

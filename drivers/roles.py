@@ -100,6 +100,8 @@ class PressureReading:
     settled: bool
     """The controller's own flag: within its band of the set point for its dwell time."""
     controlling: bool
+    full_scale_pa: float | None = None
+    """Of the range in use, if the controller tells it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -250,7 +252,10 @@ class Scope(Instrument, Protocol):
 
 @runtime_checkable
 class PressureController(Instrument, Protocol):
-    """Connecting and closing change neither the pressure nor whether it is controlled."""
+    """Connecting and closing change neither the pressure nor whether it is controlled.
+
+    All pressures are gauge pressures: zero is a cell that is open to the air.
+    """
 
     async def read(self) -> PressureReading: ...
 

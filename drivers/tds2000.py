@@ -54,16 +54,19 @@ class Tds2000(ScpiDriver):
             tek.check_setup(setup, self.specs)
             self._setup = self._armed_at = self._completed = None
             self._settings = tek.setup_settings(setup)
-            await self._apply([*self._settings, *tek.TRANSFER_SETTINGS])
+            await self._apply([*self._leftovers(setup), *self._settings, *tek.TRANSFER_SETTINGS])
             start_s = self._number(self._state[tek.TIME_POSITION]) - setup.duration_s / 2
             self._setup = replace(setup, start_s=start_s)
             return self._setup
 
     async def verify(self) -> None:
+        await self._verify(self._settings)
+
+    async def _verify(self, settings: list[Setting]) -> None:
         async with self._operation():
             self._current_setup()
-            state = await self._read_state(setting.header for setting in self._settings)
-            if changes := unmet(self._settings, state):
+            state = await self._read_state(setting.header for setting in settings)
+            if changes := unmet(settings, state):
                 raise self._changed(f"now has {describe(changes, state)}")
 
     async def arm(self) -> None:
@@ -110,7 +113,7 @@ class Tds2000(ScpiDriver):
             if count > best:
                 best, advanced_at = count, time.monotonic()
             elif is_late:
-                await self.verify()
+                await self._verify([*self._leftovers(self._current_setup()), *self._settings])
                 raise self._no_trigger(count)
             if progress:
                 progress(count)
@@ -158,6 +161,10 @@ class Tds2000(ScpiDriver):
         self._forget()
         await self._link.write("HEAD OFF;:VERB ON;*CLS")
         await self._check_events()
+
+    def _leftovers(self, setup: ScopeSetup) -> list[Setting]:
+        # The first TDS1000 and TDS2000, with no letter after the number, know only volts.
+        return tek.leftover_settings(setup, has_units=not re.search(r"TDS ?\d+,", self.identity))
 
     def _forget(self) -> None:
         self._state = {}
@@ -210,6 +217,7 @@ class Tds2000(ScpiDriver):
         if not (
             words.startswith(f"CH{channel}")
             and ("COUPLING" not in words or f"{wanted.coupling} COUPLING" in words)
+            and preamble.unit.upper().startswith("V")
             and preamble.points == self.points
             and math.isclose(preamble.volts_per_division * tek.HALF_SCREEN, wanted.range_v, rel_tol=0.005)
             and math.isclose(preamble.dt_s * self.points, setup.duration_s, rel_tol=0.005)
@@ -244,6 +252,8 @@ def _disturbed_by(header: str) -> list[str]:
     """Settings that the scope may move when this one changes."""
     if header == tek.TIME_SCALE:
         return [tek.TIME_POSITION]
-    if header.endswith(":PRO"):
-        return [header.replace(":PRO", ":SCA"), "TRIG:MAI:LEV"]
+    if header == "HOR:VIEW":
+        return [tek.TIME_SCALE, tek.TIME_POSITION]
+    if header.endswith((":PRO", ":YUN")):
+        return [f"{header[:3]}:SCA", "TRIG:MAI:LEV"]
     return ["TRIG:MAI:LEV"] if header == "TRIG:MAI:EDGE:SOU" else []

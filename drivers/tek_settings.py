@@ -53,8 +53,19 @@ def check_setup(setup: ScopeSetup, specs: ScopeSpecs) -> None:
         raise SettingError("The scope's start time and trigger level must be numbers.")
 
 
+def leftover_settings(setup: ScopeSetup, has_units: bool) -> list[Setting]:
+    """What another user may have left, to be put right first. None can spoil a record unnoticed."""
+    later_models = [Setting("AUTOR:STATE", False), *(Setting(f"CH{n}:YUN", '"V"') for n in setup.channels)]
+    return [
+        *(later_models if has_units else []),
+        Setting("DIS:FORM", "YT"),
+        Setting("HOR:VIEW", "MAI"),
+        Setting("TRIG:MAI:HOLDO:VAL", 5e-7, absolute=1e-6),
+    ]
+
+
 def setup_settings(setup: ScopeSetup) -> list[Setting]:
-    """Every setting that shapes the record, each after those that rescale or limit it."""
+    """Every other setting that shapes the record, each after those that rescale or limit it."""
     per_division_s = setup.duration_s / DIVISIONS
     averaging = [Setting("ACQ:NUMAV", setup.averages)] if setup.averages > 1 else []
     return [
@@ -69,6 +80,7 @@ def setup_settings(setup: ScopeSetup) -> list[Setting]:
         Setting("TRIG:MAI:TYP", "EDGE"),
         Setting("TRIG:MAI:EDGE:SOU", setup.trigger_source),
         Setting("TRIG:MAI:EDGE:SLO", "RIS"),
+        Setting("TRIG:MAI:EDGE:COUP", "DC"),  # HF reject would make the trigger microseconds late.
         Setting("TRIG:MAI:LEV", setup.trigger_level_v, relative=0.1, absolute=_level_step_v(setup)),
     ]
 

@@ -27,6 +27,7 @@ class Preamble:
     volts_per_code: float
     zero_v: float
     offset_codes: float
+    unit: str
 
     @property
     def volts_per_division(self) -> float:
@@ -39,7 +40,7 @@ def parse_preamble(reply: str) -> Preamble:
     if len(fields) != 16:
         raise ValueError(f"{len(fields)} fields instead of 16")
     width, _, encoding, number_format, byte_order, points, description, point_format = fields[:8]
-    dt_s, first_point, zero_s, _, volts_per_code, zero_v, offset_codes, _ = fields[8:]
+    dt_s, first_point, zero_s, _, volts_per_code, zero_v, offset_codes, unit = fields[8:]
     if not encoding.startswith("BIN") or point_format != "Y" or width not in ("1", "2"):
         raise ValueError("not a binary record of single samples")
     preamble = Preamble(
@@ -53,6 +54,7 @@ def parse_preamble(reply: str) -> Preamble:
         volts_per_code=float(volts_per_code),
         zero_v=float(zero_v),
         offset_codes=float(offset_codes),
+        unit=unit.strip('"'),
     )
     numbers = (preamble.dt_s, preamble.t0_s, preamble.volts_per_code, preamble.zero_v, preamble.offset_codes)
     if not all(map(math.isfinite, numbers)) or preamble.dt_s <= 0 or preamble.volts_per_code <= 0:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from benderlab.simulators.waves import Drive
 
 _SYNC_LEVELS_V = (0.1, 3.2)  # clear of the noise on a 0 to 3.3 V pulse
 _AUTO_WAIT_S = 0.04
+_HF_REJECT_S = 2e-6  # the lag of its 80 kHz filter
 
 
 class Acquisition:
@@ -95,9 +97,11 @@ class Acquisition:
 
     def _recorded(self, shots: list[Shot]) -> Record:
         burst = self.bench.faults.engaged("noise_burst")
+        differs = partial(self.bench.faults.difference, "scope")
         return Record(
             setup=self.setup,
-            shots=tuple(shots),
+            shots=tuple(shots[-math.ceil(len(shots) * differs("average", 1, 0.5)) :]),
+            coarse_gain=differs("range", 1, 1.2),
             wiring=self.wiring,
             seed=(abs(self.bench.seed), self._runs, self.count),
             mains_hz=self.bench.mains_hz,
@@ -149,7 +153,8 @@ class Acquisition:
         return trigger if trigger and trigger.time_s <= self.bench.time_s else None
 
     def _next_edge(self) -> Trigger | None:
-        if self.bench.faults.engaged("no_trigger") or self.setup.trigger_type != "EDGE":
+        is_edge = self.setup.trigger_type == "EDGE" and self.setup.display == "YT"
+        if self.bench.faults.engaged("no_trigger") or not is_edge:
             # Edges that pass unseen must stay lost when the fault is cleared.
             if self.setup.trigger_mode != "AUTO":
                 self._ready_s = max(self._ready_s, self.bench.time_s)
@@ -182,7 +187,7 @@ class Acquisition:
         if not train.sync or not _SYNC_LEVELS_V[0] <= level_v <= _SYNC_LEVELS_V[1]:
             return None
         if setup.trigger_slope == "RISe":
-            return -train.delay_s
+            return _HF_REJECT_S * (setup.trigger_coupling == "HFRej") - train.delay_s
         if wave.duration_s == math.inf:
             return 0.5 / wave.frequency_hz
         return wave.duration_s / 2 if wave.sweep else wave.duration_s

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal
@@ -40,6 +41,7 @@ class Stage:
     ac_coupled: bool = False
     upper_hz: float = 100e3  # where a band-reject pair passes again
     poles: int = 4
+    latency_s: float = 0.0
 
     def response(self, s: Complexes) -> Complexes:
         terms = _denominator(self.poles, self.bessel)
@@ -54,13 +56,13 @@ class Stage:
             shape = shape + Stage("high", self.upper_hz, self.bessel).response(s)
         if self.ac_coupled:
             shape = shape * s / (s + 2 * math.pi * AC_COUPLING_HZ)
-        return np.asarray(shape * 10 ** (self.gain_db / 20))
+        return np.asarray(shape * 10 ** (self.gain_db / 20) * np.exp(-s * self.latency_s))
 
     @property
     def delay_s(self) -> float:
         """Group delay in a low-pass channel's pass band."""
         terms = _denominator(self.poles, self.bessel)
-        return float(terms[-2]) / (2 * math.pi * self.cutoff_hz) if self.kind == "low" else 0.0
+        return self.latency_s + float(terms[-2]) / (2 * math.pi * self.cutoff_hz) * (self.kind == "low")
 
 
 Chain = tuple[Stage, ...]
@@ -75,6 +77,17 @@ def response(chain: Chain, s: Complexes) -> Complexes:
 
 def response_at(chain: Chain, frequency_hz: float) -> complex:
     return complex(response(chain, np.array([2j * math.pi * frequency_hz]))[0])
+
+
+def filtered(chain: Chain, source: Callable[[Floats], Floats], t: Floats) -> Floats:
+    """A signal after the chain, at evenly spaced times. It is followed from one record's length earlier."""
+    count, step_s = len(t), t[1] - t[0]
+    index = np.arange(4 * count)
+    decay = 2.0 / count  # for each sample, so that nothing wraps round the transform
+    window = np.exp(-decay * index)
+    s = decay / step_s + 2j * np.pi * np.fft.rfftfreq(len(index), step_s)
+    spectrum = np.fft.rfft(source(t[0] + step_s * (index - count)) * window) * response(chain, s)
+    return np.asarray(np.fft.irfft(spectrum) / window)[count : 2 * count]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -61,6 +61,7 @@ class Scene:
     accelerometer_chain: Chain
     accelerometer_alive: bool
     route: Route
+    looped_back: bool = False
 
 
 class Bench:
@@ -76,6 +77,8 @@ class Bench:
         self.polarity = 1.0
         self.amplifier_gain: float | None = None
         self.connected: Route | None = None
+        self.looped_back = False
+        self.attenuators_db: dict[Route, float] = {}
         self.tips_in_contact = False
         self.bar: Column | None = None
         self.receiver_chain: Chain = ()
@@ -121,12 +124,14 @@ class Bench:
             accelerometer_chain=self.accelerometer_chain,
             accelerometer_alive=not self.faults.engaged("dead_accelerometer"),
             route=self.connected or (self.trains[-1].route if self.trains else "bender"),
+            looped_back=self.looped_back,
         )
 
     def emit(self, wave: Wave, period_s: float, sync: bool, delay_s: float = 0.0) -> None:
         self.silence()
         route = self.connected or _usual_route(wave.frequency_hz)
         gain = self.amplifier_gain or (DRIVE.torsional_gain if route == "torsional" else DRIVE.resonant_gain)
+        gain = 1.0 if self.looped_back else gain * 10 ** (-self.attenuators_db.get(route, 0.0) / 20)
         self.live = Train(
             wave,
             self.time_s + delay_s,
@@ -139,6 +144,8 @@ class Bench:
             delay_s=delay_s,
         )
         self.trains.append(self.live)
+        if self.looped_back:
+            return
         if route == "bender":
             self.max_bender_v = max(self.max_bender_v, wave.extreme_v)
         else:
@@ -151,7 +158,8 @@ class Bench:
         if train.end_s > self.time_s:
             train.cut_s = self.time_s
         self.bursts += train.bursts_by(self.time_s)
-        if train.route != "bender" and (strain := _peak_strain(train)) > self.max_strain:
+        shakes = train.route != "bender" and not self.looped_back
+        if shakes and (strain := _peak_strain(train)) > self.max_strain:
             self.max_strain = strain
             self.save()
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from benderlab.simulators.faults import Faults
 
 FULL_SCALE_PA = 2000e3
+GAUGE, ABSOLUTE = "20.00barg", "21.00bara"
 _FASTEST_PA_S = 100e3
 _SETTLING_S = 0.7
 _OVERSHOOT = 0.04  # of the step, when the controller is allowed to
@@ -30,6 +31,10 @@ class Controller:
     dwell_s: float = 2.0
     vent: int = 0  # 0 idle, 1 venting, 2 finished
     unit: str = "MBAR"
+    control_range: str = GAUGE
+    reading_range: str = GAUGE
+    tare_pa: float = 0.0
+    tared: bool = False
 
 
 class Cell:

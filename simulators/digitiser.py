@@ -36,6 +36,7 @@ class Record:
     seed: tuple[int, ...]
     mains_hz: float
     interference: float = 0.0  # a burst of noise, as a multiple of the usual
+    coarse_gain: float = 1.0  # of the ranges from 0.5 V a division up, which pass an attenuator
     overloaded: set[Signal] = field(default_factory=set, init=False)  # at the filter's output
     _codes: dict[int, Codes] = field(default_factory=dict, init=False)
 
@@ -63,6 +64,7 @@ class _Trace:
     def codes(self) -> Codes:
         channel, count, screen = self.channel, len(self.record.shots), self.setup.screen
         per_volt = screen.codes_per_division / channel.input_v
+        per_volt *= self.record.coarse_gain if channel.input_v >= 0.5 else 1.0
         centre = screen.codes_per_division * channel.position
         sign = -1.0 if channel.inverted else 1.0
         rails = sorted(sign * (code - centre) / per_volt for code in (-128, 127))

@@ -48,6 +48,10 @@ KINDS = {
     "slow_settle": Kind(("pressure",), "condition", 600.0),
     "overshoot": Kind(("pressure",), "condition", 0.2),
     "srq": Kind(("pressure",), "reply"),
+    "absolute_range": Kind(("pressure",), "action"),
+    "tare": Kind(("pressure",), "action", 30e3),
+    # An instrument that is not as its driver assumes. `setting` says how.
+    "differs": Kind(("filter", "generator", "scope"), "condition"),
 }
 REPLY_ENDINGS = {"eoi": b"", "cr": b"\r", "lf": b"\n", "crlf": b"\r\n", "lfcr": b"\n\r", "no_eoi": b"\r\n"}
 # The first of each is the default.
@@ -56,6 +60,9 @@ SETTINGS = {
     ("knob_turned", "generator"): ("frequency", "amplitude"),
     ("knob_turned", "filter"): ("cutoff", "gain", "type", "mode"),
     ("reply_ending", "filter"): ("cr", "lf", "crlf", "lfcr", "eoi", "no_eoi"),
+    ("differs", "filter"): ("modes", "types", "poles", "gain", "cutoff", "delay"),
+    ("differs", "generator"): ("floor", "amplitude", "cycles", "frequency"),
+    ("differs", "scope"): ("range", "average"),
 }
 
 
@@ -133,6 +140,11 @@ class Faults:
 
     def named(self, name: str, instrument: str) -> list[Fault]:
         return [fault for fault in self._faults if (fault.name, fault.instrument) == (name, instrument)]
+
+    def difference(self, instrument: str, setting: str, usual: float, otherwise: float) -> float:
+        """`usual`, unless the instrument differs in this respect: then the fault's amount, or `otherwise`."""
+        faults = (fault for fault in self.named("differs", instrument) if fault.setting == setting)
+        return next((fault.amount or otherwise for fault in faults), usual)
 
     def review_conditions(self, instrument: str) -> None:
         """An acquisition or a move to a set point begins: settle which conditions hold during it."""

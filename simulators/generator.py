@@ -86,6 +86,11 @@ class Generator(FunctionGenerator):
     def _modern_commands(self, source: str, trigger: str) -> list[Command]:
         arb = f"{source}FUNCtion:ARBitrary"
         return [
+            self._word("OUTPut[1]:MODE", "output_mode", ("NORMal", "GATed")),
+            self._word("OUTPut[1]:SYNC:MODE", "sync_mode", ("NORMal", "CARRier", "MARKer")),
+            self._word("OUTPut[1]:SYNC:POLarity", "sync_polarity", ("NORMal", "INVerted")),
+            self._switch(f"{source}SUM:STATe", "summed"),
+            self._real(f"{trigger}:DELay", "delay_s", lambda: (0, 1000), SECONDS),
             self._real(f"{trigger}:TIMer", "timer_s", lambda: (1e-6, 8000), SECONDS),
             Command(f"{source}DATA:ARBitrary", partial(self._download, 1, named=True), seconds=0.124),
             Command(f"{source}DATA:ARBitrary:DAC", partial(self._download, 32767, named=True), seconds=0.124),
@@ -93,6 +98,10 @@ class Generator(FunctionGenerator):
             Command(arb, self._select, lambda _: f'"{self.state.arb_name}"', seconds=0.124),
             self._real(f"{arb}:SRATe", "sample_rate", lambda: (1e-6, 160e6), HERTZ),
         ]
+
+    def _has_sync(self) -> bool:
+        """A rising edge at the start of each burst. The other modes' edges are not simulated."""
+        return self.state.sync and self.state.sync_polarity == self.state.sync_mode == "NORM"
 
     def power_on(self) -> None:
         super().power_on()

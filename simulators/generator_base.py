@@ -5,6 +5,10 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from benderlab.simulators import scpi
 from benderlab.simulators.bench import Bench
@@ -40,13 +44,28 @@ class FunctionGenerator(ScpiInstrument):
     def _wave(self) -> Wave:
         return self.state.wave()
 
+    def _played(self) -> Wave:
+        """What really comes out. None of these differences shows in the read-back."""
+        wave, differs = self._wave(), partial(self.bench.faults.difference, self.role)
+        scale = differs("amplitude", 1, 2)
+        if wave.table and differs("floor", 0, 1):  # the amplitude is that of the points, not of full scale
+            scale *= 2 / float(np.ptp(np.frombuffer(wave.table)) or 2)
+        return replace(
+            wave,
+            peak_v=wave.peak_v * scale,
+            cycles=wave.cycles + differs("cycles", 0, 1),
+            frequency_hz=wave.frequency_hz * differs("frequency", 1, 1.02),
+        )
+
     def _has_sync(self) -> bool:
         return self.state.sync
 
     def changed(self) -> None:
         state = self.state
         state.resolve()
-        playing = (self._wave(), state.repeat_s(), self._has_sync(), state.delay_s) if state.output else None
+        playing = (
+            (self._played(), state.repeat_s(), self._has_sync(), state.delay_s) if state.output else None
+        )
         if playing != self._playing:
             self._playing = playing
             self.bench.silence()
@@ -85,7 +104,7 @@ class FunctionGenerator(ScpiInstrument):
         if not allowed or not (state.burst or state.sweep) or (live and not live.period_s):
             raise CommandError(-211)
         if state.output and live is None:
-            self.bench.emit(self._wave(), 0.0, self._has_sync(), state.delay_s)
+            self.bench.emit(self._played(), 0.0, self._has_sync(), state.delay_s)
 
     def _format(self, value: float) -> str:
         return f"{min(value, INFINITY) + 0.0:+.{self.model.decimals}E}"

@@ -53,6 +53,10 @@ class GeneratorState:
     output: bool = False
     polarity: str = "NORM"
     sync: bool = True
+    sync_polarity: str = "NORM"
+    sync_mode: str = "NORM"
+    output_mode: str = "NORM"
+    summed: bool = False
     trigger_out: bool = False
     autorange: bool = True
     burst: bool = False
@@ -181,6 +185,8 @@ class GeneratorState:
 
     def repeat_s(self) -> float | None:
         """How often the output starts by itself: 0 if it is continuous, None if it waits for a trigger."""
+        if self.output_mode == "GAT":
+            return None
         if not (self.burst or self.sweep):
             return 0.0
         if self.burst and self.burst_mode == "GAT":

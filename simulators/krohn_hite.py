@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 
 from benderlab.simulators.analog import Chain, Stage
 from benderlab.simulators.bench import Bench
@@ -173,8 +174,22 @@ class KrohnHite(Instrument):
             self._channels[index] = replace(self._channels[index], **changes)  # type: ignore[arg-type]
 
     def _rewire(self) -> None:
-        self.bench.receiver_chain = _pair(*self._channels[:2])
-        self.bench.accelerometer_chain = _pair(*self._channels[2:])[:1]
+        self.bench.receiver_chain = tuple(map(self._as_built, _pair(*self._channels[:2])))
+        self.bench.accelerometer_chain = (self._as_built(_pair(*self._channels[2:])[0]),)
+
+    def _as_built(self, stage: Stage) -> Stage:
+        """None of these differences shows in the read-back."""
+        differs = partial(self.bench.faults.difference, self.role)
+        if differs("modes", 0, 1) and stage.kind in ("low", "high"):
+            stage = replace(stage, kind="high" if stage.kind == "low" else "low")
+        return replace(
+            stage,
+            bessel=stage.bessel != bool(differs("types", 0, 1)),
+            poles=round(differs("poles", 4, 8)),
+            gain_db=stage.gain_db * differs("gain", 20, 17) / 20,
+            cutoff_hz=stage.cutoff_hz * differs("cutoff", 1, 0.8),
+            latency_s=differs("delay", 0, 3e-6),
+        )
 
 
 def _is_ac(channel: _Channel) -> bool:

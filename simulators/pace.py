@@ -7,13 +7,14 @@ from collections.abc import Callable
 
 from benderlab.simulators import scpi
 from benderlab.simulators.bench import Bench
-from benderlab.simulators.cell import FULL_SCALE_PA, Controller
+from benderlab.simulators.cell import ABSOLUTE, FULL_SCALE_PA, GAUGE, Controller
 from benderlab.simulators.faults import Fault
 from benderlab.simulators.instrument import ScpiInstrument
 from benderlab.simulators.scpi import Command, CommandError
 
 PASCALS = {"PA": 1.0, "HPA": 100.0, "MBAR": 100.0, "KPA": 1e3, "BAR": 1e5, "MPA": 1e6, "PSI": 6894.757}
 _READING_NOISE_PA = 4.0
+_ATMOSPHERE_PA = 101_325.0
 
 
 class Pace(ScpiInstrument):
@@ -42,9 +43,12 @@ class Pace(ScpiInstrument):
             self._stored("UNIT[1][:PRESsure]", "unit", lambda a: scpi.choice(a, tuple(PASCALS)), str),
             Command(sense, get=lambda _: self._reading()),
             Command(f"{sense}:INLimits", get=lambda _: f"{self._reading()}, {int(self._cell.settled)}"),
-            Command(f"{sense}:RANGe", get=lambda _: '"20.00barg"'),
-            Command(f"{source}:RANGe", get=lambda _: '"20.00barg"'),
-            Command(level, self._set_point, lambda _: self._in_unit(self._controller.set_point_pa)),
+            self._stored(f"{sense}:RANGe", "reading_range", _range, '"{}"'.format),
+            self._stored(f"{source}:RANGe", "control_range", _range, '"{}"'.format),
+            Command(f"{sense}:BARometer", get=lambda _: self._in_unit(_ATMOSPHERE_PA)),
+            self._stored(f"{sense}:CORRection:OFFSet", "tare_pa", self._pascals, self._in_unit),
+            self._stored(f"{sense}:CORRection:OFFSet:STATe", "tared", scpi.boolean, "{:d}".format),
+            Command(level, self._set_point, lambda _: self._shown(self._controller.set_point_pa, "control")),
             Command(f"{level}:VENT", self._vent, lambda _: str(self._controller.vent)),
             Command("OUTPut[1][:STATe]", self._control, lambda _: str(int(self._controller.controlling))),
             self._stored(f"{source}:SLEW", "slew_pa_s", self._pascals, self._in_unit),
@@ -75,6 +79,10 @@ class Pace(ScpiInstrument):
 
     def suffer(self, fault: Fault) -> None:
         super().suffer(fault)
+        if fault.name == "absolute_range":
+            self._controller.control_range = self._controller.reading_range = ABSOLUTE
+        elif fault.name == "tare":
+            self._controller.tare_pa, self._controller.tared = fault.amount, True
         self.changed()
 
     def _stored(
@@ -94,10 +102,19 @@ class Pace(ScpiInstrument):
         return _within(arguments, 0, FULL_SCALE_PA / unit) * unit
 
     def _reading(self) -> str:
-        return self._in_unit(self._cell.pressure_pa + self._rng.gauss(0, _READING_NOISE_PA))
+        return self._shown(self._cell.pressure_pa + self._rng.gauss(0, _READING_NOISE_PA), "reading")
+
+    def _shown(self, gauge_pa: float, use: str) -> str:
+        return self._in_unit(gauge_pa + self._zero_pa(use))
+
+    def _zero_pa(self, use: str) -> float:
+        """What an open cell shows."""
+        controller = self._controller
+        is_absolute = getattr(controller, f"{use}_range") == ABSOLUTE
+        return _ATMOSPHERE_PA * is_absolute - controller.tare_pa * controller.tared
 
     def _set_point(self, arguments: list[str]) -> None:
-        self._controller.set_point_pa = self._pascals(arguments)
+        self._controller.set_point_pa = max(0.0, self._pascals(arguments) - self._zero_pa("control"))
         self._cell.set_points.append(self._controller.set_point_pa)
         if self._controller.controlling:
             self._cell.begin_move()
@@ -119,6 +136,13 @@ class Pace(ScpiInstrument):
             return "0, No error"
         code, _ = self.errors.popleft()
         return f'{code},"{scpi.TEXTS[code]}"'
+
+
+def _range(arguments: list[str]) -> str:
+    scpi.single(arguments)
+    if (name := arguments[0].strip('"')) not in (GAUGE, ABSOLUTE):
+        raise CommandError(-222)
+    return name
 
 
 def _within(arguments: list[str], low: float, high: float) -> float:

@@ -29,6 +29,7 @@ from benderlab.simulators.scope_base import Oscilloscope
 from benderlab.simulators.scope_setup import SCOPES
 from benderlab.simulators.server import HOST, SocketServer, TerminalServer, open_link
 from benderlab.simulators.specimen import Specimen, require_positive
+from benderlab.simulators.vxi11 import Vxi11
 from benderlab.simulators.waves import Route
 
 _FASTEST = 1e6  # beyond this, a day's clock readings are too coarse to order bursts
@@ -65,6 +66,7 @@ class SimulatedRig(Inspection):
         amplifier_gain: float | None = None,
         ports: Mapping[str, int] | None = None,
         prologix: bool = False,
+        vxi11: bool = False,
         pty: bool = False,
     ) -> None:
         require_positive(speed=speed, mains_hz=mains_hz, amplifier_gain=amplifier_gain)
@@ -98,7 +100,7 @@ class SimulatedRig(Inspection):
             state = StateFile(Path(state_path), bench)
             state.load()
             bench.save = state.save
-        self._prologix, self._pty = prologix, pty
+        self._prologix, self._vxi11, self._pty = prologix, vxi11, pty
         self._servers = ExitStack()
         self._resources: dict[str, str | None] | None = None
 
@@ -129,6 +131,10 @@ class SimulatedRig(Inspection):
                 terminal = TerminalServer(instrument)
                 servers.callback(terminal.close)
                 resources[role] = terminal.path
+            elif self._vxi11 and role != "pressure":
+                server = SocketServer(role, self._ports.get(role, 0), partial(Vxi11, instrument))
+                servers.callback(server.close)
+                resources[role] = f"TCPIP0::{HOST},{server.port}::INSTR"
             else:
                 server = SocketServer(role, self._ports.get(role, 0), partial(open_link, instrument))
                 servers.callback(server.close)
@@ -168,6 +174,18 @@ class SimulatedRig(Inspection):
     def set_tips_in_contact(self, touching: bool) -> None:
         with self._bench.now() as bench:
             bench.tips_in_contact = touching
+
+    def set_looped_back(self, looped: bool) -> None:
+        """Lead the generator straight to the filter and the scope, past the elements and the coils."""
+        with self._bench.now() as bench:
+            bench.silence()
+            bench.looped_back = looped
+
+    def set_attenuator(self, test: Route, attenuation_db: float) -> None:
+        """Between the generator and the power amplifier, for one of the column tests."""
+        with self._bench.now() as bench:
+            bench.attenuators_db[test] = attenuation_db
+            bench.recable()
 
     def connect(self, test: Route | None) -> None:
         """Cable the rig for one test only. With None the cabling follows the drive again."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import deque
 from dataclasses import replace
 from functools import partial
@@ -48,7 +49,9 @@ class Scope(Oscilloscope):
             *(self.setting(f"HORizontal[:MAIn]:{w}", "division_s", scpi.number) for w in ("SCAle", "SECdiv")),
             self.setting("HORizontal[:MAIn]:POSition", "position_s", scpi.number),
             Command("HORizontal:RECOrdlength", lambda _: None, lambda _: "2500"),
-            Command("HORizontal:VIEW", _words("MAIn"), lambda _: "MAIN"),
+            self.setting("HORizontal:VIEW", "view", _words("MAIn", "WINDOW", "ZONE")),
+            self.setting("DISplay:FORMat", "display", _words("YT", "XY")),
+            *([self.setting("AUTORange:STATE", "autorange", scpi.boolean)] if self._has_usb else []),
             self.setting("ACQuire:MODe", "mode", _words("SAMple", "PEAKdetect", "AVErage")),
             self.setting(
                 "ACQuire:NUMAVg", "averages", lambda a: int(nearest(scpi.number(a), (4, 16, 64, 128)))
@@ -81,24 +84,35 @@ class Scope(Oscilloscope):
         field = partial(self.channel_setting, index)
 
         def scale(arguments: list[str]) -> float:
-            return scpi.number(arguments) / channel().probe
+            return scpi.number(arguments) / channel().factor
 
         def on_off(value: bool) -> str:
             return "ON" if value else "OFF"
 
+        unit = field(
+            f"{name}:YUNit",
+            "in_amperes",
+            lambda a: scpi.choice(a, ('"V"', '"A"')) == '"A"',
+            lambda in_amperes: '"A"' if in_amperes else '"V"',
+        )
         return [
             field(f"SELect:{name}", "shown", scpi.boolean),
             field(f"{name}:PRObe", "probe", scpi.number),
             *(
-                field(f"{name}:{w}", "input_v", scale, lambda v: real(v * channel().probe))
+                field(f"{name}:{w}", "input_v", scale, lambda v: real(v * channel().factor))
                 for w in ("SCAle", "VOLts")
             ),
             field(f"{name}:POSition", "position", scpi.number),
             field(f"{name}:COUPling", "coupling", _words("AC", "DC", "GND")),
             field(f"{name}:INVert", "inverted", scpi.boolean, on_off),
             field(f"{name}:BANdwidth", "bandwidth_limit", scpi.boolean, on_off),
-            Command(f"{name}:YUNit", lambda _: None, lambda _: '"V"'),
+            *([unit] if self._has_usb else []),
         ]
+
+    @property
+    def _has_usb(self) -> bool:
+        """The first TDS1000 and TDS2000 have no letter in their names, and lack some commands."""
+        return not re.search(r"TDS \d+,", self.model.identity)
 
     def busy(self) -> bool:
         return self.acquisition.busy
@@ -157,6 +171,8 @@ class Scope(Oscilloscope):
 
     def _run_or_stop(self, arguments: list[str]) -> None:
         if scpi.boolean(arguments, "RUN", "STOP"):
+            if self.setup.autorange:
+                self.change(division_s=2.5 * self.setup.division_s)
             self.acquisition.run()
         else:
             self.acquisition.stop()

@@ -11,6 +11,8 @@ from benderlab.simulators.waves import Floats
 
 POINTS = 2500
 CODES_PER_DIVISION = 25
+_AMPERES_PER_VOLT = 10.0
+_WINDOW_ZOOM = 5
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class ScopeModel(NamedTuple):
 SCOPES = {
     "TDS2014C": ScopeModel("TEKTRONIX,TDS 2014C,SIM0001,CF:91.1CT FV:v24.17", 4, 2.5e-9),
     "TDS2024B": ScopeModel("TEKTRONIX,TDS 2024B,SIM0001,CF:91.1CT FV:v22.11", 4, 2.5e-9),
+    "TDS2024": ScopeModel("TEKTRONIX,TDS 2024,SIM0001,CF:91.1CT FV:v4.12 TDS2CM:CMV:v1.04", 4, 2.5e-9),
     "TDS2002C": ScopeModel("TEKTRONIX,TDS 2002C,SIM0001,CF:91.1CT FV:v24.17", 2, 5e-9),
     "TDS1002B": ScopeModel("TEKTRONIX,TDS 1002B,SIM0001,CF:91.1CT FV:v22.11", 2, 5e-9),
     "TBS1052B": ScopeModel("TEKTRONIX,TBS 1052B,SIM0001,CF:91.1CT FV:v4.06", 2, 5e-9),
@@ -51,6 +54,12 @@ class Channel:
     coupling: str = "DC"
     inverted: bool = False
     bandwidth_limit: bool = False
+    in_amperes: bool = False
+
+    @property
+    def factor(self) -> float:
+        """From volts at the socket to the screen's unit. A current probe has a factor of its own."""
+        return _AMPERES_PER_VOLT if self.in_amperes else self.probe
 
 
 @dataclass(frozen=True)
@@ -70,11 +79,14 @@ class Setup:
     trigger_coupling: str = "DC"
     trigger_level_v: float = 0.0
     holdoff_s: float = 5e-7
+    view: str = "MAIn"
+    display: str = "YT"
+    autorange: bool = False
     screen: Screen = Screen()
 
     @property
     def span_s(self) -> float:
-        return self.screen.divisions * self.division_s
+        return self.screen.divisions * self.division_s / (_WINDOW_ZOOM if self.view == "WINDOW" else 1)
 
     @property
     def first_s(self) -> float:

@@ -126,7 +126,7 @@ class Transfer:
         if self._shown(source):
             setup = self._scope.acquisition.record().setup
             channel = setup.channels[int(source[2]) - 1]
-            volts = channel.input_v * channel.probe
+            volts = channel.input_v * channel.factor
             values += [
                 str(len(range(POINTS)[self._span])),
                 f'"Ch{source[2]}, {channel.coupling} coupling, {real(volts)} V/div, '
@@ -139,7 +139,7 @@ class Transfer:
                 real(volts / CODES_PER_DIVISION / self._step),
                 real(0.0),
                 real((CODES_PER_DIVISION * channel.position + self._middle) * self._step),
-                '"Volts"',
+                '"Amps"' if channel.in_amperes else '"Volts"',
             ]
         return dict(zip(_FORMAT_FIELDS + _RECORD_FIELDS, values, strict=False))
 

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from benderlab.simulators import bender, torsion, vibration
-from benderlab.simulators.analog import Chain
+from benderlab.simulators.analog import Chain, filtered
 from benderlab.simulators.bench import Scene, Train, pushes
 from benderlab.simulators.column import DRIVE, Column
 from benderlab.simulators.waves import Drive, Floats, Route
@@ -94,6 +94,8 @@ def reaches(train: Train, signal: Signal) -> bool:
 
 def pickup(signal: Signal, scene: Scene) -> Pickup:
     traits = scene.path.soil.traits
+    if scene.looped_back:  # the generator's 50 ohms pick up little
+        return Pickup(_chain(signal, scene), traits.noise_v / 10, traits.hum_v / 50)
     if signal == "receiver":
         return Pickup(scene.receiver_chain, traits.noise_v, traits.hum_v, traits.offset_v)
     if signal == "accelerometer":
@@ -101,6 +103,10 @@ def pickup(signal: Signal, scene: Scene) -> Pickup:
     if signal == "displacement":
         return Pickup((), traits.noise_v / 3, traits.hum_v / 10, traits.offset_v * 4)
     return Pickup((), traits.noise_v / 10, traits.hum_v / 50)
+
+
+def _chain(signal: Signal, scene: Scene) -> Chain:
+    return {"receiver": scene.receiver_chain, "accelerometer": scene.accelerometer_chain}.get(signal, ())
 
 
 def feeds_in(shot: Shot, signal: Signal, first_s: float, last_s: float) -> tuple[Feed, ...]:
@@ -129,6 +135,8 @@ def volts(signal: Signal, scene: Scene, feeds: tuple[Feed, ...], t: Floats) -> F
     total = np.zeros_like(t)
     if not feeds or (signal == "accelerometer" and not scene.accelerometer_alive):
         return total
+    if scene.looped_back and signal in ("receiver", "accelerometer", "displacement"):
+        return filtered(_chain(signal, scene), lambda t: volts("transmitter", scene, feeds, t), t)
     if signal in ("displacement", "accelerometer"):
         return _motion(signal, scene, feeds, t)
     for feed in feeds:

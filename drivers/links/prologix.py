@@ -15,9 +15,7 @@ from benderlab.drivers.links.port import Port
 from benderlab.drivers.links.serial_port import SerialPort
 from benderlab.drivers.links.visa_port import VisaPort
 
-_ADAPTER_WAIT_S = (
-    3.0  # The longest that an adapter can wait for a reply. After that it has to be asked again.
-)
+_ADAPTER_WAIT_S = 3.0  # The longest that an adapter can wait. After that it has to be asked again.
 _ASK_AGAIN_S = 0.5  # Later still, so that a reply that came at the last moment is not asked for twice.
 # Unless told not to, an adapter writes each change of address to its EEPROM, which wears out.
 # It shows EOI by a line feed.

@@ -18,6 +18,15 @@ _MANAGER_LOCK = threading.Lock()  # pyvisa builds its shared resource manager wi
 _CLASS_REQUEST_IN, _INITIATE_CLEAR, _CHECK_CLEAR_STATUS, _STATUS_PENDING = 0xA1, 5, 6, 2
 
 
+class _RpcSocket(socket.socket):
+    """Reports a closed VXI-11 connection. pyvisa-py would spin on it for 11 s, and delay the safe state."""
+
+    def recv(self, size: int, flags: int = 0, /) -> bytes:
+        if not (data := super().recv(size, flags)):
+            raise ConnectionResetError("the instrument closed the connection")
+        return data
+
+
 class VisaPort:
     def __init__(self, resource: str, *, visa_library: str = "") -> None:
         self.name = self.bus = resource.strip()
@@ -46,6 +55,9 @@ class VisaPort:
             # Nagle's algorithm adds 40 ms to each query that follows a write, and pyvisa-py
             # rejects the VISA attribute that turns it off.
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        rpc_client = self._backend_interface()
+        if isinstance(getattr(rpc_client, "sock", None), socket.socket):
+            rpc_client.sock = _RpcSocket(fileno=rpc_client.sock.detach())
 
     def close(self) -> None:
         resource, self._resource = self._resource, None

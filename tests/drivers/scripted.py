@@ -82,6 +82,7 @@ def generator_table(**options):
             "FREQ": "+1.0000000000000E+03",
             "VOLT": "+1.0000000000000E-01",
             "VOLT:UNIT": "VPP",
+            "VOLT:RANG:AUTO": "1",
             "VOLT:OFFS": "+0.0000000000000E+00",
             "BURS:MODE": "TRIG",
             "BURS:NCYC": "+1.0000000000000E+00",
@@ -112,7 +113,7 @@ PREAMBLE_UNSIGNED_WIDE = (
 
 def scope_table(**options):
     """A TDS 2024C from the factory, holding the record that PREAMBLE_SIGNED describes."""
-    channel = {"PRO": "1.0E1", "SCA": "1.0E0", "POS": "0.0E0", "COUP": "DC", "INV": "OFF"}
+    channel = {"PRO": "1.0E1", "SCA": "1.0E0", "POS": "0.0E0", "COUP": "DC", "INV": "OFF", "YUN": '"V"'}
     return Table(
         {
             "*IDN": "TEKTRONIX,TDS 2024C,C016676,CF:91.1CT FV:v24.17",
@@ -129,6 +130,11 @@ def scope_table(**options):
             "HOR:MAI:POS": "0.0E0",
             "TRIG:MAI:MOD": "AUTO",
             "TRIG:MAI:TYP": "EDGE",
+            "TRIG:MAI:HOLDO:VAL": "5.0E-7",
+            "TRIG:MAI:EDGE:COUP": "DC",
+            "HOR:VIEW": "MAIN",
+            "DIS:FORM": "YT",
+            "AUTOR:STATE": "0",
             "TRIG:MAI:EDGE:SOU": "CH1",
             "TRIG:MAI:EDGE:SLO": "RISE",
             "TRIG:MAI:LEV": "0.0E0",

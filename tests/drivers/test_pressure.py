@@ -21,6 +21,9 @@ def table():
             "*IDN": "Druck,PACE5000,1234,01.00.00",
             "SYST:ERR": "0, No error",
             "UNIT:PRES": "MBAR",
+            "SOUR:PRES:RANG": '"3.50barg"',
+            "SENS:PRES:RANG": '"3.50barg"',
+            "SENS:PRES:CORR:OFFS:STAT": "0",
             "SENS:PRES:INL": "990.0527344, 1",
             SETPOINT: "990.0000000",
             f"{SETPOINT}:VENT": "0",
@@ -41,6 +44,7 @@ async def test_connecting_reading_and_holding_a_settled_cell_set_nothing(table, 
     await controller.hold()
     assert (reading.pressure_pa, reading.setpoint_pa) == pytest.approx((99005.27344, 99000))
     assert reading.settled
+    assert reading.full_scale_pa == 350e3
     assert table.settings == []
 
 
@@ -66,6 +70,27 @@ async def test_nothing_moves_if_the_unit_or_the_ramp_is_in_doubt(table, controll
     with pytest.raises(SettingError, match=reply):
         await controller.set_pressure(150e3, rate_pa_s=500)
     assert table.replies[SETPOINT] == "990.0000000"
+
+
+@pytest.mark.parametrize(
+    ("replies", "cause"),
+    [
+        ({"SOUR:PRES:RANG": '"21.00bara"'}, "21.00bara"),
+        ({"SENS:PRES:RANG": '"BAROMETER"'}, "BAROMETER"),
+        ({"SENS:PRES:CORR:OFFS:STAT": "1", "SENS:PRES:CORR:OFFS": "100.0000000"}, "tare"),
+    ],
+)
+async def test_a_pressure_with_another_zero_is_neither_read_nor_set(table, controller, replies, cause):
+    table.replies |= replies
+    with pytest.raises(SettingError, match=cause):
+        await controller.set_pressure(150e3, rate_pa_s=500)
+    with pytest.raises(SettingError, match=cause):
+        await controller.read()
+    await controller.hold()
+    assert table.settings == []
+    table.replies["SENS:PRES:INL"] = "400.5, 0"
+    await controller.hold()
+    assert table.settings == [":OUTP:STAT 0"]
 
 
 async def test_holding_stops_a_vent_where_it_is(table, controller):

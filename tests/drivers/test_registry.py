@@ -51,6 +51,8 @@ def test_a_lab_adds_its_own_instrument(own_package, model):
         ("filter", "3944", "GPIB0::5::INSTR", {"adapter": "COM4"}, "not a Prologix"),
         ("filter", "3944", "GPIB0::5::INSTR", {"receiver_channels": ["1.1;M3"]}, "once at most"),
         ("filter", "3944", "GPIB0::5::INSTR", {"receiver_channels": ["2.1"]}, "once at most"),
+        ("filter", "3944", "GPIB0::5::INSTR", {"commands": {"lowpass": "M1;AL"}}, "M1;AL"),
+        ("filter", "3944", "GPIB0::5::INSTR", {"commands": {"low": "M1"}}, "any of lowpass"),
         ("filter", "manual", "", {"receiver": {"lowpass_hz": 10, "highpass_hz": 100}}, "above highpass_hz"),
         ("filter", "manual", "", {"receiver": {"lowpas_hz": 10}}, "lowpas_hz"),
         ("pressure", "pace5000", "COM3", {"parity": "mark"}, "parity"),

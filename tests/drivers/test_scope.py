@@ -70,6 +70,7 @@ async def test_a_damaged_curve_is_an_error(table, scope, curve):
         PREAMBLE_SIGNED.replace("1.0E-6", "2.0E-6"),
         PREAMBLE_SIGNED.replace("Ch1", "Ch2"),
         PREAMBLE_SIGNED.replace("DC coupling", "GND coupling"),
+        PREAMBLE_SIGNED.replace('"Volts"', '"A"'),
         "1;8;BIN;RI;LSB",
     ],
 )

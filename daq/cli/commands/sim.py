@@ -49,6 +49,12 @@ def sim(
     prologix: Annotated[
         bool, typer.Option("--prologix", help="Put generator and filter behind a Prologix GPIB adapter.")
     ] = False,
+    vxi11: Annotated[
+        bool, typer.Option("--vxi11", help="Serve generator, filter and scope by VXI-11, not on raw sockets.")
+    ] = False,
+    loop_back: Annotated[
+        bool, typer.Option("--loop-back", help="Connect the cables and open the cell as `commission` asks.")
+    ] = False,
     pty: Annotated[
         bool, typer.Option("--pty", help="Serve the pressure controller on a pseudo-terminal.")
     ] = False,
@@ -76,9 +82,13 @@ def sim(
                 filter=None if filter.lower() == "none" else filter,
                 ports=dict(_port(text) for text in port or ()),
                 prologix=prologix,
+                vxi11=vxi11,
                 pty=pty,
             )
             rig.set_tips_in_contact(tips_in_contact)
+            if loop_back:
+                rig.set_looped_back(True)
+                rig.set_cell_pressure(0.0)
             if bar_added_kg_m2 is not None:
                 rig.mount_bar(bar_added_kg_m2)
             for text in fault or ():
