@@ -2,6 +2,7 @@
 
 import math
 import re
+import time
 from dataclasses import replace
 
 from benderlab.drivers.errors import InstrumentError, SettingError, SettingsChangedError
@@ -29,12 +30,13 @@ class Agilent33220A(ScpiDriver):
     """Queries are quick, so nothing is trusted from a cache: the state is read before each use.
 
     The amplitude stops at 20 mVpp, too much for the smallest strains of a resonant column. Below
-    that, an arbitrary waveform holds a sine that uses only part of the 14-bit converter.
+    that, an arbitrary waveform holds a sine that uses only part of the 14-bit converter. The manual
+    leaves open whether the generator scales that back up, so the drive has to be measured there.
     """
 
     amplitude_range_vpp = (0.0004, 20.0)
     max_cycles = 50_000
-    specs = GeneratorSpecs(shapes=("sine", "square"))
+    specs = GeneratorSpecs(shapes=("sine", "square"), certain_vpp=_LEAST_VPP)
     queries_per_message = 16
 
     def __init__(
@@ -50,7 +52,7 @@ class Agilent33220A(ScpiDriver):
         super().__init__(Link(port, label="generator", timeout_scale=timeout_scale), time_scale=time_scale)
         self._settings: list[Setting] = []
         self._is_on = False
-        self._triggered = False
+        self._burst_s = self._busy_until = 0.0
         self._has_legacy_arbs = True
 
     async def set_burst(self, burst: Burst) -> Burst:
@@ -78,7 +80,7 @@ class Agilent33220A(ScpiDriver):
                     f"The {self._link.where} kept {describe(changes, state)}. "
                     "Choose a burst within its range."
                 )
-            self._settings = settings
+            self._settings, self._burst_s = settings, burst.duration_s
             return Burst(
                 frequency_hz=self._number(state["FREQ"]),
                 amplitude_vpp=self._number(state["VOLT"]) * fraction,
@@ -104,10 +106,11 @@ class Agilent33220A(ScpiDriver):
     async def trigger(self) -> None:
         async with self._operation():
             self._require_burst()
-            self._triggered = True
+            self._busy_until = math.inf
             await self._link.write("*TRG")
             if await self._check_errors(tolerated=(_TRIGGER_IGNORED,)):
                 await self._verify([])
+            self._busy_until = time.monotonic() + 1.05 * self._burst_s / self._time_scale
 
     async def verify(self) -> None:
         async with self._operation():
@@ -117,12 +120,13 @@ class Agilent33220A(ScpiDriver):
         identity = await self._ask_identity(r"^\s*33(220A|5\d\d[AB])", "an Agilent 33220A or 33500")
         self._has_legacy_arbs = "33220A" in identity.upper()
         # The 33500 series has other commands for arbitrary waveforms, but goes ten times lower without.
+        self.specs = replace(self.specs, certain_vpp=_LEAST_VPP if self._has_legacy_arbs else 0.0)
         self.amplitude_range_vpp = (0.0004 if self._has_legacy_arbs else 0.002, 20.0)
         return identity
 
     async def _initialise(self) -> None:
         self._settings = []
-        self._triggered = False
+        self._busy_until = 0.0
         await self._turn_off()
         # A killed process may have left a long burst running.
         await self._link.write("BURS:STAT OFF")
@@ -137,12 +141,13 @@ class Agilent33220A(ScpiDriver):
         await self._link.write("OUTP OFF")
         if await self._reads_on():
             raise self._garbled("on, just after OUTP OFF")
-        if self._triggered:
+        if time.monotonic() < self._busy_until:
             # A socket has no device clear; leaving burst mode is the other way to end a burst.
+            # Sync runs freely meanwhile and would trigger an armed scope, so it is done only if needed.
             await self._link.write("BURS:STAT OFF")
             await self._link.write("BURS:STAT ON")
             await self._check_errors(tolerated=_ADJUSTED)
-            self._triggered = False
+            self._busy_until = 0.0
 
     async def _reads_on(self) -> bool:
         if (reply := await self._ask("OUTP?")) not in ("0", "1"):

@@ -113,6 +113,8 @@ class GeneratorSpecs:
     """False if it repeats a burst of its own, and cannot be set, fired or switched off."""
     longest_period_s: float = 0.25
     """Between the bursts of one that is not adjustable."""
+    certain_vpp: float = 0.0
+    """Asked for less than this, it may give this much all the same."""
 
 
 @dataclass(frozen=True, kw_only=True)

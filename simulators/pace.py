@@ -110,7 +110,7 @@ class Pace(ScpiInstrument):
     def _zero_pa(self, use: str) -> float:
         """What an open cell shows."""
         controller = self._controller
-        is_absolute = getattr(controller, f"{use}_range") == ABSOLUTE
+        is_absolute = (controller.control_range if use == "control" else controller.reading_range) == ABSOLUTE
         return _ATMOSPHERE_PA * is_absolute - controller.tare_pa * controller.tared
 
     def _set_point(self, arguments: list[str]) -> None:

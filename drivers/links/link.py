@@ -21,6 +21,7 @@ from benderlab.drivers.errors import (
     SettingError,
 )
 from benderlab.drivers.links.port import Port
+from benderlab.drivers.links.transcript import new_track
 
 T = TypeVar("T")
 wire = logging.getLogger("benderlab.wire")
@@ -51,6 +52,7 @@ class Link:
         self._port, self._ending = port, ending
         with _workers_lock:
             self._worker = _workers.setdefault(port.bus, ThreadPoolExecutor(1, f"benderlab-{label}"))
+        self._track = new_track(label)
         self._is_open = False
         self._buffer = bytearray()
         self._exchange = _Exchange("", 0.0)
@@ -101,6 +103,10 @@ class Link:
         return await self._run(message, REPLY_TIMEOUT_S, ask)
 
     async def _run(self, what: str, timeout_s: float, job: Callable[[], T], *, needs_open: bool = True) -> T:
+        reply: T = await self._track(what, lambda: self._perform(what, timeout_s, job, needs_open))
+        return reply
+
+    async def _perform(self, what: str, timeout_s: float, job: Callable[[], T], needs_open: bool) -> T:
         exchange = _Exchange(what, timeout_s * self.timeout_scale)
         future = asyncio.get_running_loop().run_in_executor(
             self._worker, self._work, exchange, job, needs_open
@@ -194,7 +200,7 @@ class Link:
         self._fill(end)
         if not self._port.ended:
             self._fill(end + 1)
-        if self._buffer[end : end + 1] not in (b"", b"\r", b"\n"):
+        if self._buffer[end : end + 1] not in b"\r\n":
             raise self._bad_block()
         wire.debug("%s < block of %d bytes", self.label, end - start)
         return bytes(self._buffer[start:end])

@@ -1,3 +1,4 @@
+import asyncio
 import math
 from dataclasses import replace
 
@@ -89,6 +90,15 @@ async def test_a_running_burst_is_abandoned_with_the_output_off(table, generator
     await generator.trigger()
     await generator.output_off()
     assert table.settings == ["OUTP ON", "*TRG", "OUTP OFF", "BURS:STAT OFF", "BURS:STAT ON"]
+
+
+async def test_a_burst_that_is_over_is_not_abandoned(table, generator):
+    await generator.set_burst(Burst(frequency_hz=1e5, amplitude_vpp=1))
+    await generator.output_on()
+    await generator.trigger()
+    await asyncio.sleep(0.001)
+    await generator.output_off()
+    assert table.settings[-2:] == ["*TRG", "OUTP OFF"]
 
 
 async def test_millivolts_come_from_a_scaled_sine(table, generator):
