@@ -36,7 +36,8 @@ def _accuracy(arrivals: list[Arrival], truth: np.ndarray) -> str:
     error = np.nan_to_num(100 * np.abs(speed / truth - 1), nan=np.inf)
     good = np.array([arrival.grade == "good" for arrival in arrivals])
     return (
-        f"median error {np.median(error):.1f} %, within 3 %: {np.mean(error <= 3):.0%}, "
+        f"median error {np.median(error):.1f} % (bias {100 * np.nanmedian(speed / truth - 1):+.1f}), "
+        f"within 3 %: {np.mean(error <= 3):.0%}, "
         f"good {good.mean():.0%} ({np.sum(error[good] > 5)} of {good.sum()} over 5 % off), "
         f"in interval {np.mean((low <= truth) & (truth <= high)):.0%} "
         f"at ±{np.nanmedian(50 * (high - low) / speed):.1f} %"

@@ -14,13 +14,13 @@ from benderlab.analysis.bender.intervals import vs_interval
 from benderlab.analysis.bender.onset_probability import LOG_STEP
 from benderlab.analysis.bender.traces import smoothed
 from benderlab.analysis.bender.types import Arrival, BenderRecord, Polarity, RecordPicks
-from benderlab.analysis.types import FloatArray
 
 # Where on the elements the wave begins and ends is not known better than this.
 _ELEMENT_ERROR_M = 0.001
 _CLEAR_SIGNAL = 10.0
-# A good answer has this much of its probability within this share of it.
-_SURE, _CLOSE = 0.93, 0.05
+# The 95 % interval of a good pick reaches no further than this to either side.
+_WIDEST_GOOD = 0.06
+_SURE = 0.93
 
 
 def pick_p_arrival(
@@ -69,16 +69,17 @@ def p_arrival_from(
         return arrival
     mass, log_time = onset.mass(polarity), np.log(onset.time_s)
     row = int(np.argmax(mass.sum(axis=1)))
-    centre = likeliest_onset(log_time, mass[row], onset.period_s / evidence.crest_s)
+    centre = likeliest_onset(log_time, mass[row], onset.period_s / onset.crest_s)
     time_s = math.exp(centre)
     blurred = smoothed(mass.sum(axis=0), _ELEMENT_ERROR_M / length_m / LOG_STEP)
     early_s, late_s = np.interp([0.025, 0.975], np.cumsum(blurred), onset.time_s)
-    one_lobe = _share_within(blurred, log_time, centre, max(_CLOSE, 0.27 * onset.period_s / time_s)) > _SURE
+    reach = max(centre - math.log(early_s), math.log(late_s) - centre)
+    one_lobe = reach < max(_WIDEST_GOOD, onset.period_s / time_s / 3)
     doubts = {
         "ambiguous_lobe": not one_lobe,
-        "wide_interval": one_lobe and _share_within(blurred, log_time, centre, _CLOSE) < _SURE,
+        "wide_interval": one_lobe and reach > _WIDEST_GOOD,
         "low_signal": evidence.signal_to_noise < _CLEAR_SIGNAL,
-        "clipping": any(trace.cut_off[trace.time_s < evidence.crest_s].any() for trace in traces),
+        "clipping": any(trace.cut_off[trace.time_s < onset.crest_s].any() for trace in traces),
         "no_burst": not any(trace.start_known for trace in traces),
         "zero_assumed": any(trace.zero_assumed for trace in traces),
         "polarity_conflict": polarity != "unknown" and onset.sign_support[row] < 0.1,
@@ -103,7 +104,3 @@ def p_arrival_from(
         dominant_frequency_hz=1 / onset.period_s,
         polarity=polarity,
     )
-
-
-def _share_within(mass: FloatArray, log_time: FloatArray, centre: float, reach: float) -> float:
-    return float(mass[np.abs(log_time - centre) <= reach].sum())

@@ -4,12 +4,12 @@ Times are logarithms of seconds here, so that a stretch is a shift.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from benderlab.analysis.bender.first_break import likeliest_onset
+from benderlab.analysis.bender.first_break import likeliest_onset, lobe_reach
 from benderlab.analysis.bender.onset_probability import LOG_STEP
 from benderlab.analysis.bender.series.stage import PreparedStage
 from benderlab.analysis.bender.series.stretch import Link, Match
@@ -22,7 +22,10 @@ from benderlab.analysis.types import FloatArray
 _BLUNDER = 0.02
 # The product of the stages' probabilities finds what they agree on. Their mean keeps each one's dissent.
 _MEAN_SHARE = 0.3
-_PERSON_SD = 0.01
+# Stages that belong to one series are seldom unrelated, even where they match poorly.
+_UNRELATED_ODDS = 0.03
+_PERSON_SD, _LEAST_SD = 0.01, 0.005
+_LIKE_SPEED = 0.05
 _DEVIATIONS = np.linspace(-4, 4, 33)
 _NORMAL = np.exp(-0.5 * _DEVIATIONS**2) / np.exp(-0.5 * _DEVIATIONS**2).sum()
 
@@ -61,97 +64,104 @@ def joint_onsets(
     support = np.average(
         [_support(stages[k])[:: -1 if k in swapped else 1] for k in members], 0, list(clarity.values())
     )
-    below, mass = _pooled(tree, grid, own, clarity, {})
-    anchored = _anchored(tree, set(anchors))
-    if anchors:
-        fixed = {k: np.exp(-0.5 * ((grid - math.log(t)) / _PERSON_SD) ** 2) for k, t in anchors.items()}
-        signs = mass[tree.order[0]] @ fixed[tree.order[0]] + 1e-300
-        fixed = {k: np.outer(signs == signs.max(), row) / row.sum() for k, row in fixed.items()}
-        below, mass = _pooled(tree, grid, own | fixed, clarity | dict.fromkeys(anchored, 0.0), fixed)
-    row = int(np.argmax(mass[tree.order[0]].sum(axis=1)))
+    below, agreed = _product(tree, grid, own, clarity, {})
+    root, anchored = tree.order[0], _anchored(tree, set(anchors))
+    fixed = {k: math.log(time_s) for k, time_s in anchors.items()}
+    near = {k: np.exp(-0.5 * ((grid - time) / _PERSON_SD) ** 2) for k, time in fixed.items()}
+    row = int(np.argmax(agreed[root] @ near[root] if anchors else agreed[root].sum(axis=1)))
     if polarity != "unknown":
         row = int(polarity == "reversed")
-    onset, sd = _follow(stages, tree, grid, {k: below[k][row] for k in members}, mass, row, anchors)
+    if anchors:
+        picked = {k: np.outer([row == 0, row == 1], mass) / mass.sum() for k, mass in near.items()}
+        own, clarity = own | picked, clarity | dict.fromkeys(anchored, 0.0)
+        below, agreed = _product(tree, grid, own, clarity, picked)
+    period = {k: _period_share(stages[k]) for k in members}
+
+    def likeliest(stage: int) -> float:
+        return fixed.get(stage) or likeliest_onset(grid, agreed[stage][row], period[stage])
+
+    onset, matches = _follow(tree, grid, {k: below[k][row] for k in members}, likeliest, fixed)
+    seen = {k: _seen(grid, own[k][row], onset[k], period[k]) for k in members if k not in anchored}
+    onset = _adjusted(tree, onset, matches, seen, fixed)
+    dissent = _mean(tree, grid, own, clarity | dict.fromkeys(anchors, 1.0), onset)
     return JointOnsets(
         log_time=grid,
-        mass=mass,
+        mass={k: (1 - _MEAN_SHARE) * agreed[k] + _MEAN_SHARE * dissent[k] for k in members},
         onset=onset,
         sign=1 - 2 * row,
         sign_support=support,
         tree=tree,
-        sd=sd,
+        sd={k: _error(match, onset[k] - onset[tree.parent[k]]) for k, match in matches.items()},
         swapped=swapped,
         anchored=anchored,
     )
 
 
-def _pooled(
+def _product(
     tree: Tree,
     grid: FloatArray,
     own: dict[int, FloatArray],
     clarity: dict[int, float],
-    fixed: dict[int, FloatArray],
+    picked: dict[int, FloatArray],
 ) -> tuple[dict[int, FloatArray], dict[int, FloatArray]]:
     """The log likelihood of each stage's onset from its descendants, and its probability from all stages."""
 
-    def carried(mass: FloatArray, link: Link) -> FloatArray:
-        moved = np.zeros_like(mass)
+    def send(log_mass: FloatArray, _stage: int, link: Link) -> FloatArray:
+        mass = np.exp(log_mass - log_mass.max())
+        # Even a stage that matches no other was wired the same way.
+        moved = _UNRELATED_ODDS * link.unrelated * LOG_STEP * mass.sum(axis=1, keepdims=True) + 1e-300
         for match in link.matches:
             if match.probability > 1e-3 * link.best.probability:
                 rows = (np.interp(grid - match.shift, grid, row) for row in mass)
-                moved += match.probability * np.array([smoothed(row, match.sd / LOG_STEP) for row in rows])
-        return moved
-
-    def send_log(log_mass: FloatArray, link: Link) -> FloatArray:
-        mass = np.exp(log_mass - log_mass.max())
-        # Even a stage that matches no other was wired the same way.
-        anywhere = link.unrelated * LOG_STEP * mass.sum(axis=1, keepdims=True)
-        return np.asarray(np.log(carried(mass, link) + anywhere + 1e-300))
+                moved = moved + match.probability * np.array(
+                    [smoothed(row, match.sd / LOG_STEP) for row in rows]
+                )
+        return np.asarray(np.log(moved))
 
     # Stages with the same waveform make the same mistake, so together they count as one.
-    alike = tree.gather(clarity, lambda total, link: total * _likeness(link))[1]
+    alike = tree.gather(clarity, lambda total, _, link: total * _likeness(link))[1]
     floor = {k: _BLUNDER * LOG_STEP * mass.any(axis=1, keepdims=True) + 1e-300 for k, mass in own.items()}
     logs = {k: clarity[k] / max(alike[k], 1e-9) * np.log(own[k] + floor[k]) for k in own}
-    below, product = tree.gather(logs | {k: np.log(mass + 1e-300) for k, mass in fixed.items()}, send_log)
-    shares = {k: own[k] * (len(own) if k in fixed else clarity[k]) for k in own}
-    mean = tree.gather(shares, lambda mass, link: link.best.correlation**2 * carried(mass, link))[1]
-    mass = {}
-    for k in own:
-        agreed, each = np.exp(product[k] - product[k].max()), np.maximum(mean[k], 0) + 1e-300
-        mass[k] = (1 - _MEAN_SHARE) * agreed / agreed.sum() + _MEAN_SHARE * each / each.sum()
-    return below, mass
+    below, total = tree.gather(logs | {k: np.log(mass + 1e-300) for k, mass in picked.items()}, send)
+    return below, {k: _shares(np.exp(log_mass - log_mass.max())) for k, log_mass in total.items()}
+
+
+def _mean(
+    tree: Tree,
+    grid: FloatArray,
+    own: dict[int, FloatArray],
+    weight: dict[int, float],
+    onset: dict[int, float],
+) -> dict[int, FloatArray]:
+    """For each stage, the mean of the probabilities of the stages like it, laid onset on onset."""
+
+    def moved(mass: FloatArray, at: FloatArray, known_at: FloatArray) -> FloatArray:
+        return np.array([np.interp(at, known_at, row, left=0, right=0) for row in mass])
+
+    offsets = LOG_STEP * np.arange(-grid.size, grid.size + 1)
+    laid = {k: weight[k] * moved(own[k], onset[k] + offsets, grid) for k in own}
+    total = tree.gather(laid, lambda mass, _, link: mass * max(_likeness(link), 1e-3))[1]
+    return {k: _shares(np.maximum(moved(total[k], grid, onset[k] + offsets), 1e-300)) for k in own}
 
 
 def _follow(
-    stages: Sequence[PreparedStage],
     tree: Tree,
     grid: FloatArray,
     below: dict[int, FloatArray],
-    mass: dict[int, FloatArray],
-    row: int,
-    anchors: Mapping[int, float],
-) -> tuple[dict[int, float], dict[int, float]]:
-    """The root's likeliest onset, then each other stage's given its parent's."""
-
-    def likeliest(stage: int) -> float:
-        response = stages[stage].response
-        assert response is not None
-        return likeliest_onset(grid, mass[stage][row], response.period_s / response.onset_s)
-
-    fixed = {k: math.log(time_s) for k, time_s in anchors.items()}
-    root = tree.order[0]
-    onset, sd = {root: fixed[root] if fixed else likeliest(root)}, {}
+    likeliest: Callable[[int], float],
+    fixed: dict[int, float],
+) -> tuple[dict[int, float], dict[int, Match | None]]:
+    """The root's likeliest onset, then each stage's given its parent's, with the match that led to it."""
+    onset = {tree.order[0]: likeliest(tree.order[0])}
+    matches: dict[int, Match | None] = {}
     for stage in tree.order[1:]:
-        link, start = tree.link[stage], onset[tree.parent[stage]]
-        likelihood = np.exp(below[stage] - below[stage].max())
+        link, likelihood = tree.link[stage], np.exp(below[stage] - below[stage].max())
+        start = onset[tree.parent[stage]]
         weight, time, match = max(_reached(start, match, grid, likelihood) for match in link.matches)
-        if weight < link.unrelated * LOG_STEP * likelihood.sum():
-            time = likeliest(stage)
-        onset[stage] = fixed.get(stage, time)
-        pull = onset[stage] - start - match.shift
-        sure = match.probability > SURE and abs(pull) < 4 * match.sd + _PERSON_SD
-        sd[stage] = math.hypot(match.sd, pull) if sure else math.inf
-    return onset, sd
+        followed = weight > _UNRELATED_ODDS * link.unrelated * LOG_STEP * likelihood.sum()
+        onset[stage] = fixed.get(stage, time) if followed else likeliest(stage)
+        matches[stage] = match if followed else None
+    return onset, matches
 
 
 def _reached(
@@ -163,10 +173,61 @@ def _reached(
     return match.probability * float(weights.sum()), float(np.average(times, weights=weights)), match
 
 
+def _seen(grid: FloatArray, mass: FloatArray, onset: float, period_share: float) -> tuple[float, float]:
+    """Where a stage alone puts the followed lobe's onset, and with what weight: one over its variance."""
+    near = mass * (np.abs(grid - onset) <= lobe_reach(period_share)) + 1e-300
+    centre = float(np.average(grid, weights=near))
+    return centre, float(near.sum() / (np.average((grid - centre) ** 2, weights=near) + _LEAST_SD**2))
+
+
+def _adjusted(
+    tree: Tree,
+    onset: dict[int, float],
+    matches: dict[int, Match | None],
+    seen: dict[int, tuple[float, float]],
+    fixed: dict[int, float],
+) -> dict[int, float]:
+    """The least-squares fit to the matches and to the stages' own onsets, so that errors do not add up."""
+
+    def send(sums: FloatArray, stage: int, link: Link) -> FloatArray:
+        if (match := matches[stage]) is None:
+            return np.zeros(2)
+        shift = match.shift if link is tree.link[stage] else -match.shift
+        weight, weighted = sums
+        return np.asarray(np.array([weight, weighted + weight * shift]) / (1 + weight * match.sd**2))
+
+    # A stage's own error changes only as its speed does, so stages of one speed count as one.
+    ones = dict.fromkeys(onset, 1.0)
+    alike = tree.gather(ones, lambda count, _, link: count * math.exp(-abs(link.best.shift) / _LIKE_SPEED))[1]
+    sums = {k: 1e-3 * np.array([1, time]) for k, time in onset.items()}
+    for k, (centre, weight) in seen.items():
+        sums[k] += weight / alike[k] * np.array([1, centre])
+    sums |= {k: 1e9 * np.array([1, time]) for k, time in fixed.items()}
+    return {
+        k: float(weighted / weight) for k, (weight, weighted) in tree.gather(sums, send)[1].items()
+    } | fixed
+
+
+def _error(match: Match | None, shift: float) -> float:
+    """Of the shift that was finally taken along a link."""
+    if match is None or match.probability < SURE:
+        return math.inf
+    return math.hypot(match.sd, (shift - match.shift) / 2)
+
+
+def _shares(mass: FloatArray) -> FloatArray:
+    return np.asarray(mass / mass.sum())
+
+
+def _period_share(stage: PreparedStage) -> float:
+    assert stage.response is not None
+    return stage.response.period_s / stage.response.onset_s
+
+
 def _anchored(tree: Tree, anchors: set[int]) -> set[int]:
     """The anchors, and the stages joined to one by sure matches."""
     own = {k: float(k in anchors) for k in tree.order}
-    reach = tree.gather(own, lambda count, link: count * (link.best.probability > SURE))[1]
+    reach = tree.gather(own, lambda count, _, link: count * (link.best.probability > SURE))[1]
     return {k for k, count in reach.items() if count > 0}
 
 

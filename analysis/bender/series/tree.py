@@ -30,16 +30,21 @@ class Tree:
     """From each stage's parent to the stage."""
 
     def gather(
-        self, own: dict[int, Value], send: Callable[[Value, Link], Value]
+        self, own: dict[int, Value], send: Callable[[Value, int, Link], Value]
     ) -> tuple[dict[int, Value], dict[int, Value]]:
-        """For each stage, the sum of its descendants' values and that of all, as `send` passes them on."""
+        """For each stage, the sum of its descendants' values and that of all, as `send` passes them on.
+
+        `send` is given a sum, the stage whose link to its parent is crossed, and that link as it is crossed.
+        """
         below, sent = dict(own), {}
         for stage in reversed(self.order[1:]):
-            sent[stage] = send(below[stage], self.link[stage].reversed())
+            sent[stage] = send(below[stage], stage, self.link[stage].reversed())
             below[self.parent[stage]] = below[self.parent[stage]] + sent[stage]
         total = dict(below)
         for stage in self.order[1:]:
-            total[stage] = below[stage] + send(total[self.parent[stage]] - sent[stage], self.link[stage])
+            total[stage] = below[stage] + send(
+                total[self.parent[stage]] - sent[stage], stage, self.link[stage]
+            )
         return below, total
 
     def path(self, first: int, second: int) -> list[int]:
