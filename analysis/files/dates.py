@@ -9,6 +9,7 @@ from datetime import UTC, date, datetime, time, timedelta, timezone
 from benderlab.analysis.errors import InputError
 
 _ADVICE = "Write it as 2025-03-31 14:30."
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(
     r"(?:(?P<before>오전|오후)\s*|(?<=\d)t|(?<![\d:+]))(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
@@ -45,6 +46,9 @@ def parse_times(texts: Mapping[str, str], *, utc: bool = False) -> dict[str, dat
 def _readings(text: str, where: str, utc: bool) -> dict[str, datetime]:
     """By the order of day, month and year. The key is empty where the form leaves no choice."""
     plain = _WEEKDAY.sub("", unicodedata.normalize("NFKC", text).casefold().strip().removeprefix("'"))
+    if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", plain):  # a spreadsheet's count of days, from 1982 to 2091
+        seconds = round(float(plain.replace(",", ".")) * 86_400)
+        plain = f"{_SPREADSHEET_EPOCH + timedelta(seconds=seconds):%Y-%m-%d %H:%M:%S}"
     clock = _CLOCK.search(plain)
     day = plain[: clock.start()].strip(" ,") if clock else plain
     if not day:

@@ -240,7 +240,7 @@ def _words(line: str) -> tuple[str, ...]:
 
 
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith("#") and _filled(row) == 1
+    return row.cells[0].startswith(("#", "```")) and _filled(row) == 1
 
 
 def _filled(row: Row) -> int:
@@ -272,7 +272,10 @@ def _split_header(rows: list[Row]) -> tuple[tuple[str, ...], list[Row]]:
 
 def _with_units(names: tuple[str, ...], units: tuple[str, ...]) -> tuple[str, ...]:
     units = _take(units, range(len(names)))
-    return tuple(f"{name} {unit}".strip(" -") for name, unit in zip(names, units, strict=True))
+    return tuple(
+        name if column_key(name).endswith(f"_{column_key(unit)}") else f"{name} {unit}".strip(" -")
+        for name, unit in zip(names, units, strict=True)
+    )
 
 
 def _named_header(
