@@ -259,5 +259,5 @@ _MAKERS = (
     Maker(rf'^"?#BeginHeader{_CELL}', _keyence, r'"?#EndHeader'),
     Maker(r'^"?LabVIEW Measurement(?s:.*?)^"?Writer_Version' + _CELL, _labview, r'"?X_Value'),
     Maker(rf'^"?waveform{_CELL}(?s:.*)^"?delta t', _labview_waveform, r'"?time\b'),
-    Maker(r'^"?Segments"?(?P<delimiter>[,;\t ])\d+.*SegmentSize', _lecroy, r'"?Time"?[,;\t ]'),
+    Maker(r'^"?Segments"?(?P<delimiter>[,;\t ])"?\d+.*SegmentSize', _lecroy, r'"?Time"?[,;\t ]'),
 )

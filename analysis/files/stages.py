@@ -89,7 +89,12 @@ def read_stages(path: AnyPath, *, encoding: str | None = None, sheet: str | None
     columns, notes = find_columns(table.header, str(path))
     cells = [_RowCells(table, columns, row) for row in table.rows]
     utc = any("utc" in columns[kind].title.casefold() for kind in ("date", "time") if kind in columns)
-    times = parse_times({each.where: each.moment for each in cells if each.moment}, utc=utc)
+    moments = {each.where: each.moment for each in cells if each.moment}
+    times = parse_times(moments, utc=utc)
+    if times != parse_times(moments, utc=True):
+        notes.append(
+            "The times are taken as this computer's local time. If not, add their offset, as +09:00."
+        )
     rows = [_stage(each, path, times.get(each.where)) for each in cells]
     _refuse_gaps(rows)
     _refuse_repeats(rows)

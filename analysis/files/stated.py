@@ -9,7 +9,7 @@ from benderlab.analysis.files.headings import SECONDS, ColumnHeading, parse_unit
 
 _VALUE = (
     r"\s*(?:[(\[](?P<before>[^)\]]*)[)\]])?"
-    r"""(?:[\s"':=]*(?P<comma>,)[\s",]*|[\s"':=;]+)(?:ch?\d:\s*)?"""
+    r"""(?:[\s"':=]*(?P<comma>,)[\s,]*|[\s"':=;,]+)(?:ch?\d:\s*)?"""
     r"(?P<value>[-+]?[\d.]+(?(comma)|(?:,\d+)?)(?:e[-+]?\d+)?)"
     r""" *(?P<after>[^\s\d,;"]*)"""
 )

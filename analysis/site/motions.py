@@ -10,7 +10,8 @@ import numpy as np
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.files.table import DataTable, column_key, read_table
-from benderlab.analysis.files.text import read_text
+from benderlab.analysis.files.text import TEXT_LIMIT_BYTES, check_size, read_text
+from benderlab.analysis.files.workbook import is_workbook, workbook_rows
 from benderlab.analysis.types import FloatArray
 
 STANDARD_GRAVITY_M_S2 = 9.80665
@@ -61,7 +62,10 @@ class Scenario:
 
 def read_motion(path: Path, *, unit: Unit | None = None, dt_s: float | None = None) -> Record:
     """The format is told from the content. ``unit`` and ``dt_s`` are for a table that does not state them."""
-    lines = [] if path.suffix.lower() == ".xlsx" else read_text(path, lenient=True).strip("\n").split("\n")
+    if check_size(path, TEXT_LIMIT_BYTES) and is_workbook(path):
+        lines = [" ".join(row) for row in workbook_rows(path)]
+    else:
+        lines = read_text(path, lenient=True).replace('"', "").strip("\n").split("\n")
     header = next((i for i, line in enumerate(lines[:20]) if _at2_size(line)), None)
     if header is not None:
         stated_unit, stated_dt_s, values = _read_at2(str(path), lines, header)

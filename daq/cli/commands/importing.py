@@ -13,7 +13,7 @@ from benderlab.daq.cli import file_options as opt
 from benderlab.daq.cli.options import SPECIMEN_FILE, Commands, Database, Json, SpecimenFile, database_location
 from benderlab.daq.cli.output import print_bender_result, print_found, print_json, remark
 from benderlab.daq.cli.running import run_async
-from benderlab.daq.cli.saved_records import check_choices, draw_pick, store_stage
+from benderlab.daq.cli.saved_records import check_choices, draw_pick, question_import, store_stage
 
 if TYPE_CHECKING:
     from benderlab.analysis.files.record import RecordOptions
@@ -175,8 +175,12 @@ def _store_test(
 
     async def work() -> "list[Result]":
         async with open_store(database_location(db)) as store:
+            states = [stage.found.state for stage in checked.stages]
+            warnings = await question_import(store, checked.specimen, states)
             with _progress_bar() as progress:
-                return await import_stages(store, checked, parameters, again=again, progress=progress)
+                return await import_stages(
+                    store, checked, parameters, again=again, warnings=warnings, progress=progress
+                )
 
     return run_async(
         work(), farewell="Stopped. A test is stored whole or not at all: see `benderlab results`."

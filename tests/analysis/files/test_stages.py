@@ -51,7 +51,10 @@ def names(row):
             "a.csv\t0.0125\t10\t0\nstage 2\\5khz.csv; stage 2\\10khz.csv\t0.1\t9.95\t1.5",
             "utf-16",
         ),
-        ("Folder,Effective stress,L_mm,Drained\n,kPa,mm,cm3\na.csv,12.5,100,0\nstage 2/*,100,99.5,1.5", "utf-8"),
+        (
+            "Folder,Effective stress,L_mm,Drained\n,kPa,mm,cm3\na.csv,12.5,100,0\nstage 2/*,100,99.5,1.5",
+            "utf-8",
+        ),
         ("files,stress,length,drained\na.csv,12.5 kPa,100mm,0 ml\nstage 2/,1 bar,99.5 mm,1.5 cc", "utf-8"),
     ],
 )
