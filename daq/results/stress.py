@@ -1,16 +1,27 @@
 """Decide when two effective stresses count as the same."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from benderlab.analysis.stress import same_stress
 from benderlab.db.results import Result
 
-__all__ = ["same_stress", "same_stress_state", "stage_stresses"]
+__all__ = ["is_anisotropic", "same_stress", "same_stress_state", "stage_keys", "stage_stresses"]
 
 
 def same_stress_state(first: Result, second: Result) -> bool:
     """Whether two results have the same vertical and horizontal stress, on the same branch."""
     return first.branch == second.branch and all(map(same_stress, _stresses(first), _stresses(second)))
+
+
+def is_anisotropic(result: Result) -> bool:
+    """Whether a result's vertical and horizontal stresses differ."""
+    return result.sigma_v_pa is not None and not same_stress(result.sigma_v_pa, result.sigma_h_pa)
+
+
+def stage_keys(results: Sequence[Result]) -> list[tuple[float | None, float | None, str]]:
+    """For each result, a key that is equal for those at the same stresses on the same branch."""
+    vertical, horizontal = (stage_stresses(_stresses(result)[i] for result in results) for i in (0, 1))
+    return list(zip(vertical, horizontal, (result.branch for result in results), strict=True))
 
 
 def _stresses(result: Result) -> tuple[float | None, float | None]:

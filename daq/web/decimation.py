@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from benderlab.daq.common.decimation import decimate, evenly_spaced
-from benderlab.daq.results.stress import stage_stresses
+from benderlab.daq.results.stress import stage_keys
 from benderlab.db.captures import Trace
 from benderlab.db.results import Result
 
@@ -32,9 +32,9 @@ def representative(results: Sequence[Result], most: int) -> list[Result]:
     """The last measurement of each stress stage, then others evenly spread. The order is kept."""
     if len(results) <= most:
         return list(results)
-    stresses = stage_stresses(result.effective_stress_pa for result in results)
-    stages = groupby(zip(results, stresses, strict=True), key=lambda pair: pair[1])
-    chosen = {result.id for result in evenly_spaced([list(stage)[-1][0] for _, stage in stages], most)}
+    stages = groupby(zip(results, stage_keys(results), strict=True), key=lambda pair: pair[1])
+    ends = [r for _, stage in stages for r in {(r.kind, r.direction): r for r, _ in stage}.values()]
+    chosen = {result.id for result in evenly_spaced(ends, most)}
     others = [result for result in results if result.id not in chosen]
     chosen |= {result.id for result in evenly_spaced(others, most - len(chosen))}
     return [result for result in results if result.id in chosen]

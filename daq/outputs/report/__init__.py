@@ -7,7 +7,7 @@ from jinja2 import Environment, StrictUndefined
 
 from benderlab.daq.outputs.export.destination import check_destination, replacing
 from benderlab.daq.outputs.export.selection import Selection
-from benderlab.daq.outputs.report import derived, facts, method, quality, results, summary
+from benderlab.daq.outputs.report import derived, facts, method, pairs, quality, results, summary
 from benderlab.daq.outputs.report.contents import load_contents
 from benderlab.daq.outputs.report.figures import column_figures, trend_figures
 from benderlab.daq.outputs.report.traces import trace_figures
@@ -35,7 +35,14 @@ async def render(store: Store, selection: Selection) -> str:
         "Apparatus": facts.apparatus(selection),
         "Calibrations": facts.calibrations(contents),
         "Method": method.describe(contents),
-        "Bender elements": [*results.bender(selection), *await trace_figures(store, contents)],
+        "Bender elements": [*results.bender(selection), *await trace_figures(store, contents, "s")],
+        "Anisotropy": pairs.anisotropy(contents),
+        "P waves and Poisson’s ratio": [
+            *pairs.elasticity(contents),
+            *pairs.unpaired(contents),
+            *results.bender(selection, "p"),
+            *await trace_figures(store, contents, "p"),
+        ],
         "Modulus and damping": [*results.column(selection), *await column_figures(store, contents)],
         "Bender elements against the column": [*results.comparison(contents), *comparison],
         "Derived values": derived.describe(contents),
@@ -48,7 +55,7 @@ async def render(store: Store, selection: Selection) -> str:
         title=summary.title(selection),
         heading=summary.heading(selection),
         cautions=summary.cautions(contents),
-        summary=[*summary.findings(contents), *trends],
+        summary=[*summary.findings(contents), *trends, *pairs.p_wave_figure(contents)],
         sections={name: blocks for name, blocks in sections.items() if blocks},
         made=f"Made by benderlab {software_version()} on {now():%Y-%m-%d %H:%M} UTC",
     )

@@ -7,10 +7,12 @@ from typing import Any
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.export.selection import Entry, Selection
 from benderlab.daq.procedures.column.compare import GmaxComparison, compare_gmax
-from benderlab.daq.results.stress import stage_stresses
+from benderlab.daq.results.pairs import Pairs, find_pairs
+from benderlab.daq.results.stress import stage_keys
 from benderlab.db.calibrations import Calibration, load_calibration
 from benderlab.db.equations import Derivation, list_derivations, stored_coefficients, stored_equations
 from benderlab.db.results import BY_A_PERSON, CORRECTED, Result, result_history
+from benderlab.db.runs import IMPORT
 from benderlab.db.store import Store
 from benderlab.db.summaries import RunSummary, summarise_runs
 
@@ -34,6 +36,7 @@ class ReportContents(RunSummary):
     histories: dict[str, list[Result]]
     """Every analysis of each measurement that a person reviewed."""
     comparisons: list[GmaxComparison]
+    pairs: Pairs
 
     @property
     def small_strain(self) -> list[Entry]:
@@ -67,16 +70,20 @@ def _terms(result: Result) -> tuple[object, ...]:
     return result.source, result.author, result.reason, result.travel_time_s
 
 
+def has_test_time(entry: Entry) -> bool:
+    """False if its time is only that of an import."""
+    return entry.run.kind != IMPORT or bool(entry.run.plan.get("dated"))
+
+
 def stages(entries: list[Entry]) -> list[list[Entry]]:
-    """Group each kind's successive measurements at one stress, in the order begun."""
+    """Group the successive measurements of one kind and direction at one stress, in the order begun."""
     found: list[list[Entry]] = []
-    current: dict[str, tuple[float | None, list[Entry]]] = {}
-    stresses = stage_stresses(entry.result.effective_stress_pa for entry in entries)
-    for entry, stress_pa in zip(entries, stresses, strict=True):
-        kind = entry.result.kind
-        if kind not in current or current[kind][0] != stress_pa:
+    current: dict[object, tuple[object, list[Entry]]] = {}
+    for entry, stress in zip(entries, stage_keys([entry.result for entry in entries]), strict=True):
+        kind = entry.result.kind, entry.result.direction
+        if kind not in current or current[kind][0] != stress:
             found.append([])
-            current[kind] = stress_pa, found[-1]
+            current[kind] = stress, found[-1]
         current[kind][1].append(entry)
     return found
 
@@ -92,6 +99,7 @@ async def load_contents(store: Store, selection: Selection) -> ReportContents:
     return ReportContents(
         **vars(await summarise_runs(store, run_id=selection.run_id, specimen_id=selection.specimen_id)),
         selection=selection,
+        pairs=find_pairs(stored),
         calibrations=[
             await load_calibration(store, used)
             for used in dict.fromkeys(result.calibration_id for result in stored)

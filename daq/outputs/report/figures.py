@@ -15,9 +15,10 @@ from benderlab.daq.outputs.export.selection import Entry, Series
 from benderlab.daq.outputs.plots.stored_column import column_test_figure, result_figure
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Paragraph, Picture
-from benderlab.daq.outputs.report.contents import ReportContents, stages
+from benderlab.daq.outputs.report.contents import ReportContents, has_test_time, stages
 from benderlab.daq.outputs.report.drawing import BLUE, GREEN, GREY, ORANGE, WIDTH_IN, data_url, new_figure
 from benderlab.daq.outputs.report.results import series_name
+from benderlab.daq.outputs.report.series_style import series_keys, series_style, stress_axis
 from benderlab.daq.results.stress import stage_stresses
 from benderlab.db.store import Store
 
@@ -33,11 +34,13 @@ def trend_figures(contents: ReportContents) -> tuple[list[Block], list[Block]]:
     stressed = [entry for entry in entries if entry.result.effective_stress_pa is not None]
     figures = []
     if len(set(stage_stresses(entry.result.effective_stress_pa for entry in stressed))) > 1:
-        figure = _trend(stressed, _stress_kpa, "Effective stress (kPa)")
+        figure = _trend(stressed, _stress_kpa, stress_axis([entry.result for entry in stressed]))
         for axes in figure.axes:
             axes.set_xlim(0, 1.05 * max(map(_stress_kpa, stressed)))
         figures.append((f"Vs and Gmax against stress. {_BARS}", figure))
-    if len(stages(entries)) < len(entries) or len(entries) > max(len(stressed), 1):
+    # With no times, a history adds little to the figure against stress.
+    worth_a_history = not figures or any(has_test_time(entry) for entry in entries)
+    if (worth_a_history and len(stages(entries)) < len(entries)) or len(entries) > max(len(stressed), 1):
         figures.append(_history(entries))
     simulated = contents.selection.simulated
     trends: list[Block] = [Picture(text, data_url(figure, simulated=simulated)) for text, figure in figures]
@@ -52,7 +55,7 @@ def _stress_kpa(entry: Entry) -> float:
 
 
 def _history(entries: list[Entry]) -> tuple[str, Figure]:
-    if any(entry.run.kind == "import" for entry in entries):  # its time is that of the import
+    if not all(has_test_time(entry) for entry in entries):
         figure = _trend(entries, lambda entry: entry.number, "Measurement No.")
         for axes in figure.axes:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -73,10 +76,12 @@ def _trend(entries: list[Entry], place: Callable[[Entry], float], label: str) ->
     keys = []
     for kind, (colour, marker) in _STYLES.items():
         if own := [entry for entry in entries if entry.result.kind == kind]:
-            x = [place(entry) for entry in own]
-            _draw_values(left, x, own, [(e.result.vs_m_s, e.result.vs_interval_m_s) for e in own], 1.0)
-            _draw_values(right, x, own, [(e.result.gmax_pa, e.result.gmax_interval_pa) for e in own], 1e-6)
-            keys.append(Line2D([], [], color=colour, marker=marker, ls="", ms=5, label=KINDS[kind].title))
+            keys += series_keys([entry.result for entry in own], colour, marker, KINDS[kind].title)
+        for series in dict.fromkeys((entry.result.direction, entry.result.branch) for entry in own):
+            some = [entry for entry in own if (entry.result.direction, entry.result.branch) == series]
+            x = [place(entry) for entry in some]
+            _draw_values(left, x, some, [(e.result.vs_m_s, e.result.vs_interval_m_s) for e in some], 1.0)
+            _draw_values(right, x, some, [(e.result.gmax_pa, e.result.gmax_interval_pa) for e in some], 1e-6)
     if any(entry.result.grade == "doubtful" for entry in entries):
         keys.append(Line2D([], [], color=GREY, marker="o", mfc="white", ls="", ms=5, label="Open: doubtful"))
     if any(entry.result.method == "override" for entry in entries):
@@ -85,7 +90,12 @@ def _trend(entries: list[Entry], place: Callable[[Entry], float], label: str) ->
         )
     left.set(xlabel=label, ylabel="$V_s$ (m/s)")
     right.set(xlabel=label, ylabel=r"$G_\mathrm{max}$ (MPa)")
-    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    figure.legend(
+        handles=keys,
+        loc="outside lower center",
+        ncols=min(len(keys), 5 if max(len(str(k.get_label())) for k in keys) < 18 else 3),
+        frameon=False,
+    )
     return figure
 
 
@@ -96,7 +106,7 @@ def _draw_values(
     values: list[tuple[float | None, tuple[float, float] | None]],
     scale: float,
 ) -> None:
-    colour, marker = _STYLES[entries[0].result.kind]
+    colour, marker = series_style(entries[0].result, *_STYLES[entries[0].result.kind])
     crowded = len(entries) > _CROWD
     x, y = np.array(places), scale * np.array([value for value, _ in values], dtype=float)
     ends = scale * np.array([interval or (np.nan, np.nan) for _, interval in values])
@@ -107,7 +117,7 @@ def _draw_values(
     doubtful = np.array([entry.result.grade == "doubtful" for entry in entries])
     moved = np.array([entry.result.method == "override" for entry in entries])
     # Where the tests agree, the bender's smaller dot stays in sight on top of the column's.
-    size, layer = (4.5, 4) if marker == "o" else (7, 3)
+    size, layer = (4.5, 4) if KINDS[entries[0].result.kind].picked else (7, 3)
     axes.plot(x[~doubtful], y[~doubtful], marker, color=colour, ms=2 if crowded else size, zorder=layer)
     axes.plot(x[doubtful], y[doubtful], marker, color=colour, mfc="white", ms=size, zorder=layer)
     axes.plot(x[moved], y[moved], "D", color="black", mfc="none", ms=9, mew=0.6, zorder=5)

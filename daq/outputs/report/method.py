@@ -1,17 +1,36 @@
 """How the results were obtained, for the tests that the report holds."""
 
+from collections.abc import Callable
+
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.export.selection import Entry
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Paragraph
 from benderlab.daq.outputs.report.contents import ReportContents
 from benderlab.daq.procedures.glossary import METHODS
+from benderlab.db.results import Result
 
 _BENDER = (
     "One element sends a pulse through the specimen and the other receives it. The travel time t runs from "
     "the start of the pulse to the arrival of the shear wave, less the delay of the apparatus. Vs = L/t, "
     "where L is the distance between the tips, and Gmax = ρ Vs²."
 )
+_P_WAVE = (
+    "A compression pulse is sent between the elements. Vp = L/t, where t runs from the start of the pulse to "
+    "the first arrival, less the delay of the apparatus, and L is the distance between the tips."
+)
+_PICKED = {"s": ("Bender elements.", _BENDER), "p": ("P waves.", _P_WAVE)}
+_STATES: dict[str, Callable[[Result], bool]] = {
+    "Where the vertical and horizontal effective stresses are given, σ′ is their mean, (σ′v + 2 σ′h)/3.": (
+        lambda result: result.sigma_v_pa is not None
+    ),
+    "A stage is on loading if σ′ is the greatest so far; otherwise it is on unloading or reloading.": (
+        lambda result: result.branch != "loading"
+    ),
+    "A direction names the wave's travel and then its motion, as vertical (v) or horizontal (h).": (
+        lambda result: result.direction != "vh"
+    ),
+}
 _COLUMN = {
     "resonant": (
         "Resonant column.",
@@ -51,8 +70,11 @@ def describe(contents: ReportContents) -> list[Block]:
     """Build the section on methods."""
     entries = contents.selection.entries
     blocks: list[Block] = []
-    if benders := [entry for entry in entries if KINDS[entry.result.kind].picked]:
-        blocks.append(Paragraph(f"{_BENDER} {_picking(benders)}", "Bender elements."))
+    for wave, (lead, text) in _PICKED.items():
+        if benders := [entry for entry in entries if KINDS[entry.result.kind].wave == wave]:
+            blocks.append(Paragraph(f"{text} {_picking(benders)}", lead))
+    if states := [text for text, applies in _STATES.items() if any(applies(e.result) for e in entries)]:
+        blocks.append(Paragraph(" ".join(states), "States."))
     methods = {entry.result.method for entry in entries if KINDS[entry.result.kind].has_levels}
     blocks += [Paragraph(text, lead) for method, (lead, text) in _COLUMN.items() if method in methods]
     rules = dict.fromkeys(s.test.curves.equivalent_radius for s in contents.selection.series if s.test)
@@ -63,14 +85,14 @@ def describe(contents: ReportContents) -> list[Block]:
             "The reference strain is that at which the fitted model's G/Gmax is one half."
         )
         blocks.append(Paragraph(text, "Strain."))
-    valued = [entry for entry in entries if entry.result.vs_m_s]
+    valued = [entry for entry in entries if entry.result.speed_m_s]
     if densities := [
         f"{text}: {w.numbers(found)}."
         for basis, text in _DENSITIES.items()
         if (found := [entry.number for entry in valued if entry.result.density_basis == basis])
     ]:
         blocks.append(Paragraph(" ".join(densities), "Density ρ."))
-    if any(entry.result.vs_interval_m_s for entry in entries):
+    if any(entry.result.speed_interval_m_s for entry in entries):
         blocks.append(Paragraph(_intervals(entries), "Intervals."))
     return [*blocks, Paragraph(_CLOSING)]
 
@@ -91,10 +113,12 @@ def _intervals(entries: list[Entry]) -> str:
         length_mm = 1e3 * max(state.length_sd_m for state in states)
         lines.append(
             "A bender's holds the errors of the pick, the delay and the length "
-            f"(standard deviation {length_mm:g} mm)."
+            f"(standard deviation {length_mm:.2g} mm)."
         )
     if any(KINDS[e.result.kind].has_levels and e.result.method != "imported" for e in entries):
         lines.append("A column's holds the scatter of its record and the error of the rig's constants.")
     density_pct = 100 * max(state.density_sd for state in states)
-    lines.append(f"That of Gmax also holds the error of the density (standard deviation {density_pct:g} %).")
+    lines.append(
+        f"That of Gmax also holds the error of the density (standard deviation {density_pct:.2g} %)."
+    )
     return " ".join([*lines, "None allows for sample disturbance or for differences between specimens."])

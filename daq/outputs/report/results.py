@@ -5,15 +5,15 @@ from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.export.selection import Entry, Selection, Series
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Cells, Column, table
-from benderlab.daq.outputs.report.contents import ReportContents
+from benderlab.daq.outputs.report.contents import ReportContents, has_test_time
 from benderlab.daq.results import fields
 
 _FLAGS = Column("Flags", style="text")
 
 
-def bender(selection: Selection) -> list[Block]:
-    """Tabulate the bender results."""
-    entries = [entry for entry in selection.entries if KINDS[entry.result.kind].wave == "s"]
+def bender(selection: Selection, wave: str = "s") -> list[Block]:
+    """Tabulate the picked results of one wave."""
+    entries = [entry for entry in selection.entries if KINDS[entry.result.kind].wave == wave]
     if not entries:
         return []
     common = _common_flags(entries)
@@ -21,18 +21,22 @@ def bender(selection: Selection) -> list[Block]:
     rows = [
         {
             w.NUMBER: str(entry.number),
-            Column("Time", "UTC", "word"): w.moment(entry.result.measured_at)[5:],
-            w.STRESS: w.stress(entry),
+            Column("Time", "UTC", "word"): w.moment(entry.result.measured_at)[5:] * has_test_time(entry),
+            **state,
             **(w.cells(entry, fields.LENGTH) if len(lengths) > 1 else {}),
             **w.cells(entry, fields.TRAVEL_TIME),
-            **w.stiffness(entry),
+            **(w.stiffness(entry) if wave == "s" else _compression(entry)),
             w.GRADE: w.grade(entry),
             _FLAGS: _flags(entry, common),
         }
-        for entry in entries
+        for entry, state in zip(entries, w.state_cells(entries), strict=True)
     ]
     notes = [f"L = {lengths.pop()} mm throughout." if len(lengths) == 1 else "", _common_note(common)]
-    return [table("Bender-element results", rows, notes)]
+    return [table("Bender-element results" if wave == "s" else "P-wave results", rows, notes)]
+
+
+def _compression(entry: Entry) -> Cells:
+    return w.with_interval(entry, fields.VP) | w.with_interval(entry, fields.CONSTRAINED)
 
 
 def _common_flags(entries: list[Entry]) -> list[str]:

@@ -7,7 +7,8 @@ from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.export.selection import STATUS_WORDS, Entry, Selection, count, run_label
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Column, Facts, Paragraph, table
-from benderlab.daq.outputs.report.contents import ReportContents, stages
+from benderlab.daq.outputs.report.contents import ReportContents, has_test_time, stages
+from benderlab.daq.outputs.report.pairs import poisson_cells
 from benderlab.db.results import CORRECTED, Result
 
 _MOST_ROWS = 12
@@ -20,6 +21,9 @@ _CHECKS: dict[str, Callable[[Result], bool]] = {
         CORRECTED in result.flags
     ),
     "The rig's delay was not calibrated": lambda result: "uncalibrated" in result.flags,
+    "The specimen's volume was assumed, which affects its density and Gmax": lambda result: (
+        "volume_assumed" in result.flags
+    ),
     "No strain was small enough to give Gmax": lambda result: "no_small_strain" in result.flags,
     "The column test left the specimen softer, which may affect later results": lambda result: (
         "damaged" in result.flags
@@ -31,7 +35,11 @@ def title(selection: Selection) -> str:
     """Return the report's title."""
     kinds = {entry.result.kind for entry in selection.entries}
     *others, last = (kind.adjective for name, kind in KINDS.items() if name in kinds)
-    return (f"{', '.join(others)} and {last} tests" if others else f"{last} test").capitalize()
+    return (
+        (f"{', '.join(others)} and {last} tests" if others else f"{last} test")
+        .capitalize()
+        .replace("p-", "P-")
+    )
 
 
 def heading(selection: Selection) -> Facts:
@@ -39,7 +47,7 @@ def heading(selection: Selection) -> Facts:
     sample = selection.sample
     times = [entry.result.measured_at for entry in selection.entries]
     period = " to ".join(dict.fromkeys(f"{time:%Y-%m-%d}" for time in (min(times), max(times))))
-    imported = all(run.kind == "import" for run in selection.runs)
+    imported = not any(has_test_time(entry) for entry in selection.entries)
     depth = sample.sample_top_m if sample.specimen_depth_m is None else sample.specimen_depth_m
     return Facts(
         {
@@ -80,17 +88,20 @@ def cautions(contents: ReportContents) -> list[str]:
 def findings(contents: ReportContents) -> list[Block]:
     """Tabulate the main results."""
     entries = contents.small_strain
-    if not any(entry.result.vs_m_s for entry in contents.selection.entries):
+    if not any(entry.result.speed_m_s for entry in contents.selection.entries):
         return [Paragraph("No measurement gave a value. The flags and the records below tell why.")]
     blocks: list[Block] = []
     if entries:
         shown, which = _shown(entries)
+        named = len({entry.result.kind for entry in entries}) > 1 or KINDS[entries[0].result.kind].has_levels
         rows = [
-            {w.NUMBER: str(e.number), Column("Test", style="word"): KINDS[e.result.kind].title}
-            | {w.STRESS: w.stress(e), **w.stiffness(e), w.GRADE: w.grade(e)}
-            for e in shown
+            {w.NUMBER: str(e.number), Column("Test", style="word"): KINDS[e.result.kind].title * named}
+            | {**state, **w.stiffness(e), **poisson_cells(contents, e), w.GRADE: w.grade(e)}
+            for e, state in zip(shown, w.state_cells(shown), strict=True)
         ]
-        blocks.append(table(f"Small-strain velocity and modulus{which}", rows))
+        marked = any(text.endswith("?") for row in rows for text in row.values())
+        note = "? The P wave or the pair is doubtful: see the section on P waves." * marked
+        blocks.append(table(f"Small-strain velocity and modulus{which}", rows, [note]))
     return blocks + _curves(contents.selection)
 
 

@@ -27,9 +27,9 @@ _KEY = (
 )
 
 
-async def trace_figures(store: Store, contents: ReportContents) -> list[Block]:
-    """Draw the records and picks of the bender measurements."""
-    entries = [entry for entry in contents.selection.entries if KINDS[entry.result.kind].picked]
+async def trace_figures(store: Store, contents: ReportContents, wave: str) -> list[Block]:
+    """Draw the records and picks of one wave."""
+    entries = [entry for entry in contents.selection.entries if KINDS[entry.result.kind].wave == wave]
     if not entries:
         return []
     shown = _chosen(entries)
@@ -63,7 +63,7 @@ def _chosen(entries: list[Entry]) -> list[Entry]:
 
 def _caption(entry: Entry, stored: StoredArrival) -> str:
     result = entry.result
-    answer = f"{w.significant(result.vs_m_s)} m/s, {w.grade(entry)}" if result.vs_m_s else "no value"
+    answer = f"{w.significant(result.speed_m_s)} m/s, {w.grade(entry)}" if result.speed_m_s else "no value"
     text = f"No. {entry.number}{w.at_stress(entry)}: {answer}."
     if len(stored.records) > _MOST_RECORDS:
         text += f" {_MOST_RECORDS} of its {len(stored.records)} records."
@@ -102,11 +102,11 @@ def _figure(stored: StoredArrival, moved_from_s: float | None) -> Figure:
     window_us = (-0.05e6 * end_s, 1e6 * end_s)
     for place, (record, picks) in enumerate(pairs):
         _draw_record(axes, record, picks, stored.delay_s, window_us, -place)
-    if arrival.travel_time_s is not None and arrival.vs_m_s is not None:
+    if arrival.travel_time_s is not None and arrival.speed_m_s is not None:
         colour, time_us = GREEN if arrival.grade == "good" else ORANGE, 1e6 * arrival.travel_time_s
         axes.axvline(time_us, color=colour, lw=1.1)
-        if arrival.vs_interval_m_s:
-            late, early = (time_us * arrival.vs_m_s / vs for vs in arrival.vs_interval_m_s)
+        if arrival.speed_interval_m_s:
+            late, early = (time_us * arrival.speed_m_s / vs for vs in arrival.speed_interval_m_s)
             axes.axvspan(early, late, color=colour, alpha=0.15, lw=0)
     for time_s in rivals_s:
         axes.axvline(1e6 * time_s, color="black", ls=":", lw=0.9)

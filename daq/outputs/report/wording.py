@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from itertools import groupby
 
@@ -92,9 +92,25 @@ def stress(entry: Entry) -> str:
     return shown(fields.STRESS, entry.result.effective_stress_pa)
 
 
+def state_cells(entries: Sequence[Entry]) -> list[Cells]:
+    """Each entry's stresses, with its branch and direction if any entry has an unusual one."""
+    listed = fields.listed_for([entry.result for entry in entries])
+    named = [field for field in (fields.BRANCH, fields.DIRECTION) if field in listed]
+    return [
+        {STRESS: stress(entry), **cells(entry, fields.SIGMA_V, fields.SIGMA_H)}
+        | {
+            Column(field.label.capitalize(), style="word"): getattr(entry.result, field.key)
+            for field in named
+        }
+        for entry in entries
+    ]
+
+
 def at_stress(entry: Entry) -> str:
-    """Return `` at 100.0 kPa``, or nothing if the stress is unknown."""
-    return f" at {stress(entry)} kPa" if stress(entry) else ""
+    """Return `` at 100.0 kPa``, if the stress is known, with any unusual branch or direction."""
+    result = entry.result
+    unusual = [getattr(result, f.key) for f in fields.listed_for([result]) if f.usual]
+    return (f" at {stress(entry)} kPa" if stress(entry) else "") + "".join(f", {word}" for word in unusual)
 
 
 def grade(entry: Entry) -> str:

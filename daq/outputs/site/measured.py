@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.site.curves import SoilCurves, measured_curves
+from benderlab.daq.results.stress import is_anisotropic
 from benderlab.db.column import ColumnTest, list_column_tests
-from benderlab.db.results import list_results
+from benderlab.db.results import Result, list_results
 from benderlab.db.runs import find_specimen
 from benderlab.db.store import Store
 
@@ -18,6 +19,7 @@ STRESS_MISMATCH = 1.5
 class MeasuredTest:
     stored: ColumnTest
     doubtful_levels: int
+    state_doubts: tuple[str, ...] = ()
 
     @property
     def stress_pa(self) -> float | None:
@@ -27,7 +29,9 @@ class MeasuredTest:
         stress = "" if self.stress_pa is None else f" at {self.stress_pa / 1e3:.0f} kPa"
         soil = measured_curves(self.stored.curves, f"{self.stored.specimen}, {self.stored.kind}{stress}")
         doubts = [f"{self.doubtful_levels} of its strain levels are doubtful"] if self.doubtful_levels else []
-        return replace(soil, simulated=self.stored.simulated, warnings=(*soil.warnings, *doubts))
+        return replace(
+            soil, simulated=self.stored.simulated, warnings=(*soil.warnings, *doubts, *self.state_doubts)
+        )
 
 
 async def column_tests(store: Store, specimen: str) -> list[MeasuredTest]:
@@ -36,8 +40,23 @@ async def column_tests(store: Store, specimen: str) -> list[MeasuredTest]:
     stored = await list_column_tests(store, specimen_id=found.id)
     if not stored:
         raise InputError(f"{found.name} has no finished resonant-column or torsional-shear test.")
-    doubtful = {result.id for result in await list_results(store, specimen_id=found.id, grade="doubtful")}
-    return [MeasuredTest(test, len(doubtful.intersection(test.measurement_ids))) for test in stored]
+    results = {result.id: result for result in await list_results(store, specimen_id=found.id)}
+    doubtful = {key for key, result in results.items() if result.grade == "doubtful"}
+    return [
+        MeasuredTest(
+            test,
+            len(doubtful.intersection(test.measurement_ids)),
+            _state_doubts(results.get(test.measurement_id)),
+        )
+        for test in stored
+    ]
+
+
+def _state_doubts(result: Result | None) -> tuple[str, ...]:
+    if result is None:
+        return ()
+    branch = [f"the test was made on {result.branch}"] * (result.branch != "loading")
+    return (*branch, *["the test's stress was not isotropic, and its mean is used"] * is_anisotropic(result))
 
 
 def curves_near(tests: Sequence[MeasuredTest], stress_pa: float) -> SoilCurves:

@@ -114,7 +114,11 @@ async def _commit(
             name=sheet.path.name,
             specimen_file=sheet.specimen.model_dump(mode="json"),
             span=(min(times), max(times)),
-            plan={STAGE_SHEET: str(await asyncio.to_thread(sheet.path.resolve)), "notes": list(sheet.notes)},
+            plan={
+                STAGE_SHEET: str(await asyncio.to_thread(sheet.path.resolve)),
+                "notes": list(sheet.notes),
+                "dated": any(stage.row.time for stage in sheet.stages),
+            },
         )
         for entry in warnings:
             await insert_log_entry(transaction, replace(entry, rig=IMPORT, run_id=run_id))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from benderlab.analysis.equations.catalogue import EQUATIONS
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.material import Material
 from benderlab.daq.results.derived import clean_sand, treated_sand
 from benderlab.daq.results.derived.inputs import Evidence, OtherMaterialError
@@ -33,6 +34,8 @@ RULES: dict[str, Callable[[Evidence], Derivation]] = {
 
 def derive(evidence: Evidence) -> list[Derivation]:
     """One derivation for each rule: its values, or the reason why there are none."""
+    if KINDS[evidence.result.kind].wave == "p":  # every rule starts from Vs
+        return []
     return [_attempt(name, evidence) for name in RULES]
 
 

@@ -12,6 +12,7 @@ from benderlab.analysis.specimen import SpecimenState
 from benderlab.analysis.types import Interval
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.material import Material
+from benderlab.daq.results.stress import is_anisotropic
 from benderlab.db.equations import Derivation
 from benderlab.db.results import Result
 
@@ -41,6 +42,8 @@ class Evidence:
     def vs_m_s(self) -> float:
         if self.result.grade == "none" or self.result.vs_m_s is None:
             raise InputError("the measurement gave no Vs")
+        if self.result.direction != "vh":
+            raise InputError(f"it is for a vertical shear wave, and this one is {self.result.direction}")
         return self.result.vs_m_s
 
     @property
@@ -69,6 +72,14 @@ def apply(
     values = {key: value.item() for key, value in answer.outputs.items()}
     intervals = {key: (float(low), float(high)) for key, (low, high) in answer.intervals.items()}
     doubts = [*answer.warnings, *warnings]
+    if is_anisotropic(evidence.result):
+        doubts.append(
+            "the equation was made for isotropic stress, and is given the mean of a vertical "
+            f"{(evidence.state.sigma_v_pa or 0) / 1e3:.4g} and a horizontal "
+            f"{(evidence.state.sigma_h_pa or 0) / 1e3:.4g} kPa"
+        )
+    if evidence.result.branch != "loading":
+        notes = [*notes, f"the specimen is on {evidence.result.branch}, and the equation ignores that"]
     if uncertain:
         key, bounds = uncertain
         try:
