@@ -18,6 +18,7 @@ from benderlab.daq.procedures.bender.analysis import bender_record
 from benderlab.daq.procedures.kinds import PROCEDURES
 from benderlab.daq.results.selection import select_results
 from benderlab.daq.review import picks as review
+from benderlab.daq.review.withdrawal import withdraw
 from benderlab.daq.rig.terminal import attend
 from benderlab.db.captures import load_captures
 from benderlab.db.errors import StorageError
@@ -86,6 +87,14 @@ class Database:
                 store, measurement_id, travel_time_s=time_s, reason=reason, author=author
             )
         )
+
+    def withdraw(self, *ids: str, reason: str, author: str | None = None) -> list[Result]:
+        """Take measurements out of listings, fits and exports. They stay stored."""
+        return self._do(lambda store: withdraw(store, ids, reason=reason, author=author))
+
+    def restore(self, *ids: str, reason: str, author: str | None = None) -> list[Result]:
+        """Bring withdrawn measurements back."""
+        return self._do(lambda store: withdraw(store, ids, reason=reason, author=author, restore=True))
 
     def report(
         self,
@@ -224,7 +233,7 @@ class Lab:
                 bench = self._bench or await stack.enter_async_context(
                     open_bench(self._config, self._specimen)
                 )
-                stack.enter_context(attend(bench.rig))
+                stack.enter_context(attend(bench.rig, may_question=False))
                 return await work(bench)
 
         return call(attended())

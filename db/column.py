@@ -1,7 +1,7 @@
 """Finished column tests: the curves and models that their strain levels gave."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from typing import Any
 
@@ -13,7 +13,7 @@ from benderlab.db.kinds import KindName
 from benderlab.db.results import Result
 from benderlab.db.store import Store, Transaction, now
 from benderlab.db.tables.column import column_tests
-from benderlab.db.tables.core import runs, specimens
+from benderlab.db.tables.core import measurements, runs, specimens
 from benderlab.db.version import software_version
 
 
@@ -27,7 +27,7 @@ class ColumnTest:
     measurement_id: str
     """The first level that has a result."""
     measurement_ids: list[str]
-    """Every level in the order measured, the repeat included."""
+    """Every level in the order measured, the repeat included, but for those withdrawn."""
     kind: KindName
     sequence_step: int | None
     created_at: datetime
@@ -51,7 +51,7 @@ async def add_column_test(
     ended_at: datetime | None = None,
 ) -> None:
     """Store a test's curves. If it is analysed again, withdraw the old ones and give `ended_at`."""
-    first = next(level for level in levels if level.grade != "none")
+    first = next(level for level in levels if level.grade != "none" and not level.withdrawn)
     await transaction.insert(
         column_tests,
         run_id=first.run_id,
@@ -73,7 +73,7 @@ async def add_column_test(
     )
 
 
-async def withdraw_column_test(transaction: Transaction, level_ids: Sequence[str]) -> None:
+async def retire_column_test(transaction: Transaction, level_ids: Sequence[str]) -> None:
     """Mark the curves of these levels as no longer current. Their row stays."""
     standing = column_tests.c.measurement_id.in_(level_ids) & column_tests.c.in_force
     for row in await transaction.rows(select(column_tests.c.id).where(standing)):
@@ -110,6 +110,15 @@ async def _load(store: Store, conditions: Sequence[ColumnElement[bool]]) -> list
         .where(column_tests.c.in_force, *conditions)
         .order_by(column_tests.c.created_at)
     )
+    rows = await store.rows(query)
+    in_runs = measurements.c.run_id.in_({row["run_id"] for row in rows})
+    gone = {
+        row["id"]
+        for row in await store.rows(select(measurements.c.id).where(in_runs, measurements.c.withdrawn))
+    }
+    tests = [ColumnTest(**{**row, "curves": Curves.from_dict(row["curves"])}) for row in rows]
     return [
-        ColumnTest(**{**row, "curves": Curves.from_dict(row["curves"])}) for row in await store.rows(query)
+        replace(test, measurement_ids=[each for each in test.measurement_ids if each not in gone])
+        for test in tests
+        if test.measurement_id not in gone
     ]

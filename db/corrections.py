@@ -1,4 +1,4 @@
-"""Corrections to the specimen file that a run was made with."""
+"""Corrections to a run's specimen, stresses or sensor sensitivities."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
@@ -23,7 +23,9 @@ class Correction:
     reason: str
     old_values: dict[str, Any]
     new_values: dict[str, Any]
-    """Both by key of the specimen file. None stands for a key that was left out."""
+    """Both by key, as the user gave them. None stands for a key that was left out."""
+    measurement_ids: list[str] | None = None
+    """Those that it is for. None: the whole run."""
     finished: bool = False
     created_at: datetime = field(default_factory=now)
     id: str = field(default_factory=new_id)
@@ -69,3 +71,9 @@ async def list_corrections(store: Store, specimen_id: str) -> list[Correction]:
     """List the corrections, oldest first."""
     query = select(corrections).join(runs).where(runs.c.specimen_id == specimen_id)
     return [Correction(**row) for row in await store.rows(query.order_by(corrections.c.created_at))]
+
+
+async def add_finished_correction(transaction: Transaction, correction: Correction) -> None:
+    """Store a correction whose measurements all change in this transaction."""
+    await refuse_a_copy(transaction, correction.run_id)
+    await transaction.insert(corrections, **asdict(correction) | {"finished": True})

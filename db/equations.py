@@ -214,7 +214,7 @@ async def list_derivations(
     store: Store, *, run_id: str | None = None, specimen_id: str | None = None
 ) -> dict[str, list[Derivation]]:
     """Load what was derived from the current results, by ``result_id``."""
-    wanted = results.c.id == measurements.c.result_id
+    wanted = (results.c.id == measurements.c.result_id) & ~measurements.c.withdrawn
     for column, value in ((measurements.c.run_id, run_id), (measurements.c.specimen_id, specimen_id)):
         if value is not None:
             wanted &= column == value

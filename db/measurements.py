@@ -31,6 +31,7 @@ class Measurement:
     result_id: str | None
     correction_id: str | None
     branch: Branch = "loading"
+    withdrawn: bool = False
 
 
 async def add_measurement(

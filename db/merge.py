@@ -45,6 +45,7 @@ class CurrentFlag(NamedTuple):
 COUNTERS = {
     "measurements": Counter("step", "run_id"),
     "results": Counter("revision", "measurement_id"),
+    "withdrawals": Counter("revision", "measurement_id"),
     "derivations": Counter("revision", "result_id"),
 }
 CURRENT_FLAGS = {"column_tests": CurrentFlag("in_force", ("run_id", "created_at"), "analysed_at")}

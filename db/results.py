@@ -105,6 +105,7 @@ class Result(Findings):
     """Both are None where only the mean, `effective_stress_pa`, was given."""
     direction: Direction = "vh"
     branch: Branch = "loading"
+    withdrawn: bool = False
 
     def as_dict(self) -> dict[str, Any]:
         """The row as `benderlab results --json` prints it."""
@@ -245,9 +246,14 @@ async def list_results(
     kind: str | None = None,
     grade: str | None = None,
     last: int | None = None,
+    withdrawn: bool | None = False,
 ) -> list[Result]:
-    """List the current results, oldest first; with `last`, only that many of the newest."""
+    """List the current results, oldest first; with `last`, only that many of the newest.
+
+    Withdrawn ones are left out. `withdrawn=True` lists only those, and None lists both.
+    """
     filters = (
+        (measurements.c.withdrawn, withdrawn),
         (measurements.c.run_id, run_id),
         (measurements.c.specimen_id, specimen_id),
         (measurements.c.sequence_step, sequence_step),

@@ -147,11 +147,13 @@ async def load_run(store: Store, run_id: str) -> StoredRun:
 
 async def latest_run(store: Store) -> StoredRun:
     """The run that made the newest result. An old test counts from when it was imported."""
-    has_result = measurements.c.result_id.is_not(None)
+    has_result = measurements.c.result_id.is_not(None) & ~measurements.c.withdrawn
     measured_at, imported_at = measurements.c.measured_at, runs.c.plan["imported_at"].as_string()
     measured = select(measured_at, measurements.c.run_id).where(has_result).order_by(measured_at.desc())
     imported = select(imported_at.label("at"), runs.c.id).where(
-        runs.c.kind == IMPORT, imported_at.is_not(None)
+        runs.c.kind == IMPORT,
+        imported_at.is_not(None),
+        runs.c.id.in_(select(measurements.c.run_id).where(has_result)),
     )
     newest = [(row["measured_at"], row["run_id"]) for row in await store.rows(measured.limit(1))]
     for row in await store.rows(imported.order_by(imported_at.desc()).limit(1)):

@@ -11,7 +11,7 @@ from benderlab.db.events import LogEntry
 from benderlab.db.results import BY_A_PERSON
 from benderlab.db.store import Store
 from benderlab.db.tables.column import column_tests
-from benderlab.db.tables.core import captures, events, measurements, results, runs, specimens
+from benderlab.db.tables.core import captures, events, measurements, results, runs, specimens, withdrawals
 from benderlab.db.tables.equations import derivations
 from benderlab.db.tables.steps import steps
 
@@ -62,6 +62,7 @@ async def summarise_specimens(store: Store, picked_kinds: Collection[str]) -> li
             func.max(measurements.c.measured_at).label("measured_at"),
         )
         .join(results, results.c.id == measurements.c.result_id)
+        .where(~measurements.c.withdrawn)
         .group_by(measurements.c.specimen_id)
         .subquery()
     )
@@ -79,7 +80,8 @@ async def first_level_ids(store: Store, specimen_id: str) -> set[str]:
 async def content_version(store: Store) -> str:
     """Return a text that changes whenever any process stores a result, a curve or a derived value."""
     counts = [
-        select(func.count()).select_from(t).scalar_subquery() for t in (results, column_tests, derivations)
+        select(func.count()).select_from(t).scalar_subquery()
+        for t in (results, column_tests, derivations, withdrawals)
     ]
     return "-".join(map(str, (await store.rows(select(*counts)))[0].values()))
 

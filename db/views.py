@@ -19,11 +19,12 @@ SELECT m.id, m.run_id, m.step, m.sequence_step, m.kind, m.measured_at,
        m.part, r.created_at AS analysed_at,
        m.sigma_v_pa, m.sigma_h_pa, m.direction, m.branch, m.peak_stress_pa,
        r.vp_m_s, r.vp_low_m_s, r.vp_high_m_s,
-       r.constrained_modulus_pa, r.constrained_modulus_low_pa, r.constrained_modulus_high_pa
+       r.constrained_modulus_pa, r.constrained_modulus_low_pa, r.constrained_modulus_high_pa, m.withdrawn
 FROM measurements m
 JOIN results r ON r.id = m.result_id
 JOIN runs ON runs.id = m.run_id
 JOIN specimens s ON s.id = m.specimen_id
+WHERE NOT m.withdrawn
 """
 
 DERIVED_FLAT = """
@@ -36,7 +37,7 @@ JOIN derivations d ON d.result_id = m.result_id
 JOIN equations e ON e.id = d.equation_id
 LEFT JOIN coefficients c ON c.id = d.coefficients_id
 LEFT JOIN derived_values v ON v.derivation_id = d.id
-WHERE d.revision = (SELECT MAX(revision) FROM derivations WHERE result_id = d.result_id)
+WHERE NOT m.withdrawn AND d.revision = (SELECT MAX(revision) FROM derivations WHERE result_id = d.result_id)
 """
 
 VIEWS = {"results_flat": RESULTS_FLAT, "derived_flat": DERIVED_FLAT}

@@ -86,7 +86,7 @@ def specimen_title(result: "Result") -> str:
 
 def print_bender_result(result: "Result") -> None:
     """Print one picked result in full."""
-    print(specimen_title(result))
+    print(specimen_title(result) + (". Withdrawn: it is in no listing, fit or export." * result.withdrawn))
     for field in FIELDS:
         if field.interval and (interval := getattr(result, field.interval)):
             value, low, high = map(field.text, (getattr(result, field.key), *interval))

@@ -25,7 +25,7 @@ METHODS = {
 
 
 _SHARED_FLAGS = {
-    "corrected": "A value of the specimen was corrected afterwards. The earlier result is kept.",
+    "corrected": "A size, mass, stress or sensitivity was corrected afterwards. The earlier result is kept.",
     "volume_assumed": "Settlement and drained volume were not both known, so the density rests on an "
     "assumption about the specimen's shape.",
     "copied_record": "The same samples are stored for another specimen. One of the two files is misplaced.",

@@ -13,10 +13,11 @@ async def select_results(
     kind: str | None = None,
     grade: str | None = None,
     last: int | None = None,
+    withdrawn: bool = False,
 ) -> list[Result]:
     """List the current results that match what a user typed."""
     run_id = None if run is None else (await load_run(store, run)).id
     specimen_id = None if specimen is None else (await find_specimen(store, specimen)).id
     return await list_results(
-        store, run_id=run_id, specimen_id=specimen_id, kind=kind, grade=grade, last=last
+        store, run_id=run_id, specimen_id=specimen_id, kind=kind, grade=grade, last=last, withdrawn=withdrawn
     )

@@ -19,7 +19,9 @@ class Measurer:
         self._run, self._pacer, self._cell = run, pacer, cell
 
     async def stored(self, step: PlannedStep, last: int | None = None) -> list[Result]:
-        return await list_results(self._run.store, run_id=self._run.id, sequence_step=step.number, last=last)
+        return await list_results(
+            self._run.store, run_id=self._run.id, sequence_step=step.number, last=last, withdrawn=None
+        )
 
     async def measure(self, step: PlannedStep, test: KindName, part: int = 0) -> None:
         # A kill may have come between the result's commit and its step's.

@@ -12,6 +12,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    false,
     text,
 )
 
@@ -68,9 +69,10 @@ corrections = Table(
     Column("created_at", UtcTime, nullable=False),
     Column("author", Text),
     Column("reason", Text, nullable=False),
-    # The keys of the run's specimen file that changed, with their values.
+    # The keys that changed, with their values.
     Column("old_values", JSON, nullable=False),
     Column("new_values", JSON, nullable=False),
+    Column("measurement_ids", JSON(none_as_null=True)),
     # False until every measurement of the run has followed.
     Column("finished", Boolean, nullable=False),
 )
@@ -105,10 +107,24 @@ measurements = Table(
     Column("peak_stress_pa", Double),
     Column("direction", Text, nullable=False, server_default="vh"),
     Column("branch", Text, nullable=False, server_default="loading"),
+    Column("withdrawn", Boolean, nullable=False, server_default=false()),
     UniqueConstraint("run_id", "step"),
     Index(None, "run_id", "sequence_step"),
     # With the specimen alone, PostgreSQL finds its latest by walking back through every newer measurement.
     Index(None, "specimen_id", "measured_at"),
+)
+
+withdrawals = Table(
+    "withdrawals",
+    metadata,
+    key(),
+    reference("measurement_id", "measurements"),
+    Column("revision", Integer, nullable=False),
+    Column("created_at", UtcTime, nullable=False),
+    # False where the measurement was restored.
+    Column("withdrawn", Boolean, nullable=False),
+    Column("author", Text),
+    Column("reason", Text, nullable=False),
 )
 
 captures = Table(

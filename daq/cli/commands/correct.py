@@ -1,4 +1,4 @@
-"""`correct`: put right a value that was mistyped in the specimen file."""
+"""`correct`: correct a value that was mistyped."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,28 +17,35 @@ def register(commands: Commands) -> None:
 
 
 def correct(
-    keys: Annotated[list[str], typer.Argument(metavar="KEY...", help="Such as dry_mass_g or tip_to_tip_mm.")],
+    keys: Annotated[
+        list[str],
+        typer.Argument(metavar="KEY[=VALUE]...", help="Such as dry_mass_g, or effective_stress_kpa=150."),
+    ],
     reason: Annotated[str, typer.Option(help="Why. It is stored, and printed in the report.")],
     run: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="Only this run. May be given several times.")
+    ] = None,
+    measurement: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="For KEY=VALUE: this measurement. May be given several times."),
     ] = None,
     author: Annotated[str | None, typer.Option(help="Default: your login name.")] = None,
     specimen: SpecimenFile = SPECIMEN_FILE,
     db: Database = None,
     json: Json = False,
 ) -> None:
-    """Correct a mistyped size or mass in the stored results.
+    """Correct a mistyped size, mass, stress or sensor sensitivity. The earlier results are kept.
 
-    Put the right value in the specimen file, then name its key here. The earlier results are kept.
+    For a size or mass, put the right value in the specimen file, then name its key here.
+    Give a stress or a sensitivity as KEY=VALUE, with --measurement or --run.
     """
-    from benderlab.daq.config.specimen import load_specimen
-    from benderlab.daq.review.correction import correct as correction
+    from benderlab.daq.review.correction.request import correct_as_typed
     from benderlab.db.results import load_result
 
-    file = load_specimen(specimen)
-
     async def work(store: "Store") -> list["Result"]:
-        done = await correction.correct(store, file, keys, reason=reason, author=author, run_ids=run or ())
+        done = await correct_as_typed(
+            store, keys, specimen, run_ids=run or (), ids=measurement or (), reason=reason, author=author
+        )
         changes = [f"Corrected {change}." for each in done.corrections for change in each.changes()]
         for line in (*dict.fromkeys(changes), *done.remarks):
             remark(line)

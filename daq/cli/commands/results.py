@@ -24,12 +24,16 @@ def results(
     last: Annotated[
         int | None, typer.Option(min=1, max=10**9, metavar="N", help="Only the newest N.")
     ] = None,
+    withdrawn: Annotated[bool, typer.Option("--withdrawn", help="Only the withdrawn ones.")] = False,
     json: Json = False,
 ) -> None:
     """List the stored measurements, oldest first."""
     from benderlab.daq.results.selection import select_results
 
     found = with_store(
-        db, lambda s: select_results(s, run=run, specimen=specimen, kind=kind, grade=grade, last=last)
+        db,
+        lambda s: select_results(
+            s, run=run, specimen=specimen, kind=kind, grade=grade, last=last, withdrawn=withdrawn
+        ),
     )
     print_found(found, json=json, if_none="No measurement matches.")

@@ -20,6 +20,7 @@ from benderlab.db.measurements import list_measurements
 from benderlab.db.results import Result, list_results
 from benderlab.db.runs import StoredRun, find_specimen, latest_run, list_runs, load_run
 from benderlab.db.store import SHORT_ID, Store
+from benderlab.db.withdrawals import Withdrawal, list_withdrawals
 
 STATUS_WORDS = {
     "complete": "complete",
@@ -71,6 +72,7 @@ class Selection:
     entries: list[Entry]
     series: list[Series]
     corrections: list[Correction]
+    withdrawals: list[tuple[Entry, Withdrawal]]
     cautions: list[str]
     identifiers: str | Path | None
 
@@ -123,9 +125,11 @@ async def select(
     # Statuses are read before results, so a run that ends meanwhile is not called complete with rows missing.
     every_run = await list_runs(store, specimen_id=specimen_id)
     runs = [each for each in every_run if run_id in (None, each.id)]
-    results = _in_order(await list_results(store, specimen_id=specimen_id))
+    results = _in_order(await list_results(store, specimen_id=specimen_id, withdrawn=None))
     tests = await list_column_tests(store, run_id=run_id, specimen_id=specimen_id)
-    entries = await _entries(store, results, runs, tests, specimen_id)
+    numbered = await _entries(store, results, runs, tests, specimen_id)
+    entries, by_id = [e for e in numbered if not e.result.withdrawn], {e.result.id: e for e in numbered}
+    decisions = [each for each in await list_withdrawals(store, specimen_id) if each.measurement_id in by_id]
     if not entries:
         what = f"Run {run_label(runs[0])}" if run_id else f"The specimen {specimen!r}"
         raise InputError(f"{what} has no result. `benderlab results` lists what there is.")
@@ -144,6 +148,8 @@ async def select(
             "A correction was cut short, so some results still use the wrong values. "
             "Run `benderlab correct` again."
         )
+    if withdrawn := len(numbered) - len(entries):
+        cautions.append(f"Withdrawn, and left out: {count(withdrawn, 'measurement')}.")
     return Selection(
         specimen_id=specimen_id,
         specimen=files[0],
@@ -156,6 +162,7 @@ async def select(
         series=_series(entries, tests),
         identifiers=identifiers,
         corrections=corrections,
+        withdrawals=[(by_id[each.measurement_id], each) for each in decisions],
         cautions=cautions,
     )
 

@@ -32,6 +32,14 @@ _SENSITIVITIES = {
     "displacement_radius_mm": ("its radius", "mm"),
 }
 _CORRECTABLE = {
+    "effective_stress_kpa": ("Mean effective stress", "kPa"),
+    "sigma_v_kpa": ("Vertical effective stress", "kPa"),
+    "sigma_h_kpa": ("Horizontal effective stress", "kPa"),
+    "torque_nm_per_v": ("Torque constant", "N·m/V"),
+    "accelerometer_v_per_m_s2": ("Accelerometer's sensitivity", "V/(m/s²)"),
+    "accelerometer_radius_mm": ("Accelerometer's radius", "mm"),
+    "displacement_v_per_mm": ("Displacement sensor's sensitivity", "V/mm"),
+    "displacement_radius_mm": ("Displacement sensor's radius", "mm"),
     "height_mm": ("Height", "mm"),
     "diameter_mm": ("Diameter", "mm"),
     "tip_to_tip_mm": ("Tip to tip", "mm"),
@@ -112,12 +120,16 @@ def _corrections(selection: Selection) -> list[Block]:
         for key, old in each.old_values.items():
             name, unit = _CORRECTABLE[key]
             values = (_as_typed(value, unit) for value in (old, each.new_values[key]))
-            runs[name, *values, each.reason, each.author or "not recorded", w.moment(each.created_at)].add(
-                each.run_id
+            runs[name, *values, each.reason, each.author or "not recorded", w.moment(each.created_at)].update(
+                each.measurement_ids or [each.run_id]
             )
     rows = []
-    for cells, run_ids in runs.items():
-        found = [e.number for e in selection.entries if e.run.id in run_ids and CORRECTED in e.result.flags]
+    for cells, ids in runs.items():
+        found = [
+            e.number
+            for e in selection.entries
+            if {e.run.id, e.result.id} & ids and CORRECTED in e.result.flags
+        ]
         which = {Column("Measurements", style="text"): w.numbers(found) if found else "none"}
         rows.append(dict(zip(_CORRECTION_COLUMNS, cells, strict=True)) | which)
     note = (

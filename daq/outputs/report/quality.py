@@ -39,7 +39,26 @@ def grades(contents: ReportContents) -> list[Block]:
     ]
     if rows:
         blocks.append(table("Flags", rows, ["A flag notes what a check saw. Only some lower the grade."]))
-    return blocks + _reviews(contents)
+    return blocks + _reviews(contents) + _withdrawals(contents)
+
+
+def _withdrawals(contents: ReportContents) -> list[Block]:
+    numbers: dict[tuple[str, bool, str, str], list[int]] = defaultdict(list)
+    for entry, each in contents.selection.withdrawals:
+        author = each.author or "not recorded"
+        numbers[w.moment(each.created_at), each.withdrawn, author, each.reason].append(entry.number)
+    rows = [
+        {
+            _WHICH: w.numbers(sorted(found)),
+            _TIME: moment,
+            Column("By", style="text"): author,
+            Column("Action", style="word"): "withdrawn" if withdrawn else "restored",
+            Column("Reason", style="text"): reason,
+        }
+        for (moment, withdrawn, author, reason), found in numbers.items()
+    ]
+    note = "A withdrawn measurement is in no table, figure or fit of this report. The database keeps it."
+    return [table("Measurements withdrawn by a person", rows, [note])] if rows else []
 
 
 def _reviews(contents: ReportContents) -> list[Block]:

@@ -20,7 +20,7 @@ from benderlab.db.results import Analysis, Result, load_analysis
 
 async def conclude(run: Run, setup: Setup, results: list[Result]) -> list[Result]:
     """Safe to call again: a level is revised once, and a test is stored once."""
-    measured = [result for result in results if result.grade != "none"]
+    measured = [result for result in results if result.grade != "none" and not result.withdrawn]
     if not measured or await column_test_of(run.store, measured[0]) is not None:
         return results
     analyses = {result.id: await load_analysis(run.store, result) for result in measured}

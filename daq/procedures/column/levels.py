@@ -65,7 +65,11 @@ class _Test:
     async def measure(self) -> list[Result]:
         if self.sequence_step is not None:
             self.results = await list_results(
-                self.run.store, run_id=self.run.id, sequence_step=self.sequence_step, kind=self.setup.kind
+                self.run.store,
+                run_id=self.run.id,
+                sequence_step=self.sequence_step,
+                kind=self.setup.kind,
+                withdrawn=None,
             )
         stored = [await load_detail(self.run.store, result.result_id) for result in self._measured]
         self.details = [MeasuredDetail.load(detail) for detail in stored]

@@ -2,10 +2,11 @@
 
 import asyncio
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from benderlab.analysis.column.curves import Curves
+from benderlab.analysis.column.curves import SMALL_STRAIN_RADIUS, Curves
 from benderlab.analysis.column.decay import hum_after_burst
 from benderlab.analysis.column.loops import pooled
 from benderlab.analysis.column.records import BurstRecord, UnusableRecordError
@@ -24,19 +25,18 @@ from benderlab.daq.procedures.column.stored import (
     ResonantDetail,
     level_detail,
 )
+from benderlab.daq.procedures.column.torque import TORQUE_DOUBTS, torque_doubts
 from benderlab.daq.procedures.column.torsional import loops_reading, record_loops
 from benderlab.daq.results.recording import PRESSURE_MOVED, record_result
 from benderlab.db.calibrations import Calibration, load_calibration
 from benderlab.db.captures import Capture, load_captures
-from benderlab.db.column import add_column_test, finished_tests, withdraw_column_test
+from benderlab.db.column import add_column_test, finished_tests, retire_column_test
 from benderlab.db.measurements import Measurement, list_measurements
 from benderlab.db.results import Analysis, Result, load_analysis, load_parameters, load_result, result_history
 from benderlab.db.runs import load_run
 from benderlab.db.store import SHORT_ID, Store, Transaction
 
-_SEEN_ON_THE_RIG = frozenset(
-    {*LIMITS, "amplifier_mismatch", "target_missed", PRESSURE_MOVED, "differs_from_resonant"}
-)
+_SEEN_ON_THE_RIG = frozenset({*LIMITS, "amplifier_mismatch", "target_missed", PRESSURE_MOVED})
 """Flags that a level's own captures cannot give."""
 
 
@@ -80,14 +80,19 @@ async def fit_again(
         return await record_test(transaction, found)
 
 
-async def analyse_test(store: Store, test: StoredTest, calibration: Calibration | None = None) -> Reanalysis:
-    """With the constants last used, unless given a calibration. Nothing is written."""
+async def analyse_test(
+    store: Store,
+    test: StoredTest,
+    calibration: Calibration | None = None,
+    sensitivities: Mapping[str, float] | None = None,
+) -> Reanalysis:
+    """Analyse with the constants last used, unless given others. Nothing is written."""
     analyses: dict[str, Analysis] = {}
     measured: dict[str, Analysis] = {}
     for level in test.levels:
-        setup = await _setup(store, level, calibration)
+        setup = await _setup(store, level, calibration, sensitivities or {})
         analyses[level.id] = await _analyse_level(store, level, setup, next(iter(measured.values()), None))
-        if analyses[level.id].grade != "none":
+        if analyses[level.id].grade != "none" and not level.withdrawn:
             measured[level.id] = analyses[level.id]
     # The repeat alone makes no curve.
     if test.ended_at is None or all("repeat" in analysis.flags for analysis in measured.values()):
@@ -102,21 +107,23 @@ async def record_test(transaction: Transaction, found: Reanalysis) -> list[Resul
         await record_result(transaction, level, replace(found.analyses[level.id], source="reanalysis"))
         for level in found.test.levels
     ]
-    await withdraw_column_test(transaction, list(found.analyses))
+    await retire_column_test(transaction, list(found.analyses))
     if found.curves is not None:
-        last = [analysis for analysis in found.analyses.values() if analysis.grade != "none"][-1]
+        last = found.analyses[[r.id for r in results if r.grade != "none" and not r.withdrawn][-1]]
         change, ended_at = MeasuredDetail.load(last.detail).modulus_change, found.test.ended_at
         await add_column_test(transaction, results, found.curves, modulus_change=change, ended_at=ended_at)
     return results
 
 
-async def _setup(store: Store, level: Measurement, calibration: Calibration | None) -> Setup:
+async def _setup(
+    store: Store, level: Measurement, calibration: Calibration | None, sensitivities: Mapping[str, float]
+) -> Setup:
     run, current = await load_run(store, level.run_id), await load_result(store, level.id)
     if calibration is None and current.calibration_id is not None:
         calibration = await load_calibration(store, current.calibration_id)
     # The run's copy of the rig file is of its start, and the file may have changed before a resume.
     used = ColumnParameters.load(await load_parameters(store, current.result_id))
-    tables = run.rig_file | {"column": used.column}
+    tables = run.rig_file | {"column": {**used.column.model_dump(), **sensitivities}}
     config = parse(RigConfig, tables, f"The rig file stored with run {run.id[:SHORT_ID]}")
     return setup_from(config, level.kind, calibration)
 
@@ -127,18 +134,32 @@ async def _analyse_level(store: Store, level: Measurement, setup: Setup, first: 
         return failed_analysis(original.flags[0], setup, level.state)
     captures, stored = await load_captures(store, level.id), level_detail(original.detail)
     assert isinstance(stored, MeasuredDetail)
+    if isinstance(stored, ResonantDetail):
+        stored = stored.rescaled(ColumnParameters.load(original.parameters).sensors, setup.sensors)
     try:
         reading = await asyncio.to_thread(_reading, level, captures, stored, setup)
     except UnusableRecordError as error:
         return failed_analysis(error.flag, setup, level.state)
-    carried = _SEEN_ON_THE_RIG | ({"torque_unchecked"} if setup.calibration_id is None else set())
+    flags = [flag for flag in original.flags if flag in _SEEN_ON_THE_RIG]
+    if not KINDS[level.kind].at_resonance:
+        flags += await _torque_doubts(store, level, setup, reading, first)
     reading = replace(
         reading,
-        flags=[*reading.flags, *(flag for flag in original.flags if flag in carried)],
+        flags=[*reading.flags, *flags],
         captures=stored.captures,
         amplifier_gain=stored.amplifier_gain,
     )
     return level_analysis(reading, setup, level.state, first, repeat="repeat" in original.flags)
+
+
+async def _torque_doubts(
+    store: Store, level: Measurement, setup: Setup, reading: Reading, first: Analysis | None
+) -> list[str]:
+    """The test's first level is checked, and the others share its doubts."""
+    if first is not None:
+        return [flag for flag in first.flags if flag in TORQUE_DOUBTS]
+    strain = SMALL_STRAIN_RADIUS * specimen_rod(level.state).rim_strain(reading.twist_rad)
+    return await torque_doubts(store, level.specimen_id, level.state, setup, strain, reading.shear_modulus_pa)
 
 
 def _reading(level: Measurement, captures: list[Capture], stored: MeasuredDetail, setup: Setup) -> Reading:

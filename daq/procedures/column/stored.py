@@ -1,6 +1,7 @@
 """What is stored beside the result of one strain level."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -133,6 +134,21 @@ class ResonantDetail(MeasuredDetail, ResonanceReading):
     def symmetric(self) -> bool:
         """Whether the half-power width gives a damping. That of a leaning peak does not."""
         return self.half_power is not None and abs(self.half_power.skew) <= MAX_SKEW
+
+    def rescaled(self, old: Sensors, new: Sensors) -> "ResonantDetail":
+        """The same level with its search in the units of corrected sensitivities."""
+        torque, twist = (
+            new.torque_nm_per_v / old.torque_nm_per_v,
+            old.motion_v_per_unit / new.motion_v_per_unit,
+        )
+        sweep = [
+            burst.model_copy(
+                update={"torque_nm": torque * burst.torque_nm, "twist_rad": twist * burst.twist_rad}
+            )
+            for burst in self.sweep
+        ]
+        chain = replace(self.chain, inertia_kg_m2=self.chain.inertia_kg_m2 * torque / twist)
+        return self.model_copy(update={"sweep": sweep, "chain": chain})
 
     def curve(self, points: int) -> ResonanceCurve:
         """The resonance, ready to draw."""

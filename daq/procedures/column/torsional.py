@@ -115,7 +115,10 @@ class _Torsional:
         first = self.levels[0]
         strain = SMALL_STRAIN_RADIUS * self.rod.rim_strain(first.twist_rad)
         modulus_pa = first.omega2 * self.inertia_kg_m2 / self.rod.stiffness_nm_rad(1.0)
-        return await torque_doubts(self.run, self.setup, strain, modulus_pa)
+        run = self.run
+        return await torque_doubts(
+            run.store, run.stored.specimen_id, run.state, self.setup, strain, modulus_pa
+        )
 
     async def _averaged(self, first: Loops) -> Loops:
         """At a strain that leaves no mark, more bursts bring the noise in the damping down."""

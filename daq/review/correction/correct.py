@@ -15,6 +15,7 @@ from benderlab.daq.config.base import parse
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.procedures.column.reanalysis import stored_tests
+from benderlab.daq.procedures.importing import READINGS, restated
 from benderlab.daq.review.correction.follow import follow_bender, follow_column
 from benderlab.daq.review.correction.states import StateCorrector
 from benderlab.daq.review.picks import signature
@@ -48,6 +49,7 @@ _OTHER_WAYS = {
     "sample": "Give --identifiers to `report` or `export`.",
 }
 _MOST_NAMED = 5
+_STRESSES = ("effective_stress_pa", "sigma_v_pa", "sigma_h_pa")
 _WITH_LEVELS = [name for name, kind in KINDS.items() if kind.has_levels]
 
 
@@ -97,7 +99,7 @@ async def correct(
         correction = Correction(
             run_id=run.id, old_values=old, new_values={key: file[key] for key in old}, **signed
         )
-        plans.append(await _plan(store, await _at_rest(store, run), correction))
+        plans.append(await _plan(store, await at_rest(store, run), correction))
     if not plans and not tables and not outcome.corrections:
         raise InputError(
             f"The stored runs of {specimen.name!r} already have the specimen file's values for these keys. "
@@ -124,7 +126,8 @@ def _checked(keys: Sequence[str]) -> list[str]:
         if key not in KEYS:
             remedy = _OTHER_WAYS.get(
                 key.partition(".")[0],
-                f"Put the value in the specimen file, and name any of: {', '.join(KEYS)}.",
+                f"Put the value in the specimen file, and name any of: {', '.join(KEYS)}. "
+                "Give a stress or a sensitivity as KEY=VALUE.",
             )
             raise InputError(f"{key!r} cannot be corrected here. {remedy}")
     # A file gives just one of the masses, so a new one replaces the old.
@@ -160,8 +163,8 @@ def _named(runs: list[StoredRun]) -> str:
     return f"run{'s' * (len(runs) > 1)} {', '.join(run.id[:SHORT_ID] for run in runs[:_MOST_NAMED])}{more}"
 
 
-async def _at_rest(store: Store, run: StoredRun) -> StoredRun:
-    """A run under way would go on with the wrong values. One whose process has died only reads so."""
+async def at_rest(store: Store, run: StoredRun) -> StoredRun:
+    """Refuse a run that is under way: it would go on with the wrong values."""
     if run.status != "running" or not store.is_sqlite:
         return run
     try:
@@ -185,7 +188,13 @@ async def _plan(store: Store, run: StoredRun, correction: Correction) -> _Plan:
         *await list_measurements(store, run_id=run.id),
         *await list_measurements(store, run_id=run.id, unfinished=True),
     ]:
-        state = states.corrected(each.state, each.sequence_step)
+        if READINGS in each.settings:  # an import sized the specimen from its own readings
+            stresses = {
+                name: getattr(each.state, name) for name in _STRESSES
+            }  # these may have been corrected
+            state = replace(restated(each, new).state, **stresses)
+        else:
+            state = states.corrected(each.state, each.sequence_step)
         if KINDS[each.kind].picked:
             state.tip_to_tip_m()
         if state != each.state:

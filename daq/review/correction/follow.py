@@ -7,6 +7,7 @@ from dataclasses import replace
 from benderlab.analysis.bender.intervals import Z95
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.analysis.types import Interval
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.procedures.bender.analysis import analyse_bender, modulus
 from benderlab.daq.procedures.bender.stored import PickParameters
 from benderlab.daq.procedures.column.reanalysis import StoredTest, analyse_test, record_test
@@ -19,6 +20,15 @@ _UNKNOWN = "permeability_unknown"
 
 
 async def follow_bender(store: Store, before: SpecimenState, corrected: Measurement) -> None:
+    """Store a picked measurement's corrected state, with the results that follow from it."""
+    analyses = await bender_revisions(store, before, corrected)
+    async with store.transaction() as transaction:
+        await save_corrected_state(transaction, corrected)
+        for analysis in analyses:
+            await record_result(transaction, corrected, analysis)
+
+
+async def bender_revisions(store: Store, before: SpecimenState, corrected: Measurement) -> list[Analysis]:
     """The picker runs again only for a new length, which it judges by. A person's travel time stands."""
     state = corrected.state
     current = await load_analysis(store, await load_result(store, corrected.id))
@@ -30,13 +40,10 @@ async def follow_bender(store: Store, before: SpecimenState, corrected: Measurem
         analyses.append(replace(picked, source="reanalysis"))
         current = replace(current, parameters=picked.parameters, detail=picked.detail, picks_s=picked.picks_s)
     if current.source in BY_A_PERSON:
-        analyses.append(_same_travel_time(current, before, state))
+        analyses.append(_same_travel_time(current, before, corrected))
     elif not analyses:
-        analyses.append(replace(_same_travel_time(current, before, state), source="reanalysis"))
-    async with store.transaction() as transaction:
-        await save_corrected_state(transaction, corrected)
-        for analysis in analyses:
-            await record_result(transaction, corrected, analysis)
+        analyses.append(replace(_same_travel_time(current, before, corrected), source="reanalysis"))
+    return analyses
 
 
 async def follow_column(store: Store, test: StoredTest, corrected: Mapping[str, Measurement]) -> None:
@@ -48,15 +55,17 @@ async def follow_column(store: Store, test: StoredTest, corrected: Mapping[str, 
         await record_test(transaction, found)
 
 
-def _same_travel_time(analysis: Analysis, before: SpecimenState, state: SpecimenState) -> Analysis:
-    vs_m_s = interval_m_s = None
-    if analysis.vs_m_s is not None and analysis.vs_interval_m_s is not None:
-        vs_m_s = analysis.vs_m_s * (state.tip_to_tip_m() / before.tip_to_tip_m())
-        below, above = _with_new_length_error(analysis.vs_m_s, analysis.vs_interval_m_s, before, state)
-        interval_m_s = vs_m_s * math.exp(-below), vs_m_s * math.exp(above)
+def _same_travel_time(analysis: Analysis, before: SpecimenState, corrected: Measurement) -> Analysis:
+    state, wave = corrected.state, KINDS[corrected.kind].wave
+    speed_m_s = interval_m_s = None
+    if analysis.speed_m_s is not None and analysis.speed_interval_m_s is not None:
+        speed_m_s = analysis.speed_m_s * (state.tip_to_tip_m() / before.tip_to_tip_m())
+        below, above = _with_new_length_error(analysis.speed_m_s, analysis.speed_interval_m_s, before, state)
+        interval_m_s = speed_m_s * math.exp(-below), speed_m_s * math.exp(above)
     flags = [flag for flag in analysis.flags if flag != _UNKNOWN]
-    flags += [_UNKNOWN] if state.saturated and state.permeability_m_s is None else []
-    return replace(analysis, flags=flags, **modulus(state, vs_m_s, interval_m_s, analysis.frequency_hz))
+    flags += [_UNKNOWN] if wave == "s" and state.saturated and state.permeability_m_s is None else []
+    stiffness = modulus(state, speed_m_s, interval_m_s, analysis.frequency_hz, wave=wave)
+    return replace(analysis, flags=flags, **stiffness)
 
 
 def _with_new_length_error(

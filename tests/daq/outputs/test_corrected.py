@@ -1,6 +1,7 @@
 import pytest
 
 from benderlab.daq.outputs.report.facts import _CORRECTABLE
+from benderlab.daq.review.correction.conditions import SENSOR_KEYS, STRESS_KEYS
 from benderlab.daq.review.correction.correct import KEYS
 from tests.daq.outputs.stored import Page, add_run, read_csv
 
@@ -27,4 +28,4 @@ def test_the_report_and_the_exports_tell_of_a_correction(project, cli):
 
 
 def test_whatever_can_be_corrected_has_a_name_in_the_report():
-    assert set(_CORRECTABLE) == set(KEYS)
+    assert set(_CORRECTABLE) == {*KEYS, *STRESS_KEYS, *SENSOR_KEYS}
