@@ -20,6 +20,8 @@ _ROLES: dict[str, type] = {
 _BUILT_IN = {
     "generator": {
         "33220a": "agilent33220a:Agilent33220A",
+        "sdg": "sdg:Sdg",
+        "dg1000z": "dg1000z:Dg1000Z",
         "manual": "manual_generator:ManualGenerator",
     },
     "filter": {
@@ -27,7 +29,11 @@ _BUILT_IN = {
         "manual": "fixed_filters:ManualFilter",
         "none": "fixed_filters:NoFilter",
     },
-    "scope": {"tds2000": "tds2000:Tds2000"},
+    "scope": {
+        "tds2000": "tds2000:Tds2000",
+        "infiniivision": "infiniivision:InfiniiVision",
+        "ds1000z": "ds1000z:Ds1000Z",
+    },
     "pressure": {"pace5000": "pace5000:Pace5000"},
 }
 _PACING_OPTIONS = ("timeout_scale", "time_scale")

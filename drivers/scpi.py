@@ -1,13 +1,18 @@
 """Settings of a SCPI-like instrument: declared once, then sent, read back and compared alike."""
 
 import math
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from benderlab.drivers.base import LinkedDriver, is_identity
-from benderlab.drivers.links.link import REPLY_TIMEOUT_S
+from benderlab.drivers.errors import SettingError
+from benderlab.drivers.links.link import REPLY_TIMEOUT_S, Link
+from benderlab.drivers.links.prologix import visa_port
 
 INFINITY = 9.9e37
+_ERROR = re.compile(r'([+-]?\d+),\s*"(.*)"')
+_LONGEST_ERROR_QUEUE = 30
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,59 @@ def describe(settings: Iterable[Setting], state: Mapping[str, str]) -> str:
 class ScpiDriver(LinkedDriver):
     queries_per_message = 6
     """A TDS has been seen to hang on a message of eighteen commands."""
+    adjusted: tuple[int, ...] = (-221, -222)
+    """Errors that mean that the instrument changed a value and carried on. The read-back decides."""
+    label: str
+
+    def __init__(
+        self,
+        resource: str,
+        *,
+        adapter: str = "",
+        visa_library: str = "",
+        timeout_scale: float = 1.0,
+        time_scale: float = 1.0,
+    ) -> None:
+        port = visa_port(resource, adapter=adapter, visa_library=visa_library)
+        super().__init__(Link(port, label=self.label, timeout_scale=timeout_scale), time_scale=time_scale)
+        self._resource = resource.strip()
+        self._settings: list[Setting] = []
+
+    async def _send(self, setting: Setting) -> None:
+        await self._link.write(setting.command)
+
+    async def _establish(
+        self, settings: list[Setting], before_changes: Callable[[], Awaitable[None]] | None, remedy: str
+    ) -> dict[str, str]:
+        """Send the settings that differ, and return the read-back that proves them all."""
+        headers = [setting.header for setting in settings]
+        state = await self._read_state(headers)
+        # Settings are coupled (a new load rescales the amplitude), so one pass may not do.
+        for _ in range(3):
+            if not (changes := unmet(settings, state)):
+                break
+            if before_changes:
+                await before_changes()
+            for setting in changes:
+                await self._send(setting)
+            await self._check_errors(tolerated=self.adjusted)
+            state = await self._read_state(headers)
+        if changes := unmet(settings, state):
+            raise SettingError(f"The {self._link.where} kept {describe(changes, state)}. {remedy}")
+        return state
+
+    async def _check_errors(self, tolerated: tuple[int, ...] = ()) -> list[int]:
+        """Empty the error queue. Returns the tolerated codes that were in it."""
+        errors: dict[int, str] = {}
+        for _ in range(_LONGEST_ERROR_QUEUE + 1):
+            if not (match := _ERROR.fullmatch(reply := await self._ask("SYST:ERR?"))):
+                raise self._garbled(reply)
+            if int(match[1]) == 0:
+                break
+            errors[int(match[1])] = reply
+        if serious := [text for code, text in errors.items() if code not in tolerated]:
+            raise SettingError(f"The {self._link.where} reports {'; '.join(serious)}. See its manual.")
+        return list(errors)
 
     async def _ask(self, message: str, timeout_s: float = REPLY_TIMEOUT_S) -> str:
         # If the reply abandoned before a reconnect was an identity, a second one is still to come.

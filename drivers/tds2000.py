@@ -7,51 +7,35 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from benderlab.drivers import tek_settings as tek
-from benderlab.drivers.errors import NoTriggerError, SettingError, SettingsChangedError
-from benderlab.drivers.links.link import REPLY_TIMEOUT_S, Link
-from benderlab.drivers.links.prologix import visa_port
+from benderlab.drivers.errors import SettingError
+from benderlab.drivers.links.link import REPLY_TIMEOUT_S
 from benderlab.drivers.roles import ScopeSetup, ScopeSpecs, Waveform
-from benderlab.drivers.scpi import ScpiDriver, Setting, describe, unmet
+from benderlab.drivers.scope_base import HALF_SCREEN, TRIGGER_SLACK_S, ScpiScope
+from benderlab.drivers.scpi import Setting, describe, unmet
 from benderlab.drivers.tek_waveform import Preamble, decode_curve, parse_preamble
 
 _MODELS = r"^\s*(TDS ?[12]\d{3}|TBS ?1\d{3}(?!C))"
 _ERROR_BITS = 32 | 16 | 8 | 4
 _SETTING_S = 0.7  # The slowest reported.
 _SETTINGS_PER_CHECK = 4
-_TRIGGER_SLACK_S = 3.0
 
 
-class Tds2000(ScpiDriver):
+class Tds2000(ScpiScope):
     """A setting costs up to 0.6 s, so known ones are skipped; `verify` and `read` catch turned knobs."""
 
     average_counts: tuple[int, ...] = tek.AVERAGE_COUNTS
     points = tek.POINTS
     specs = ScopeSpecs()
+    knobs = tek.KNOBS
 
-    def __init__(
-        self,
-        resource: str,
-        *,
-        adapter: str = "",
-        visa_library: str = "",
-        timeout_scale: float = 1.0,
-        time_scale: float = 1.0,
-    ) -> None:
-        port = visa_port(resource, adapter=adapter, visa_library=visa_library)
-        super().__init__(Link(port, label="scope", timeout_scale=timeout_scale), time_scale=time_scale)
-        self._state: dict[str, str] = {}
-        self._setup: ScopeSetup | None = None
-        self._settings: list[Setting] = []
-        self._armed_at: float | None = None
-        self._completed: int | None = None
-
-    def nearest(self, setup: ScopeSetup) -> ScopeSetup:
-        return tek.round_setup(setup)
+    _state: dict[str, str]
+    _armed_at: float | None = None
+    _completed: int | None = None
 
     async def configure(self, setup: ScopeSetup) -> ScopeSetup:
         setup = self.nearest(setup)
         async with self._operation():
-            tek.check_setup(setup, self.specs)
+            self._check(setup)
             self._setup = self._armed_at = self._completed = None
             self._settings = tek.setup_settings(setup)
             await self._apply([*self._leftovers(setup), *self._settings, *tek.TRANSFER_SETTINGS])
@@ -64,10 +48,7 @@ class Tds2000(ScpiDriver):
 
     async def _verify(self, settings: list[Setting]) -> None:
         async with self._operation():
-            self._current_setup()
-            state = await self._read_state(setting.header for setting in settings)
-            if changes := unmet(settings, state):
-                raise self._changed(f"now has {describe(changes, state)}")
+            await self._confirm(settings)
 
     async def arm(self) -> None:
         async with self._operation():
@@ -100,7 +81,7 @@ class Tds2000(ScpiDriver):
     async def wait_done(self, expected_s: float, progress: Callable[[int], None] | None = None) -> None:
         averages = self._current_setup().averages
         # Triggers may be missed, so what has to keep moving is their count.
-        patience_s = 2 * expected_s / averages + _TRIGGER_SLACK_S * self._link.timeout_scale
+        patience_s = 2 * expected_s / averages + TRIGGER_SLACK_S * self._link.timeout_scale
         started_at = advanced_at = time.monotonic()
         best = count = 0
         while True:
@@ -131,8 +112,7 @@ class Tds2000(ScpiDriver):
     async def read(self, channel: int) -> Waveform:
         async with self._operation():
             setup = self._current_setup()
-            if channel not in setup.channels:
-                raise SettingError(f"Channel {channel} is not part of this capture. Configure it first.")
+            self._require_channel(channel)
             if not await self._poll_done():
                 raise self._no_trigger(await self._count())
             if self._state.get("DAT:SOU") != f"CH{channel}":
@@ -219,33 +199,15 @@ class Tds2000(ScpiDriver):
             and ("COUPLING" not in words or f"{wanted.coupling} COUPLING" in words)
             and preamble.unit.upper().startswith("V")
             and preamble.points == self.points
-            and math.isclose(preamble.volts_per_division * tek.HALF_SCREEN, wanted.range_v, rel_tol=0.005)
+            and math.isclose(preamble.volts_per_division * HALF_SCREEN, wanted.range_v, rel_tol=0.005)
             and math.isclose(preamble.dt_s * self.points, setup.duration_s, rel_tol=0.005)
             and abs(preamble.t0_s - setup.start_s) < 0.005 * setup.duration_s
         ):
             raise self._changed(f"holds a record other than the one set up ({preamble.description})")
 
-    def _current_setup(self) -> ScopeSetup:
-        if self._setup is None:
-            raise SettingsChangedError(f"The {self._link.where} has lost its set-up. Configure it again.")
-        return self._setup
-
     def _require_armed(self) -> None:
         if self._armed_at is None:
-            raise SettingsChangedError(f"The {self._link.where} has no acquisition under way. Arm it again.")
-
-    def _changed(self, what: str) -> SettingsChangedError:
-        self._forget()
-        return SettingsChangedError(
-            f"The {self._link.where} {what}. Leave its front panel alone during a measurement."
-        )
-
-    def _no_trigger(self, count: int) -> NoTriggerError:
-        setup = self._current_setup()
-        return NoTriggerError(
-            f"No trigger: the {self._link.where} got {count} of {setup.averages}. "
-            f"Check the cable from the generator's Sync output to the scope's {setup.trigger_source} input."
-        )
+            raise self._not_armed()
 
 
 def _disturbed_by(header: str) -> list[str]:

@@ -89,6 +89,9 @@ class Acquisition:
         if self.state == "READY":
             self._caught = Trigger(self.bench.time_s)
 
+    def ignore_triggers(self, seconds: float) -> None:
+        self._ready_s = max(self._ready_s, self.bench.time_s + seconds)
+
     def _restart(self) -> None:
         self.count = 0
         self._shots = deque(maxlen=self.setup.shots)

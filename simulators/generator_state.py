@@ -20,6 +20,7 @@ class GeneratorModel(NamedTuple):
     longest_period_s: float
     decimals: int
     modern: bool
+    burst_gap_s: float = 200e-9
 
 
 GENERATORS = {
@@ -33,7 +34,6 @@ GENERATORS = {
 MOST_VPP = 20.0
 _SOURCE_OHM = 50.0
 _FREQUENCY_LIMITS = {"RAMP": (1e-6, 200e3), "TRI": (1e-6, 200e3), "PULS": (5e-4, 5e6), "USER": (1e-6, 6e6)}
-_BURST_GAP_S = 200e-9
 _SWEEP_GAP_S = 1e-3
 _EXP_RISE = (2 * np.expm1(np.linspace(0, 5, 256)) / np.expm1(5) - 1).tobytes()
 
@@ -136,7 +136,7 @@ class GeneratorState:
 
     @property
     def _shortest_period_s(self) -> float:
-        return self.cycles / self.frequency_hz + _BURST_GAP_S
+        return self.cycles / self.frequency_hz + self.model.burst_gap_s
 
     def _bursts_overlap(self) -> bool:
         timed = self.burst and self.burst_mode == "TRIG" and self.source == "IMM"
@@ -164,7 +164,7 @@ class GeneratorState:
         if self._bursts_overlap():
             longest_s = self.model.longest_period_s
             if self._shortest_period_s > longest_s:
-                self.cycles = max(1, math.floor((longest_s - _BURST_GAP_S) * self.frequency_hz))
+                self.cycles = max(1, math.floor((longest_s - self.model.burst_gap_s) * self.frequency_hz))
                 self.complain(-221, "burst count reduced to fit entire burst")
             self.period_s = self._shortest_period_s
             self.complain(-221, "burst period increased to fit entire burst")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -13,10 +13,13 @@ from benderlab.simulators.analog import FrontPanel
 from benderlab.simulators.bench import Bench
 from benderlab.simulators.clock import Clock
 from benderlab.simulators.column import Column
+from benderlab.simulators.dg1000z import DG1000ZS, Dg1000Z
+from benderlab.simulators.ds1000z import DS1000ZS, Ds1000Z
 from benderlab.simulators.faults import INSTRUMENTS, KINDS, Fault
 from benderlab.simulators.generator import Generator
 from benderlab.simulators.generator_base import FunctionGenerator
 from benderlab.simulators.generator_state import GENERATORS
+from benderlab.simulators.infiniivision import INFINIIVISIONS, InfiniiVision
 from benderlab.simulators.inspection import Inspection
 from benderlab.simulators.instrument import Instrument
 from benderlab.simulators.krohn_hite import KrohnHite
@@ -27,6 +30,7 @@ from benderlab.simulators.prologix import ADDRESSES, Prologix
 from benderlab.simulators.scope import Scope
 from benderlab.simulators.scope_base import Oscilloscope
 from benderlab.simulators.scope_setup import SCOPES
+from benderlab.simulators.sdg import SDGS, Sdg
 from benderlab.simulators.server import HOST, SocketServer, TerminalServer, open_link
 from benderlab.simulators.specimen import Specimen, require_positive
 from benderlab.simulators.vxi11 import Vxi11
@@ -36,10 +40,14 @@ _FASTEST = 1e6  # beyond this, a day's clock readings are too coarse to order bu
 T = TypeVar("T")
 _GENERATORS: dict[str, Callable[[Bench], FunctionGenerator] | None] = {
     **{name: partial(Generator, model=model) for name, model in GENERATORS.items()},
+    **{name: partial(Sdg, model=model) for name, model in SDGS.items()},
+    **{name: partial(Dg1000Z, model=model) for name, model in DG1000ZS.items()},
     "MANUAL": None,
 }
 _SCOPES: dict[str, Callable[..., Oscilloscope]] = {
     **{name: partial(Scope, model=model) for name, model in SCOPES.items()},
+    **{name: partial(InfiniiVision, model=model) for name, model in INFINIIVISIONS.items()},
+    **{name: partial(Ds1000Z, model=model) for name, model in DS1000ZS.items()},
 }
 
 
@@ -66,7 +74,7 @@ class SimulatedRig(Inspection):
         amplifier_gain: float | None = None,
         ports: Mapping[str, int] | None = None,
         prologix: bool = False,
-        vxi11: bool = False,
+        vxi11: bool | Collection[str] = False,
         pty: bool = False,
     ) -> None:
         require_positive(speed=speed, mains_hz=mains_hz, amplifier_gain=amplifier_gain)
@@ -100,7 +108,8 @@ class SimulatedRig(Inspection):
             state = StateFile(Path(state_path), bench)
             state.load()
             bench.save = state.save
-        self._prologix, self._vxi11, self._pty = prologix, vxi11, pty
+        self._prologix, self._pty = prologix, pty
+        self._vxi11 = INSTRUMENTS if vxi11 is True else vxi11 or ()
         self._servers = ExitStack()
         self._resources: dict[str, str | None] | None = None
 
@@ -131,7 +140,7 @@ class SimulatedRig(Inspection):
                 terminal = TerminalServer(instrument)
                 servers.callback(terminal.close)
                 resources[role] = terminal.path
-            elif self._vxi11 and role != "pressure":
+            elif role in self._vxi11 and role != "pressure":
                 server = SocketServer(role, self._ports.get(role, 0), partial(Vxi11, instrument))
                 servers.callback(server.close)
                 resources[role] = f"TCPIP0::{HOST},{server.port}::INSTR"
@@ -268,7 +277,7 @@ class SimulatedRig(Inspection):
 
 
 def _model(role: str, name: str, models: Mapping[str, T]) -> T:
-    key = name.upper().replace(" ", "")
+    key = name.upper().replace(" ", "").replace("-", "")
     if key not in models:
         raise ValueError(f"No {role} {name!r} is simulated. Choose from: {', '.join(models)}.")
     return models[key]

@@ -80,6 +80,48 @@ class Oscilloscope(ScpiInstrument):
             lambda _: (show or self.show)(getattr(self.setup.channels[index], name)),
         )
 
+    def choice(self, pattern: str, name: str, words: dict[str, str]) -> Command:
+        """The command for a field that this model names in its own words."""
+        shown = {meaning: scpi.short(word) for word, meaning in words.items()}
+        return self.setting(pattern, name, lambda a: words[scpi.choice(a, list(words))], shown.__getitem__)
+
+    def volts_setting(self, index: int, pattern: str, divisions: int = 1) -> Command:
+        """The command for a channel's scale, probe factor included. Its offset keeps its volts."""
+
+        def put(arguments: list[str]) -> None:
+            before = self.setup.channels[index]
+            self.adjust(index, input_v=scpi.number(arguments) / divisions / before.probe)
+            self.adjust(index, position=before.position * before.input_v / self.setup.channels[index].input_v)
+
+        return Command(pattern, put, lambda _: self.show(divisions * self._division_v(index)))
+
+    def offset_setting(self, index: int, pattern: str, sign: int) -> Command:
+        """The command for a channel's offset in volts. With a `sign` of 1, more moves the trace up."""
+        return self.channel_setting(
+            index,
+            pattern,
+            "position",
+            lambda a: sign * scpi.number(a) / self._division_v(index),
+            lambda position: self.show(sign * position * self._division_v(index)),
+        )
+
+    def _division_v(self, index: int) -> float:
+        return self.setup.channels[index].input_v * self.setup.channels[index].probe
+
+    @staticmethod
+    def sampled(record: Record, points: int) -> Record:
+        """The same shots, with another number of points across the screen."""
+        screen = record.setup.screen
+        if points == screen.points:
+            return record
+        return replace(record, setup=replace(record.setup, screen=replace(screen, points=points)))
+
+    def with_line_feeds(self, data: bytes, width: int = 1) -> bytes:
+        """A record's bytes. Under the fault, the first and last points are line feeds."""
+        if self.bench.faults.engaged("linefeed_in_curve"):
+            return b"\n" * width + data[width:-width] + b"\n" * width
+        return data
+
     def codes(self, record: Record, number: int) -> Codes:
         """One channel of a record. Reading it lights the filter's overload lamps."""
         codes = record.codes(number)

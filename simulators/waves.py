@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -40,6 +40,11 @@ class Wave:
     @property
     def duration_s(self) -> float:
         return self.sweep.seconds if self.sweep else self.cycles / self.frequency_hz
+
+    def distorted(self) -> Wave:
+        """With a second harmonic, which stands for whatever a generator can add to its wave."""
+        turns = np.arange(256) / 256
+        return replace(self, table=(0.7 * self.unit(turns) + 0.3 * np.sin(4 * np.pi * turns)).tobytes())
 
     def turns(self, t: Floats) -> Floats:
         """Phase, in cycles."""

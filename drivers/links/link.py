@@ -93,6 +93,16 @@ class Link:
 
         return await self._run(message, timeout_s, ask)
 
+    async def listen(self, wait_s: float) -> str | None:
+        """The reply to a query that was written earlier, or None if it is still to come."""
+
+        def wait() -> str | None:
+            with suppress(InstrumentTimeoutError):
+                return self._read_line(unterminated=False)
+            return None
+
+        return await self._run("listen", wait_s / self.timeout_scale, wait)
+
     async def query_block(self, message: str) -> bytes:
         """Send a message and return the data of the IEEE 488.2 block that answers it."""
 
