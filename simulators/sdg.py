@@ -27,6 +27,7 @@ _SWITCH = {"ON": True, "OFF": False}
 _UNITS = dict.fromkeys(("HZ", "V", "VPP", "S"), 1.0)
 _LEAST_DELAY_S = 6.29035e-7
 Keys = dict[str, Callable[[str], object]]
+Handlers = tuple[Callable[[list[str]], None], Callable[[], str]]
 
 
 class Sdg(FunctionGenerator):
@@ -36,7 +37,7 @@ class Sdg(FunctionGenerator):
     no_error = '0,"No error"'
 
     def commands(self) -> list[Command]:
-        table = {
+        table: dict[tuple[str, ...], Handlers] = {
             ("OUTP", "OUTPUT"): (self._set_output, self._output),
             ("BSWV", "BASIC_WAVE"): (partial(_take, self._wave_keys()), self._basic_wave),
             ("BTWV", "BURSTWAVE"): (self._set_burst, self._burst),
@@ -175,7 +176,7 @@ class Sdg(FunctionGenerator):
             f"GATE_NCYC,{_word(_BURST_MODES, state.burst_mode)},CARR,{self._basic_wave(as_carrier=True)}"
         )
 
-    def _addition(self, name: str, key: str = "") -> tuple[Callable[[list[str]], None], Callable[[], str]]:
+    def _addition(self, name: str, key: str = "") -> Handlers:
         """Something that is mixed into the wave. Its switch follows `key`."""
 
         def switch(word: str) -> None:
@@ -186,7 +187,7 @@ class Sdg(FunctionGenerator):
             lambda: f"{key},{_word(_SWITCH, name in self._added)}".lstrip(","),
         )
 
-    def _exclusive_mode(self, name: str) -> tuple[Callable[[list[str]], None], Callable[[], str]]:
+    def _exclusive_mode(self, name: str) -> Handlers:
         """It displaces burst mode, and is displaced by it."""
         put, get = self._addition(name, "STATE")
 

@@ -43,8 +43,12 @@ def sim(
     bar_added_kg_m2: Annotated[
         float | None, typer.Option(help="Mount the calibration bar, with this added inertia (0 for none).")
     ] = None,
-    generator: Annotated[str, typer.Option(metavar="MODEL", help="33220A or 33500B.")] = "33220A",
-    scope: Annotated[str, typer.Option(metavar="MODEL", help="Such as TDS1002B or TBS1052B.")] = "TDS2014C",
+    generator: Annotated[
+        str, typer.Option(metavar="MODEL", help="33220A, 33500B, SDG2122X, DG1062Z or manual.")
+    ] = "33220A",
+    scope: Annotated[
+        str, typer.Option(metavar="MODEL", help="Such as TDS1002B, DSOX1204G or DS1054Z.")
+    ] = "TDS2014C",
     filter: Annotated[str, typer.Option(metavar="MODEL", help="3944 or none.")] = "3944",
     prologix: Annotated[
         bool, typer.Option("--prologix", help="Put generator and filter behind a Prologix GPIB adapter.")
