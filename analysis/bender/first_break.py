@@ -39,7 +39,7 @@ class FirstBreak:
     sign_support: FloatArray
     period_s: float
     crest_s: float
-    """Of the first lobe that is certainly a wave."""
+    """Of the likeliest first lobe."""
 
     def mass(self, polarity: Polarity) -> FloatArray:
         """Probability at each time: row 0 with a positive first motion, row 1 a negative. It sums to one."""
@@ -73,7 +73,7 @@ def first_break_evidence(
         traces=traces,
         prepared=prepared,
         onset=_first_break(prepared.fitted, lobes, delay_s, earliest_s) if lobes else None,
-        signal_to_noise=lobes[-1].score if lobes else 0.0,
+        signal_to_noise=lobes[0].score if lobes else 0.0,
     )
 
 
@@ -94,11 +94,11 @@ def lobe_reach(period_share: float) -> float:
 def _first_break(
     traces: Sequence[ReceiverTrace], lobes: Sequence[FirstLobe], delay_s: float, earliest_s: float
 ) -> FirstBreak:
-    edges_s = np.exp(np.arange(math.log(earliest_s / 2), math.log(1.2 * lobes[-1].crest_s), LOG_STEP))
-    mass, unclaimed = np.zeros((2, edges_s.size - 1)), 1.0
-    for lobe in lobes:
-        mass += unclaimed * lobe.probability * _fitted_onsets(traces, lobe, delay_s, edges_s)
-        unclaimed *= 1 - lobe.probability
+    edges_s = np.exp(
+        np.arange(math.log(earliest_s / 2), math.log(1.2 * max(lobe.crest_s for lobe in lobes)), LOG_STEP)
+    )
+    fits = [_fitted_onsets(traces, lobe, delay_s, edges_s) for lobe in lobes]
+    mass = np.average(fits, axis=0, weights=[lobe.weight for lobe in lobes])
     # A clear first motion is the P wave even if its sign is not the declared one.
     declared = mass + _WRONG_SIGN * mass[::-1]
     declared /= declared.sum(axis=1, keepdims=True)
@@ -111,8 +111,8 @@ def _first_break(
             "reversed": declared * [[0], [1]],
         },
         sign_support=mass.sum(axis=1),
-        period_s=PERIOD_OVER_RISE * lobes[-1].rise_s,
-        crest_s=lobes[-1].crest_s,
+        period_s=PERIOD_OVER_RISE * lobes[0].rise_s,
+        crest_s=lobes[0].crest_s,
     )
 
 

@@ -18,8 +18,11 @@ from benderlab.analysis.types import FloatArray
 MOST_CELLS = 600
 # The rise times that are tried, as shares of the period of the largest wave.
 _RISES = (0.06, 0.1, 0.16, 0.25, 0.4)
-# In deviations of what precedes a lobe: from here it is certainly a wave, and from here it may be one.
-_CERTAIN, _POSSIBLE = 6.0, 4.0
+# A lobe's score is its height in deviations of what precedes it. That is judged from few cycles, so noise
+# can score high. A wave's next lobe is larger, so a lobe that is followed by growth needs a lower score.
+_LEAST_SCORE, _ODDS_POWER = 4.0, 8
+_GROWTH, _EVEN_SCORE = (1.2, 2.0), (10.0, 5.5)
+_NEGLIGIBLE, _MOST_UNCLAIMED = 0.01, 0.3
 PERIOD_OVER_RISE = 3.3
 # A wave's first lobe has about these shares of the height of its second.
 _FIRST_OVER_SECOND = np.geomspace(0.1, 0.8, 12)
@@ -37,13 +40,10 @@ class FirstLobe:
     """Its height in deviations of the noise."""
     colour: float
     """How far what precedes it exceeds the noise that was expected."""
+    weight: float
+    """The probability that it is the first lobe to be seen that is no noise."""
     second: float
     """The probability that it is a wave's second lobe, and that the first is lost in the noise."""
-
-    @property
-    def probability(self) -> float:
-        """That it is a wave."""
-        return min(1.0, (self.score - _POSSIBLE) / (_CERTAIN - _POSSIBLE)) ** 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,7 +104,7 @@ class Cells:
 
 
 def first_lobes(prepared: Preprocessed, *, delay_s: float, earliest_s: float) -> list[FirstLobe]:
-    """The first lobe that is certainly a wave, after earlier ones that may be. Empty if none is certain."""
+    """The lobes that may be the first of a wave, the likeliest first. Empty if there is probably no wave."""
     traces = prepared.fitted
     period_s, end_s = _period_and_end(prepared)
     step_s = max(min(trace.dt_s for trace in traces), end_s / MOST_CELLS)
@@ -119,27 +119,32 @@ def first_lobes(prepared: Preprocessed, *, delay_s: float, earliest_s: float) ->
     time_s = cells[0].time_s
     score *= (time_s - np.c_[rises] * step_s / 2 > earliest_s) / colour
     best = np.take_along_axis(score, np.argmax(np.abs(score), axis=0)[None], 0)[0]
-    level = np.sign(best) * (np.abs(best) > _POSSIBLE)
-    lobes = []
+    level = np.sign(best) * (np.abs(best) > _LEAST_SCORE)
+    lobes, unclaimed = [], 1.0
     for run in np.split(np.arange(time_s.size), np.flatnonzero(np.diff(level)) + 1):
-        if level[run[0]]:
-            fits = level[run[0]] * fit[:, run]
-            scale, top = np.unravel_index(np.argmax(fits), fits.shape)
-            height = float(np.abs(best[run]).max())
-            before = run[top] - round(PERIOD_OVER_RISE / 2 * rises[scale])
-            lobes.append(
-                FirstLobe(
-                    crest_s=float(time_s[run[top]]),
-                    rise_s=rises[scale] * step_s,
-                    sign=int(level[run[0]]),
-                    score=height,
-                    second=_second_lobe(height, -level[run[0]] * score[scale, max(before, 0)]),
-                    colour=float(colour[scale, run[top]]),
-                )
+        if not (sign := int(level[run[0]])):
+            continue
+        scale, top = np.unravel_index(np.argmax(sign * fit[:, run]), (len(rises), run.size))
+        crest, half_period = int(run[top]), round(PERIOD_OVER_RISE / 2 * rises[scale])
+        height = float(np.abs(best[run]).max())
+        growth = np.abs(fit[scale, crest : crest + 2 * half_period]).max() / abs(fit[scale, crest])
+        odds = (height / np.interp(growth, _GROWTH, _EVEN_SCORE)) ** _ODDS_POWER
+        lobes.append(
+            FirstLobe(
+                crest_s=float(time_s[crest]),
+                rise_s=rises[scale] * step_s,
+                sign=sign,
+                score=height,
+                colour=float(colour[scale, crest]),
+                weight=float(unclaimed * odds / (1 + odds)),
+                second=_second_lobe(height, -sign * score[scale, max(crest - half_period, 0)]),
             )
-            if lobes[-1].score >= _CERTAIN:
-                return lobes[-3:]
-    return []
+        )
+        unclaimed -= lobes[-1].weight
+        if unclaimed < _NEGLIGIBLE:
+            break
+    likeliest = sorted(lobes, key=lambda lobe: -lobe.weight)[:3]
+    return [lobe for lobe in likeliest if lobe.weight > _NEGLIGIBLE] if unclaimed < _MOST_UNCLAIMED else []
 
 
 def _second_lobe(score: float, before: float) -> float:

@@ -19,7 +19,7 @@ from benderlab.analysis.bender.types import Polarity
 from benderlab.analysis.types import FloatArray
 
 # The chance, in each unit of log time, that a stage's own pick is wholly wrong.
-_BLUNDER = 0.02
+_BLUNDER = 0.002
 # The product of the stages' probabilities finds what they agree on. Their mean keeps each one's dissent.
 _MEAN_SHARE = 0.3
 # Stages that belong to one series are seldom unrelated, even where they match poorly.
@@ -232,7 +232,7 @@ def _anchored(tree: Tree, anchors: set[int]) -> set[int]:
 
 
 def _likeness(link: Link) -> float:
-    return link.best.probability * link.best.correlation**2
+    return link.best.probability**3 * link.best.correlation**2
 
 
 def _clarity(stage: PreparedStage) -> float:

@@ -9,7 +9,7 @@ from benderlab.analysis.bender.picker import METHODS
 from benderlab.analysis.bender.series.joint import joint_onsets
 from benderlab.analysis.bender.series.result import Series
 from benderlab.analysis.bender.series.stage import PreparedStage, Stage, prepare_stage
-from benderlab.analysis.bender.series.tree import find_links, unmatched
+from benderlab.analysis.bender.series.tree import find_links, find_strays
 from benderlab.analysis.bender.types import Polarity, Wave
 from benderlab.analysis.errors import InputError
 
@@ -37,7 +37,7 @@ def pick_series(
     copies = Counter(mark for k in live for mark in prepared[k].fingerprints)
     repeated = {k for k in live if any(copies[mark] > 1 for mark in prepared[k].fingerprints)}
     links = find_links(prepared, live)
-    strays = unmatched(live, links) - set(anchors)
+    strays = find_strays(live, links) - set(anchors)
     members = [k for k in live if k not in strays]
     anchors = {k: time_s for k, time_s in anchors.items() if k in members}
     joint = None

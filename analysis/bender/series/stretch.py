@@ -6,7 +6,7 @@ difference between the two amplitude spectra (minimum phase), and is taken out t
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +22,16 @@ _FINER = 4
 # The search reaches a factor of 1.8 to each side of the ratio of the single picks.
 _SEARCH = 0.6
 _TRIED_PEAKS = 3
+_POOR_MATCH = 0.9
+_WHOLE_PERIODS = 8.0
 # Spectra are compared where both have this share of their peak power.
 _USABLE_POWER = 0.01
 # Two records of different specimens can be made to correlate about this well.
-CHANCE_CORRELATION = 0.8
+_CHANCE_CORRELATION = 0.8
 # A window holds about this many independent numbers. It sets how fast the odds grow with the correlation.
 _FREEDOM = 7
+# Single picks are seldom off by much more than a period, so a match far from theirs is less likely.
+_FAR_ODDS = 0.1
 _SWAPPED_WIRES_ODDS = 0.01
 # Errors of a match: a share of the stretch, of the correction for the elements, and of the phase misfit.
 STRETCH_ERROR, _CORRECTION_ERROR, _MISFIT_ERROR = 0.03, 0.3, 0.7
@@ -70,7 +74,11 @@ class Link:
 
     matches: tuple[Match, ...]
     """The likeliest first. What their probabilities leave is the chance that none is right."""
-    inverted: bool = False
+    whole_correlation: float
+    """That of the likeliest match, over the later waves too. They tell one specimen from another."""
+    rough_shift: float
+    """The shift between the two single picks."""
+    inverted: bool
     """They match only if one is turned upside down."""
 
     @property
@@ -84,7 +92,7 @@ class Link:
     def reversed(self) -> "Link":
         """The link from the second stage to the first."""
         matches = tuple(match._replace(shift=-match.shift) for match in self.matches)
-        return Link(matches=matches, inverted=self.inverted)
+        return replace(self, matches=matches, rough_shift=-self.rough_shift)
 
 
 def impulse_response(prepared: Preprocessed, *, onset_s: float, period_s: float, periods: float) -> Response:
@@ -116,16 +124,41 @@ def impulse_response(prepared: Preprocessed, *, onset_s: float, period_s: float,
 def measure_link(first: Response, second: Response) -> Link:
     """Every stretch that lays the first response on the second, with its probability."""
     step = min(each.period_s / each.onset_s for each in (first, second)) / 24
-    step = float(np.clip(step, 0.002, 0.01))
-    shifts = math.log(second.onset_s / first.onset_s) + np.arange(-_SEARCH, _SEARCH, step)
+    around = np.arange(-_SEARCH, _SEARCH, np.clip(step, 0.002, 0.01))
+    rough = math.log(second.onset_s / first.onset_s)
+    shifts = rough + around
     curve = (_scan(first, second, shifts) + _scan(second, first, -shifts)) / 2
-    upright = _distinct([_refined(first, second, shift, 1) for shift in _peaks(shifts, curve)[:_TRIED_PEAKS]])
+    upright = [_refined(first, second, shift, 1) for shift in _peaks(shifts, curve)]
     inverted = _refined(first, second, _peaks(shifts, -curve)[0], -1)
+    if max(match.correlation for match in upright) < _POOR_MATCH:
+        # One of the rough onsets may lie on quite another wave, so each stage's is tried alone.
+        shift = _peaks(around, _scan(first, second, around))[0]
+        upright.append(_refined(first, _placed(second, first, shift), shift, 1))
+        shift = _peaks(around, _scan(second, first, -around))[0]
+        upright.append(_refined(_placed(first, second, -shift), second, shift, 1))
+
+    def weighed(match: Match) -> Match:
+        periods = (match.shift - rough) * first.onset_s / first.period_s
+        return match._replace(probability=match.probability * (_FAR_ODDS + 1.5 * math.exp(-(periods**2))))
+
+    upright, inverted = _distinct([*map(weighed, upright)]), weighed(inverted)
     swapped = _SWAPPED_WIRES_ODDS * inverted.probability
     total = 1 + swapped + sum(match.probability for match in upright)
-    if swapped > 0.9 * total:
-        return Link(matches=(inverted._replace(probability=swapped / total),), inverted=True)
-    return Link(matches=tuple(match._replace(probability=match.probability / total) for match in upright))
+    turned = swapped > 0.9 * total
+    matches = [inverted._replace(probability=swapped)] if turned else upright
+    shift = matches[0].shift
+    whole = _refined(replace(first, periods=_WHOLE_PERIODS), second, shift, -1 if turned else 1)
+    return Link(
+        matches=tuple(match._replace(probability=match.probability / total) for match in matches),
+        whole_correlation=whole.correlation,
+        rough_shift=rough,
+        inverted=turned,
+    )
+
+
+def _placed(response: Response, like: Response, shift: float) -> Response:
+    """The response with the window of another, stretched by `shift`."""
+    return replace(response, onset_s=like.onset_s * math.exp(shift), period_s=like.period_s * math.exp(shift))
 
 
 def _scan(template: Response, other: Response, shifts: FloatArray) -> FloatArray:
@@ -186,7 +219,7 @@ def _refined(first: Response, second: Response, shift: float, sign: int) -> Matc
         shift=shift,
         sd=math.hypot(STRETCH_ERROR * shift, _CORRECTION_ERROR * correction, _MISFIT_ERROR * misfit),
         correlation=correlation,
-        probability=((1 - CHANCE_CORRELATION**2) / (1 - correlation**2)) ** (_FREEDOM / 2),
+        probability=((1 - _CHANCE_CORRELATION**2) / (1 - correlation**2)) ** (_FREEDOM / 2),
     )
 
 

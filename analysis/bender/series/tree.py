@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import TypeVar
 
 from benderlab.analysis.bender.series.stage import PreparedStage
@@ -11,7 +12,9 @@ from benderlab.analysis.types import FloatArray
 
 # A stage is compared with at most this many before it, so the work grows only as the series does.
 _LOOK_BACK = 5
-_CLOSE_MATCH = 0.97
+_CLOSE_MATCH = 0.95
+# A misfit is one less the square of a correlation.
+_FAR_WORSE, _LEAST_MISFIT, _MISFIT_BY_SHIFT = 4.0, 0.03, 2.0
 SURE = 0.9
 """The probability from which a match is relied on."""
 
@@ -77,15 +80,43 @@ def find_links(stages: Sequence[PreparedStage], members: Sequence[int]) -> Links
     for place, later in enumerate(members):
         for earlier in reversed(members[max(0, place - _LOOK_BACK) : place]):
             link = links[earlier, later] = stages[later].link_from(stages[earlier])
-            if link.best.correlation > _CLOSE_MATCH and link.best.probability > SURE:
+            if (
+                min(link.best.correlation, link.whole_correlation) > _CLOSE_MATCH
+                and link.best.probability > SURE
+            ):
                 break
     return links
 
 
-def unmatched(members: Sequence[int], links: Links) -> set[int]:
-    """The stages that match no other, where most of the series does."""
-    matched = {stage for pair, link in links.items() if link.best.probability > 0.5 for stage in pair}
-    return set(members) - matched if 2 * len(matched) > len(members) else set()
+def find_strays(members: Sequence[int], links: Links) -> set[int]:
+    """The stages that match the others far worse than those around them match each other."""
+    own: dict[int, list[Link]] = {stage: [] for stage in members}
+    around: dict[int, list[Link]] = {stage: [] for stage in members}
+    place = {stage: k for k, stage in enumerate(members)}
+    for (earlier, later), link in links.items():
+        own[earlier].append(link)
+        own[later].append(link)
+        for stage in members[place[earlier] + 1 : place[later]]:
+            around[stage].append(link)
+    # No link passes over an end of the series, so there the next few stages set the standard.
+    for end, inner in ((members[:1], members[1:4]), (members[-1:], members[-4:-1])):
+        for stage in end:
+            around[stage] = [links[pair] for pair in combinations(inner, 2) if pair in links]
+    return {stage for stage in members if around[stage] and _is_stray(own[stage], around[stage])}
+
+
+def _is_stray(own: list[Link], around: list[Link]) -> bool:
+    def misfits(links: list[Link]) -> tuple[float, float]:
+        first, whole = (link.best.correlation for link in links), (link.whole_correlation for link in links)
+        return 1 - max(first) ** 2, 1 - max(whole) ** 2
+
+    (own_first, own_whole), (first, whole) = misfits(own), misfits(around)
+    # A real change of speed changes the waveform too, and the more so the larger it is.
+    expected = whole + _MISFIT_BY_SHIFT * min(link.rough_shift**2 for link in own) + _LEAST_MISFIT
+    unmatched = all(link.best.probability < 0.5 for link in own)
+    return own_first > _FAR_WORSE * (first + _LEAST_MISFIT / 4) and (
+        unmatched or own_whole > _FAR_WORSE * expected
+    )
 
 
 def spanning_tree(links: Links, root: int) -> Tree:
