@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from sqlalchemy import select
 
+from benderlab.db.order import as_stored
 from benderlab.db.store import Store, Transaction, new_id, now
 from benderlab.db.tables.core import events
 
@@ -39,7 +40,7 @@ async def insert_log_entry(transaction: Transaction, entry: LogEntry) -> None:
 
 async def list_log(store: Store, *, run_id: str | None = None, last: int | None = None) -> list[LogEntry]:
     """List the log, oldest first."""
-    query = select(events).order_by(events.c.occurred_at.desc()).limit(last)
+    query = select(events).order_by(as_stored(events.c.occurred_at).desc()).limit(last)
     if run_id is not None:
         query = query.where(events.c.run_id == run_id)
     return [LogEntry(**row) for row in reversed(await store.rows(query))]
@@ -48,4 +49,4 @@ async def list_log(store: Store, *, run_id: str | None = None, last: int | None 
 async def logged_details(transaction: Transaction, run_id: str, code: str) -> list[dict[str, Any]]:
     """The details of a run's log entries that have this code."""
     query = select(events.c.detail).where(events.c.run_id == run_id, events.c.code == code)
-    return [row["detail"] for row in await transaction.rows(query)]
+    return [row["detail"] for row in await transaction.rows(query.order_by(as_stored(events.c.occurred_at)))]

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from sqlalchemy import RowMapping, func, or_, select
 
 from benderlab.analysis.specimen import SpecimenState
+from benderlab.db.order import as_stored
 from benderlab.db.runs import StoredRun
 from benderlab.db.store import Store, now
 from benderlab.db.tables.core import measurements, runs, specimens
@@ -91,7 +92,7 @@ async def latest_specimen_step(store: Store, specimen_id: str | None, kind: str)
         select(steps)
         .join(runs, runs.c.id == steps.c.run_id)
         .where(runs.c.specimen_id == specimen_id, steps.c.kind == kind, steps.c.status == "done")
-        .order_by(steps.c.ended_at.desc(), steps.c.number.desc())
+        .order_by(as_stored(steps.c.ended_at).desc(), steps.c.number.desc())
     )
     return next(map(_step, await store.rows(query.limit(1))), None)
 
@@ -102,7 +103,7 @@ async def last_begun_step(store: Store, specimen: str, simulated: bool, kind: st
         select(steps)
         .select_from(steps.join(runs).join(specimens))
         .where(specimens.c.name == specimen, runs.c.simulated == simulated, steps.c.kind == kind)
-        .order_by(steps.c.started_at.desc(), steps.c.number.desc())
+        .order_by(as_stored(steps.c.started_at).desc(), steps.c.number.desc())
     )
     return next(map(_step, await store.rows(query.limit(1))), None)
 
@@ -120,4 +121,4 @@ async def sequence_runs(store: Store, *, rig: str, or_specimen: str | None = Non
         .join(specimens, specimens.c.id == runs.c.specimen_id)
         .where(runs.c.kind == SEQUENCE, or_(runs.c.rig == rig, specimens.c.name == or_specimen))
     )
-    return [StoredRun(**row) for row in await store.rows(query.order_by(runs.c.started_at.desc()))]
+    return [StoredRun(**row) for row in await store.rows(query.order_by(as_stored(runs.c.started_at).desc()))]

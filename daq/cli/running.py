@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import typer
 
 from benderlab.daq.cli.output import remark
+from benderlab.daq.common.output import unblocked_stderr
 from benderlab.daq.common.stopping import on_console_close, stop_signals
 from benderlab.daq.common.tasks import new_loop
 
@@ -17,6 +18,7 @@ T = TypeVar("T")
 _WAKE_S = 0.25
 
 
+@unblocked_stderr()
 def run_async(
     work: Coroutine[Any, Any, T], *, farewell: str | None = "Stopped. What was measured is stored."
 ) -> T:

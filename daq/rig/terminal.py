@@ -10,6 +10,7 @@ from rich import progress
 from rich.console import Console
 
 from benderlab.daq.common.errors import RigError
+from benderlab.daq.common.output import unblocked_stderr
 from benderlab.daq.results.specimen_check import Confirm
 from benderlab.daq.rig.connection import Progress, Rig
 from benderlab.db.events import LogEntry
@@ -18,6 +19,12 @@ from benderlab.db.events import LogEntry
 @contextmanager
 def attend(rig: Rig, *, may_question: bool = True) -> Iterator[None]:
     """Show a rig's progress and requests on standard error, so that `--json` output stays clean."""
+    with unblocked_stderr(), _attending(rig, may_question):
+        yield
+
+
+@contextmanager
+def _attending(rig: Rig, may_question: bool) -> Iterator[None]:
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     bar = progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
@@ -73,7 +80,7 @@ def terminal_confirm() -> Confirm | None:
 
 async def _confirm(text: str) -> bool:
     _drop_typed_ahead()
-    print(f"{text}\nGo on with these values? [y/N] ", end="", file=sys.stderr, flush=True)
+    print(f"{text}\nGo on? [y/N] ", end="", file=sys.stderr, flush=True)
     try:
         return (await _read_line(text)).casefold() in ("y", "yes")
     except RigError:

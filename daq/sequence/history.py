@@ -3,15 +3,24 @@
 from itertools import zip_longest
 
 from benderlab.analysis.errors import InputError
+from benderlab.daq.config.base import parse
+from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.config.specimen import SpecimenConfig
+from benderlab.daq.procedures.column.setup import column_config, target_strains
 from benderlab.daq.rig.connection import Rig
 from benderlab.daq.sequence.file import parse_sequence
+from benderlab.daq.sequence.limits import settings_of
+from benderlab.daq.sequence.plan import Plan, PlannedStep
 from benderlab.daq.sequence.steps import Sequence
+from benderlab.db.events import logged_details
+from benderlab.db.results import list_results
 from benderlab.db.runs import StoredRun
 from benderlab.db.steps import last_step, sequence_runs
 from benderlab.db.store import SHORT_ID, Store
 
 _FREE_TO_CHANGE = {"notes", "sample"}
+_SET_THE_DRIVE_ONLY = {"amplifier_gain", "torsional_amplifier_gain", "accelerometer_max_v"}
 
 
 async def find_unfinished(
@@ -68,6 +77,52 @@ async def run_to_resume(
             raise InputError(f"{_title(run)} is complete, and {change}. Leave out --resume to start anew.")
         raise InputError(f"{_title(run)} cannot be resumed: {change}. Undo that, or start with --restart.")
     return run
+
+
+async def refuse_changed_test(store: Store, config: RigConfig, plan: Plan, run: StoredRun) -> None:
+    """A column test that has begun must end with the same settings, or its curve would mix two."""
+    last = await last_step(store, run.id)
+    if last is None or last.status == "done":
+        return
+    step = plan.steps[last.number - 1]
+    if step.test is None or not KINDS[step.test].has_levels:
+        return
+    if not await list_results(store, run_id=run.id, sequence_step=step.number, last=1):
+        return
+    async with store.snapshot() as snapshot:
+        stored = [run.rig_file, *(e["rig_file"] for e in await logged_details(snapshot, run.id, "resumed"))]
+    tables = {name: stored[-1][name] for name in ("column", "filter", "limits", step.test)}
+    earlier = parse(RigConfig, config.snapshot() | tables, _title(run))
+    before, now = _test_settings(earlier, step), _test_settings(config, step)
+    if changes := [f"{key} was {_shown(value)}" for key, value in before.items() if now[key] != value]:
+        raise InputError(
+            f"{_title(run)} stopped within a {step.test} test, and the rig file has changed since: "
+            f"{'; '.join(changes)}.\nUndo that, so that the curve has one set of settings."
+        )
+
+
+def _test_settings(config: RigConfig, step: PlannedStep) -> dict[str, object]:
+    """What the levels of one column test must share, by key of the rig file."""
+    assert step.test is not None
+    kind = KINDS[step.test]
+    settings = settings_of(step.step, getattr(config, step.test))
+    other_sensors = {key for other in KINDS.values() for key in other.sensor_keys} - set(kind.sensor_keys)
+    column = column_config(config).model_dump(exclude=other_sensors | _SET_THE_DRIVE_ONLY)
+    shared = {f"column.{key}": value for key, value in column.items()}
+    shared |= {f"{step.test}.{key}": value for key, value in settings if key != "strains_pct"}
+    if settings.strains_pct is None:  # the default list ends at the limit
+        shared[f"{step.test}.strains_pct"] = [100 * strain for strain in target_strains(config, None)]
+    else:
+        shared[f"{step.test}.strains_pct"] = list(settings.strains_pct)
+    if kind.filter_path:
+        shared[f"filter.{kind.filter_path}"] = getattr(config.filter, kind.filter_path)
+    return shared
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_shown, value))}]"
+    return f"{value:.10g}" if isinstance(value, float) else str(value).lower()
 
 
 def _is_same_test(run: StoredRun, rig: Rig, sequence: Sequence, specimen: SpecimenConfig) -> bool:

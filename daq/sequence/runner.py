@@ -8,6 +8,7 @@ from typing import Any
 from benderlab.analysis.errors import InputError
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.procedures.column.setup import column_config, declared_drive
+from benderlab.daq.results.specimen_check import Confirm
 from benderlab.daq.rig.back_pressure import confirm_back_pressure
 from benderlab.daq.rig.bench import Bench, doubt_cables, warn_of_another_size, warn_of_another_stress
 from benderlab.daq.rig.external_pressure import external_pressure
@@ -17,10 +18,11 @@ from benderlab.daq.sequence.check import check_sequence
 from benderlab.daq.sequence.control import Control
 from benderlab.daq.sequence.events import RunStarted
 from benderlab.daq.sequence.executor import StepExecutor
-from benderlab.daq.sequence.history import refuse_replay, run_to_resume
+from benderlab.daq.sequence.history import refuse_changed_test, refuse_replay, run_to_resume
 from benderlab.daq.sequence.pacing import Pacer
 from benderlab.daq.sequence.plan import Plan
 from benderlab.daq.sequence.steps import Sequence
+from benderlab.daq.sequence.unloading import get_consent_to_unload
 from benderlab.db.calibrations import latest_calibration
 from benderlab.db.runs import RunStatus, StoredRun, load_run
 from benderlab.db.steps import SEQUENCE, count_results, last_step
@@ -50,12 +52,14 @@ async def run_sequence(
     restart: bool = False,
     restore_pressure: bool = False,
     control: Control | None = None,
+    confirm_unloading: Confirm | None = None,
 ) -> Outcome:
     """However it ends, the outputs are off and the pressure is held.
 
-    `resume` goes on with the sequence's last run, starts one if there is none, and does nothing if the last
-    is complete. `restart` begins anew although a run is unfinished. `restore_pressure` lets a resume ramp
-    back from a pressure that is far from where the run left it.
+    `resume` goes on with the sequence's last run, and does nothing if that is complete. If there is none, it
+    starts one, unless that would unload the specimen. `restart` begins anew in any case. `restore_pressure`
+    lets a resume ramp back from a pressure that is far from where the run left it. `confirm_unloading` is
+    asked before a new run unloads the specimen.
     """
     check_options(resume=resume, restart=restart, restore_pressure=restore_pressure)
     plan = check_sequence(sequence, bench.rig.config, bench.specimen)
@@ -69,7 +73,11 @@ async def run_sequence(
         run_id = earlier.id
     else:
         await _check_drive(bench, plan)
+        if earlier is not None:
+            await refuse_changed_test(bench.store, bench.rig.config, plan, earlier)
         with external_pressure(bench.rig):
+            if earlier is None and not restart:
+                await get_consent_to_unload(bench.rig, plan, confirm_unloading, meant_to_resume=resume)
             run_id = await _run(bench, sequence, plan, earlier, control or Control(), restore_pressure)
     already_complete = earlier is not None and earlier.status == "complete"
     return Outcome(

@@ -30,7 +30,7 @@ class Command(Section):
     resume: bool = False
     """With start: go on with the sequence's aborted run."""
     restart: bool = False
-    """With start: begin at the first step although a run is unfinished."""
+    """With start: begin at the first step, although a run is unfinished or that unloads the specimen."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -41,8 +41,25 @@ class Command(Section):
         return self
 
 
-class UnfinishedError(InputError):
+Problem = Literal["unfinished", "unloading"]
+
+
+class ChoiceNeededError(InputError):
+    """A start that a person must give again, with `resume` or `restart`."""
+
+    problem: Problem
+
+
+class UnfinishedError(ChoiceNeededError):
     """A run is unfinished, and a person must choose whether to resume or restart it."""
+
+    problem: Problem = "unfinished"
+
+
+class UnloadingError(ChoiceNeededError):
+    """The sequence would unload the specimen, and the person who started it has not agreed to that."""
+
+    problem: Problem = "unloading"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +68,7 @@ class Reply:
     action: str | None
     accepted: bool
     message: str
-    problem: Literal["unfinished"] | None = None
+    problem: Problem | None = None
     """Set where a start was refused for want of `resume` or `restart`."""
 
     def as_dict(self) -> dict[str, Any]:

@@ -4,17 +4,30 @@ import asyncio
 import logging
 import time
 from collections import deque
-from typing import Any, Literal
+from contextlib import suppress
+from typing import Any
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.config.base import parse
+from benderlab.daq.config.rig import RigConfig
+from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.sequence import check_sequence
-from benderlab.daq.service.commands import Command, Reply, UnfinishedError, read_payload
+from benderlab.daq.sequence.unloading import unloading
+from benderlab.daq.service.commands import (
+    ChoiceNeededError,
+    Command,
+    Problem,
+    Reply,
+    UnloadingError,
+    read_payload,
+)
 from benderlab.daq.service.describe import printable
 from benderlab.daq.service.restart import Choice, begins_anew
 from benderlab.daq.service.runner import Runner
 from benderlab.db.errors import StorageError
 from benderlab.db.queue import QueueEntry, is_first_use
+from benderlab.db.steps import last_step, sequence_runs
+from benderlab.drivers import InstrumentError
 
 logger = logging.getLogger(__name__)
 
@@ -31,16 +44,19 @@ class Dispatcher:
         self._one_at_a_time = asyncio.Lock()
         self._refused_s: deque[float] = deque(maxlen=LOGGED_REFUSALS_A_MINUTE)
 
-    async def command(self, command: Command, via: str) -> Reply:
+    async def command(self, command: Command, via: str, *, attended: bool = False) -> Reply:
+        """Carry out a command. `attended` means that a person sent it, who can be asked for consent."""
         async with self._one_at_a_time:
-            problem: Literal["unfinished"] | None = None
+            problem: Problem | None = None
             try:
                 await self._check(command)
+                if attended and command.action == "start" and not (command.resume or command.restart):
+                    await self._refuse_unloading(str(command.sequence).removesuffix(".toml"))
                 accepted, message = True, await getattr(self, f"_{command.action}")(command)
                 await self._runner.changed()
             except (InputError, StorageError, OSError) as error:
                 accepted, message = False, str(error)
-                problem = "unfinished" if isinstance(error, UnfinishedError) else None
+                problem = error.problem if isinstance(error, ChoiceNeededError) else None
             except Exception as error:  # it would end the service, and with it the run in progress
                 logger.exception("A command failed")
                 accepted, message = False, f"benderlab failed unexpectedly ({error!r}). See its log."
@@ -53,18 +69,18 @@ class Dispatcher:
             )
             return await self._logged(reply, via, command.model_dump(exclude_defaults=True))
 
-    async def remote(self, payload: bytes, retained: bool) -> dict[str, Any]:
+    async def remote(self, payload: bytes, retained: bool, name_is_shared: bool) -> dict[str, Any]:
         values: dict[str, Any] = {}
         try:
             values = read_payload(payload)
-            command = await self._admit(values, retained)
+            command = await self._admit(values, retained, name_is_shared)
         except InputError as error:
             given_id = printable(values["id"])[:_LONGEST_ID] if "id" in values else None
             reply = Reply(id=given_id, action=None, accepted=False, message=printable(error))
             return (await self._logged(reply, "mqtt", {"id": given_id})).as_dict()
         return (await self.command(command, "mqtt")).as_dict()
 
-    async def _admit(self, values: dict[str, Any], retained: bool) -> Command:
+    async def _admit(self, values: dict[str, Any], retained: bool, name_is_shared: bool) -> Command:
         if not self._runner.live["remote_commands"]:
             raise InputError("Remote commands are off. The rig file allows them with mqtt.remote_commands.")
         command = parse(Command, values, "command")
@@ -72,6 +88,11 @@ class Dispatcher:
             raise InputError("command: id is missing.")
         if retained:
             raise InputError("A retained command is not obeyed. Publish it without the retain flag.")
+        if name_is_shared and not (command.run_id or command.action in ("answer", "remove")):
+            raise InputError(
+                f"Two rigs on this broker are named {self._runner.live.rig}, and both would obey. "
+                "Give run_id, or rename one."
+            )
         return command
 
     async def _check(self, command: Command) -> None:
@@ -105,6 +126,35 @@ class Dispatcher:
         if self._queue.first is None:
             raise InputError(f"There is nothing to {action}.")
         return self._queue.first
+
+    async def _refuse_unloading(self, name: str) -> None:
+        runner, project = self._runner, self._runner.connection.project
+        config, specimen = project.load(runner.connection.config)
+        sequence = await asyncio.to_thread(project.sequence, name)
+        is_queued = any(entry.sequence == name for entry in self._queue.entries)
+        if not is_queued and await runner.unfinished(sequence, specimen.name):
+            return  # it resumes, or needs another choice
+        plan = await asyncio.to_thread(check_sequence, sequence, config, specimen)
+        if warning := unloading(plan, config, await self._pressure_after_queue(config, specimen)):
+            raise UnloadingError(warning)
+
+    async def _pressure_after_queue(self, config: RigConfig, specimen: SpecimenConfig) -> float | None:
+        """The cell pressure that a sequence added now would find, as far as it is known."""
+        runner = self._runner
+        for entry in reversed(self._queue.entries):
+            with suppress(InputError):  # its file may have gone
+                ahead = await asyncio.to_thread(runner.connection.project.sequence, entry.sequence)
+                plan = await asyncio.to_thread(check_sequence, ahead, config, specimen)
+                if any(step.cell_pressure_pa is not None for step in plan.steps):
+                    return plan.steps[-1].cell_pressure_pa
+        rig = runner.connection.rig
+        if rig is not None and rig.pressure is not None:
+            with suppress(InstrumentError):
+                return (await rig.pressure.read()).pressure_pa
+        for run in await sequence_runs(runner.store, rig=config.name):
+            if run.specimen_file["name"] == specimen.name and (step := await last_step(runner.store, run.id)):
+                return step.state.cell_pressure_pa
+        return None
 
     async def _start(self, command: Command) -> str:
         runner, name = self._runner, str(command.sequence).removesuffix(".toml")

@@ -62,7 +62,7 @@ class Service:
 
     async def command(self, command: Command, *, via: str = "python") -> Reply:
         """Carry out a command and log it. A refusal is a reply too."""
-        return await finish(self._dispatcher.command(command, via))
+        return await finish(self._dispatcher.command(command, via, attended=via == "page"))
 
     async def wait(self) -> None:
         """Wait for ever, or raise if the service breaks."""
@@ -74,11 +74,12 @@ class Service:
     async def _local(self, request: dict[str, Any]) -> dict[str, Any]:
         if not request:
             return self.status() | {"sequences": self.sequences()}
+        attended = bool(request.pop("attended", False))
         try:
             command = parse(Command, request, "command")
         except InputError as error:
             return Reply(id=None, action=None, accepted=False, message=str(error)).as_dict()
-        return (await self.command(command, via="terminal")).as_dict()
+        return (await finish(self._dispatcher.command(command, "terminal", attended=attended))).as_dict()
 
     async def _stop(self) -> None:
         await finish(stop(self._work))

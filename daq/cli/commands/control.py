@@ -32,7 +32,7 @@ def control(
     resume: Annotated[bool, typer.Option("--resume", help="With start: go on with its aborted run.")] = False,
     restart: Annotated[
         bool,
-        typer.Option("--restart", help="With start: begin at the first step although a run is unfinished."),
+        typer.Option("--restart", help="With start: begin anew, even if that unloads the specimen."),
     ] = False,
     rig: RigFile = RIG_FILE,
     db: Database = None,
@@ -63,6 +63,7 @@ def control(
 
 async def _ask(rig_file: Path, db: str | None, request: dict[str, Any]) -> dict[str, Any]:
     from benderlab.daq.config.files import load_files
+    from benderlab.daq.rig.terminal import terminal_confirm
     from benderlab.daq.service.local import ask_service
     from benderlab.db.store import Store
 
@@ -79,7 +80,14 @@ async def _ask(rig_file: Path, db: str | None, request: dict[str, Any]) -> dict[
             if status["prompt"] is None:
                 raise InputError("The rig is not waiting for an answer.")
             request["prompt_id"] = status["prompt"]["id"]
-        return await ask_service(store, config.name, {k: v for k, v in request.items() if v is not None})
+        given = {key: value for key, value in request.items() if value is not None}
+        confirm = terminal_confirm()
+        reply = await ask_service(store, config.name, given | {"attended": True} if confirm else given)
+        if confirm and reply["problem"] == "unloading":
+            if not await confirm(reply["message"]):
+                raise InputError("Nothing was started.")
+            reply = await ask_service(store, config.name, given)
+        return reply
     finally:
         await store.engine.dispose()
 

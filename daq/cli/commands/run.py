@@ -1,5 +1,6 @@
 """`run`: take the rig through a sequence."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,7 +25,7 @@ def run(
     file: Annotated[Path, typer.Argument(metavar="SEQUENCE", help="The sequence file.")],
     resume: Annotated[bool, typer.Option("--resume", help="Go on with its last unfinished run.")] = False,
     restart: Annotated[
-        bool, typer.Option("--restart", help="Begin at the first step although a run is unfinished.")
+        bool, typer.Option("--restart", help="Begin anew, even if that unloads the specimen.")
     ] = False,
     restore_pressure: Annotated[
         bool,
@@ -42,6 +43,7 @@ def run(
 ) -> None:
     """Run a sequence of pressures, waits and measurements."""
     from benderlab.daq.bench import load_files, open_bench
+    from benderlab.daq.common.output import discard
     from benderlab.daq.rig.terminal import attend
     from benderlab.daq.sequence import check_sequence, load_sequence, run_sequence
     from benderlab.daq.sequence.runner import check_options
@@ -59,15 +61,26 @@ def run(
             with attend(bench.rig):
                 bench.rig.listeners.append(_narrate)
                 outcome = await run_sequence(
-                    bench, sequence, resume=resume, restart=restart, restore_pressure=restore_pressure
+                    bench,
+                    sequence,
+                    resume=resume,
+                    restart=restart,
+                    restore_pressure=restore_pressure,
+                    confirm_unloading=bench.rig.confirm,
                 )
             last = None if json else _MOST_ROWS
             return outcome, await list_results(bench.store, run_id=outcome.run_id, last=last)
 
     outcome, results = run_async(work())
-    if json:
-        return print_json(outcome.as_dict() | {"results": [result.as_dict() for result in results]})
-    return _print_outcome(outcome, results)
+    try:
+        if json:
+            print_json(outcome.as_dict() | {"results": [result.as_dict() for result in results]})
+        else:
+            _print_outcome(outcome, results)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader has gone, but the run is complete and stored
+        discard(sys.stdout)
+    return None
 
 
 def _narrate(event: object) -> None:

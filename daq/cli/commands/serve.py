@@ -57,6 +57,7 @@ def serve(
     Give it orders on the page, or with `benderlab control`.
     """
     from benderlab.daq.common.background import until_first
+    from benderlab.daq.common.output import unblocked_stderr
     from benderlab.daq.config.mqtt import MqttConfig
     from benderlab.daq.config.rig import load_rig
     from benderlab.daq.service import open_service
@@ -89,6 +90,7 @@ def serve(
             rig, specimen = held.enter_context(demo_project())
         if broker and broker_port is None:
             broker_port = (load_rig(rig).mqtt or MqttConfig()).port_number
+        held.enter_context(unblocked_stderr())
         held.enter_context(_log_to_stderr())
         kept = db is not None or not demo
         run_async(

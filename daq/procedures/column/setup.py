@@ -13,8 +13,10 @@ from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.rig.run import Run
 from benderlab.daq.rig.triggers import declared_generator, declared_scope, wiring_for
-from benderlab.db.calibrations import Calibration
+from benderlab.db.calibrations import Calibration, load_calibration
 from benderlab.db.kinds import KindName
+from benderlab.db.results import list_results
+from benderlab.db.steps import last_step
 
 TORQUE_TOLERANCE = 0.05
 DEFAULT_STRAINS_PCT = (0.0001, 0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1)
@@ -102,7 +104,18 @@ class Setup:
 
 
 async def load_setup(run: Run, kind: KindName) -> Setup:
-    return setup_from(run.rig.config, kind, await run.calibration("column"))
+    return setup_from(run.rig.config, kind, await _calibration(run))
+
+
+async def _calibration(run: Run) -> Calibration | None:
+    """The latest, but a test that is resumed keeps the one that it began with."""
+    step = await last_step(run.store, run.id)
+    if step is not None and step.status != "done":
+        for level in await list_results(run.store, run_id=run.id, sequence_step=step.number):
+            if level.grade != "none":
+                used = level.calibration_id
+                return await load_calibration(run.store, used) if used else None
+    return await run.calibration("column")
 
 
 def setup_from(config: RigConfig, kind: KindName, calibration: Calibration | None) -> Setup:

@@ -17,6 +17,7 @@ from benderlab.daq.config.mqtt import PASSWORD_VARIABLE, MqttConfig
 ANSWER_WAIT_S = 10
 KEEPALIVE_S = 20
 """The broker announces a rig as lost after one and a half times this."""
+_REFUSED = 0x80
 _MOST_UNREAD = 10_000
 _REMEDIES = {
     "not authorized": f"Check the username, and the password in {PASSWORD_VARIABLE}.",
@@ -61,6 +62,14 @@ async def connect(
         raise RigError(f"Cannot use the broker {config.address}: {cause}. {remedy}") from None
     finally:
         _release(client)
+
+
+async def subscribe(client: aiomqtt.Client, *names: str) -> None:
+    """Subscribe at QoS 1, or raise RigError: aiomqtt reports a refusal only in its return value."""
+    codes = await client.subscribe([(name, 1) for name in names])
+    for name, code in zip(names, codes, strict=True):
+        if getattr(code, "value", code) >= _REFUSED:  # type: ignore[operator]
+            raise RigError(f"The broker refused a subscription to {name}. Let this user read that topic.")
 
 
 def tls_context(config: MqttConfig) -> ssl.SSLContext:

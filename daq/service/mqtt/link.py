@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import json
 import socket
 import time
 from collections import deque
@@ -12,23 +13,26 @@ from typing import Any
 import aiomqtt
 
 from benderlab.daq.common.background import Sender, holding, store_lock, until_first, wait_at_most
+from benderlab.daq.common.errors import RigError
 from benderlab.daq.common.tasks import finish
 from benderlab.daq.config.mqtt import MqttConfig
 from benderlab.daq.service.live import Live
-from benderlab.daq.service.mqtt.client import connect
+from benderlab.daq.service.mqtt.client import connect, subscribe
 from benderlab.daq.service.mqtt.session import Session
 from benderlab.daq.service.mqtt.topics import encode, topic
 from benderlab.db.errors import StorageError
 from benderlab.db.outbox import clear_messages, count_messages, pending_messages
 from benderlab.db.store import Message, Store, now
 
-CommandHandler = Callable[[bytes, bool], Coroutine[Any, Any, dict[str, Any]]]
-"""Takes a payload and whether it was retained, and returns the reply."""
+CommandHandler = Callable[[bytes, bool, bool], Coroutine[Any, Any, dict[str, Any]]]
+"""Takes a payload, whether it was retained and whether another rig has this name. Returns the reply."""
 
 _WINDOW = 10
 _READ_AT_ONCE = 200
 _POLL_S = 1.0  # for what other processes commit
 _UNSTORED_AFTER_S = 2.0
+_MISSED_BEATS = 3
+_NAMESAKE_ANSWERS_S = 0.5
 _PROGRESS_KEYS = ("run", "step", "progress", "pressure")
 _RESTLESS_KEYS = ("time", "progress", "pressure")
 
@@ -57,6 +61,8 @@ class BrokerLink(Sender):
         self._fresh: deque[Message] = deque(maxlen=_READ_AT_ONCE)
         self._alarms: dict[str, tuple[float, dict[str, Any]]] = {}
         self._started_s = time.monotonic()
+        self._namesakes: dict[str, float] = {}
+        """The other rigs of this name, by instance, with the time at which each counts as gone."""
         # The same after a restart, so that the broker drops the dead connection, and its will, at once.
         place = f"{socket.gethostname()} {store.name} {rig}"
         self._instance = hashlib.sha256(place.encode()).hexdigest()[:13]
@@ -92,7 +98,7 @@ class BrokerLink(Sender):
         async with connect(self._config, identifier=f"benderlab{self._instance}", will=lost) as client:
             session = Session(client)
             if self._on_command is not None:  # before the status says that the rig is online
-                await client.subscribe(topic(live.rig, "command"), qos=1)
+                await _subscribe_or_warn(client, live, "command", "Remote commands cannot arrive.")
             work = [
                 session.read(),
                 self._deliver(session),
@@ -172,19 +178,31 @@ class BrokerLink(Sender):
                     await client.publish(topic(live.rig, "progress"), encode(stamp | progress))
 
     async def _beat(self, session: Session, live: Live) -> None:
+        newcomer = asyncio.Event()
+
         def check_sender(payload: bytes) -> None:
-            if self._instance.encode() not in payload:
+            with suppress(ValueError, TypeError, KeyError, RecursionError):
+                beat, heard_s = json.loads(payload), time.monotonic()
+                if beat["instance"] == self._instance:
+                    return
                 live.warn_once("same_name", f"Another rig on this broker is named {live.rig}. Rename one.")
+                known = self._namesakes.get(beat["instance"], 0) > heard_s
+                if not known or beat.get("first"):  # it must learn of this rig before it obeys a command
+                    newcomer.set()
+                self._namesakes[beat["instance"]] = heard_s + _MISSED_BEATS * max(beat["interval_s"], 1)
 
         session.on_heartbeat = check_sender
-        await session.client.subscribe(topic(live.rig, "heartbeat"), qos=1)
+        await _subscribe_or_warn(session.client, live, "heartbeat", "A second rig of this name goes unseen.")
+        first = True
         while True:
-            await session.client.publish(topic(live.rig, "heartbeat"), self._heartbeat(live))
-            await asyncio.sleep(self._config.heartbeat_s)
+            newcomer.clear()
+            await session.client.publish(topic(live.rig, "heartbeat"), self._heartbeat(live, first=first))
+            first = False
+            await wait_at_most(newcomer, self._config.heartbeat_s)
             # This also mends a status that a late will has overwritten.
             await session.client.publish(topic(live.rig, "status"), encode(live.status()), qos=1, retain=True)
 
-    def _heartbeat(self, live: Live) -> bytes:
+    def _heartbeat(self, live: Live, *, first: bool = False) -> bytes:
         return encode(
             {
                 "rig": live.rig,
@@ -192,10 +210,12 @@ class BrokerLink(Sender):
                 "instance": self._instance,
                 "uptime_s": round(time.monotonic() - self._started_s, 3),
                 "interval_s": self._config.heartbeat_s,
+                "first": first,
             }
         )
 
     async def _obey(self, session: Session, live: Live, on_command: CommandHandler) -> None:
+        await asyncio.sleep(_NAMESAKE_ANSWERS_S)
         while True:
             payload, retained = await session.commands.get()
             if not retained:
@@ -205,8 +225,17 @@ class BrokerLink(Sender):
                 await session.confirm([(topic(live.rig, "heartbeat"), self._heartbeat(live))])
                 if payload == session.retained_command:
                     continue  # that copy is in the queue, and will be refused
-            reply = await finish(on_command(payload, retained))
+            name_is_shared = any(gone_s > time.monotonic() for gone_s in self._namesakes.values())
+            reply = await finish(on_command(payload, retained, name_is_shared))
             await session.client.publish(topic(live.rig, "reply"), encode(reply), qos=1)
+
+
+async def _subscribe_or_warn(client: aiomqtt.Client, live: Live, kind: str, consequence: str) -> None:
+    """A refusal must not stop the delivery of results."""
+    try:
+        await subscribe(client, topic(live.rig, kind))
+    except RigError as error:
+        live.warn_once(f"no_{kind}_topic", f"{error} {consequence}")
 
 
 def _payload(message_id: str, payload: dict[str, Any]) -> bytes:

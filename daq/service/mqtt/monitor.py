@@ -9,7 +9,7 @@ from typing import Any
 
 from benderlab.daq.common.errors import RigError
 from benderlab.daq.config.mqtt import MqttConfig
-from benderlab.daq.service.mqtt.client import connect
+from benderlab.daq.service.mqtt.client import connect, subscribe
 from benderlab.daq.service.mqtt.topics import every_rig, split
 
 _KINDS = ("status", "heartbeat", "progress", "result", "alarm")
@@ -44,7 +44,7 @@ class Monitor:
         while True:
             try:
                 async with connect(self.config) as client:
-                    await client.subscribe([(every_rig(kind), 1) for kind in _KINDS])
+                    await subscribe(client, *map(every_rig, _KINDS))
                     self.problem = None
                     self.listening.set()
                     async for message in client.messages:

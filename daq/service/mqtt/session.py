@@ -9,7 +9,7 @@ import aiomqtt
 from benderlab.daq.common.background import until_first
 from benderlab.daq.common.errors import RigError
 from benderlab.daq.config.mqtt import MqttConfig
-from benderlab.daq.service.mqtt.client import ANSWER_WAIT_S, connect
+from benderlab.daq.service.mqtt.client import ANSWER_WAIT_S, connect, subscribe
 from benderlab.daq.service.mqtt.topics import encode, topic
 from benderlab.db.store import now
 
@@ -51,7 +51,7 @@ class Session:
     async def confirm(self, messages: list[tuple[str, bytes]]) -> None:
         """Publish in order, and wait for all to come back."""
         for name in {name for name, _ in messages} - self._subscribed:
-            await self.client.subscribe(name, qos=1)
+            await subscribe(self.client, name)
             self._subscribed.add(name)
         echoes = {payload: asyncio.Event() for _, payload in messages}
         self._awaited |= echoes

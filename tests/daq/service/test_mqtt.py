@@ -4,6 +4,7 @@ import asyncio
 import json
 import socket
 from contextlib import asynccontextmanager
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -33,10 +34,11 @@ from tests.daq.service.support import (
     until,
     write_project,
 )
-from tests.servers import free_port
+from tests.servers import Mosquitto, free_port, require
 from tests.support import rig_config, specimen_config, stored_run
 
 COMMANDS = "benderlab/v1/rig-1/command"
+REFUSED = (COMMANDS, "benderlab/v1/+/alarm")
 
 
 @pytest.mark.parametrize("name", ["a/b", "+", "#", "rig 1", "$SYS", "100%2F", "공진주 1", "x\u0085\uffff"])
@@ -296,3 +298,54 @@ def test_a_password_in_the_rig_file_is_refused_and_not_repeated(tmp_path, cli, t
     write_project(tmp_path, **tables)
     outcome = cli("sync")
     assert (outcome.status, "rig.toml" in outcome.err, "s3cret" in outcome.err) == (2, True, False)
+
+
+async def test_of_two_rigs_of_one_name_only_the_one_whose_run_is_named_obeys(tmp_path, mosquitto):
+    table = mosquitto.table | {"remote_commands": True, "heartbeat_s": 60}
+    a, b = (write_project(tmp_path / key, {"s": [ASK]}, mqtt=table) for key in "ab")
+    async with serving(a) as first, subscriber(mosquitto.port) as inbox:
+        await order(first, "start", sequence="s")
+        await until(lambda: first.status()["delivery"]["broker"]["connected"])
+        async with serving(b) as second:
+            await order(second, "start", sequence="s")
+            run_id = [await reaches(twin, "waiting") for twin in (first, second)][-1]["run"]["id"]
+            await until(lambda: second.status()["delivery"]["broker"]["connected"])
+            await inbox.client.publish(COMMANDS, json.dumps({"id": "1", "action": "abort"}), qos=1)
+            await until(lambda: len(inbox.of("reply")) == 2)
+            assert all("Two rigs" in reply["message"] for reply in inbox.of("reply"))
+            command = {"id": "2", "action": "abort", "run_id": run_id}
+            await inbox.client.publish(COMMANDS, json.dumps(command), qos=1)
+            await reaches(second, "idle")
+            assert first.status()["state"] == "waiting"
+
+
+@pytest.fixture
+def choosy_broker():
+    """Mosquitto's dynamic security refuses a subscription. Its access list file would grant it."""
+    require("mosquitto")
+    plugin = next(Path("/usr/lib").rglob("mosquitto_dynamic_security.so"), None)
+    if plugin is None:
+        pytest.skip("Mosquitto's dynamic security plugin is not installed")
+    server = Mosquitto()
+    refusals = [{"acltype": "subscribeLiteral", "topic": name, "allow": False} for name in REFUSED]
+    rules = {
+        "defaultACLAccess": dict.fromkeys(("publishClientSend", "publishClientReceive", "subscribe"), True),
+        "roles": [{"rolename": "limited", "acls": refusals}],
+        "groups": [{"groupname": "all", "roles": [{"rolename": "limited"}]}],
+        "anonymousGroup": "all",
+    }
+    (server.folder / "rules.json").write_text(json.dumps(rules), encoding="utf-8")
+    server.settings += f"plugin {plugin}\nplugin_opt_config_file {server.folder}/rules.json\n"
+    with server:
+        yield server
+
+
+async def test_a_refused_subscription_is_reported_and_results_still_go_out(tmp_path, choosy_broker, cli):
+    write_project(tmp_path, mqtt=choosy_broker.table | {"remote_commands": True})
+    async with serving(tmp_path) as service, subscriber(choosy_broker.port) as inbox:
+        alarms = await until(lambda: service.status()["alarms"])
+        assert f"refused a subscription to {COMMANDS}" in alarms[0]["message"]
+        await quick_result(service.store, await stored_run(service.store))
+        await until(lambda: inbox.of("result"))
+    outcome = await asyncio.to_thread(cli, "watch", "--once")
+    assert (outcome.status, "refused a subscription" in outcome.err) == (1, True)

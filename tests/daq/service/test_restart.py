@@ -85,3 +85,26 @@ async def test_an_interrupted_run_is_continued_unless_a_restart_is_asked_for(tmp
         await order(service, "start", sequence="stages", **keys)
         await reaches(service, "waiting")
         assert await history(service) == expected
+
+
+async def test_a_start_from_the_page_needs_consent_to_unload_and_a_programs_does_not(tmp_path):
+    up = [{"do": "pressure", "effective_stress_kpa": kpa} for kpa in (50, 100)]
+    write_project(tmp_path, {"up": up, "held": [*up, ASK], "on": up[1:]}, simulation={"speed": 2000})
+
+    async def from_the_page(sequence, **keys):
+        return await service.command(Command(action="start", sequence=sequence, **keys), via="page")
+
+    async with serving(tmp_path) as service:
+        await reaches(service, "idle")
+        assert (await from_the_page("up")).accepted
+        await reaches(service, "idle")
+        refused = await from_the_page("up")
+        assert (refused.accepted, refused.problem, service.queued()) == (False, "unloading", [])
+        assert "from 100 to 50 kPa" in refused.message
+        assert (await from_the_page("held", restart=True)).accepted
+        # What counts for a queued sequence is where the one before it will leave the cell.
+        assert [(await from_the_page(name)).problem for name in ("up", "held", "on")] == [
+            *["unloading"] * 2,
+            None,
+        ]
+        await order(service, "start", sequence="up")

@@ -17,7 +17,11 @@ export function controls() {
     clearTimeout(replyFades);
     try {
       const { accepted, message, problem } = await post("command", { action, ...values });
-      if (problem === "unfinished")
+      if (problem === "unloading") {
+        fill(reply);
+        if (await confirmed("Unload the specimen?", `${message} That cannot be undone.`, "Unload and start"))
+          await send(action, { ...values, restart: true });
+      } else if (problem === "unfinished")
         fill(reply, h("div.controls", notice("warning", message), resumeOrRestart(values.sequence)));
       else fill(reply, notice(accepted ? "info" : "alarm", message));
       if (accepted) replyFades = setTimeout(() => fill(reply), 8000);
