@@ -106,6 +106,11 @@ class SpecimenState:
         """Whether the density depends on a permeability that was not given."""
         return self.saturated and self.permeability_m_s is None and self.density_basis == "biot"
 
+    def both_densities(self, frequency_hz: float | None) -> tuple[float, float] | None:
+        """The bulk density and Biot's, in kg/m3. None where all of the mass moves with the wave."""
+        moving = self.wave_density(frequency_hz)
+        return (self.bulk_density_kg_m3, moving.kg_m3) if moving.basis == "biot" else None
+
     def wave_density(self, frequency_hz: float | None) -> Density:
         """The density that a wave of this frequency sees."""
         if not self.saturated or self.specific_gravity is None or self.void_ratio is None:

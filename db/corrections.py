@@ -38,7 +38,9 @@ class Correction:
         ]
 
 
-def value_text(value: float | bool | None) -> str:
+def value_text(value: float | bool | str | None) -> str:
+    if isinstance(value, str):
+        return value
     if value is None:
         return "none"
     return str(value).lower() if isinstance(value, bool) else f"{value:.10g}"

@@ -105,6 +105,9 @@ class Result(Findings):
     """Both are None where only the mean, `effective_stress_pa`, was given."""
     direction: Direction = "vh"
     branch: Branch = "loading"
+    gmax_bulk_pa: float | None = None
+    gmax_biot_pa: float | None = None
+    """Gmax by each density. Both are None unless Biot's differs from the bulk density."""
     withdrawn: bool = False
 
     def as_dict(self) -> dict[str, Any]:
@@ -221,6 +224,9 @@ def _values(measurement: Measurement, analysis: Analysis) -> dict[str, Any]:
         "density_reason": analysis.density.reason,
         "software_version": software_version(),
     }
+    if analysis.gmax_pa and (both := measurement.state.both_densities(analysis.frequency_hz)):
+        for name, kg_m3 in zip(("gmax_bulk_pa", "gmax_biot_pa"), both, strict=True):
+            values[name] = analysis.gmax_pa * (kg_m3 / analysis.density.kg_m3)
     return {**plain(values), "created_at": now()}
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from benderlab.daq.config.kinds import KINDS
-from benderlab.daq.results.fields import DENSITY, FIELDS, STRESS, VS, listed_for
+from benderlab.daq.results.fields import DENSITY, FIELDS, GMAX, STRESS, VS, listed_for
 
 if TYPE_CHECKING:
     from benderlab.db.results import Result
@@ -95,5 +95,8 @@ def print_bender_result(result: "Result") -> None:
         print(f"  V{KINDS[result.kind].wave}       no arrival was found")
     else:
         print(f"  Density  {DENSITY.text(result.density_kg_m3)} kg/m3 ({result.density_reason})")
+    if result.gmax_bulk_pa and result.gmax_biot_pa:
+        bulk, biot = GMAX.text(result.gmax_bulk_pa), GMAX.text(result.gmax_biot_pa)
+        print(f"           Gmax is {bulk} MPa by the bulk density, and {biot} MPa by Biot's")
     print(f"  Grade    {result.grade}" + (f" ({', '.join(result.flags)})" if result.flags else ""))
     print(f"  Id       {result.id[:8]}" + (f", {result.stacks} stacks" if result.stacks else ""))

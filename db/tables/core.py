@@ -209,6 +209,8 @@ results = Table(
     Column("constrained_modulus_pa", Double),
     Column("constrained_modulus_low_pa", Double),
     Column("constrained_modulus_high_pa", Double),
+    Column("gmax_bulk_pa", Double),
+    Column("gmax_biot_pa", Double),
     UniqueConstraint("measurement_id", "revision"),
     Index(None, "grade", sqlite_where=_NOT_GOOD, postgresql_where=_NOT_GOOD),
 )

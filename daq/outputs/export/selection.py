@@ -1,8 +1,8 @@
 """Select what a report or an export covers: one run of a specimen, or all of them."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from benderlab.daq.config.base import Name, Section, parse
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.sample import SampleIdentity
 from benderlab.daq.config.specimen import SpecimenConfig
+from benderlab.daq.config.specimen_questions import identity_question
 from benderlab.db.column import ColumnTest, list_column_tests
 from benderlab.db.corrections import Correction, list_corrections
 from benderlab.db.measurements import list_measurements
@@ -42,6 +43,8 @@ class Entry:
     state: SpecimenState
     run: StoredRun
     damping_strain: float | None
+    sample: SampleIdentity
+    """The identifiers of its own run."""
 
     @property
     def modulus_ratio(self) -> float | None:
@@ -64,6 +67,7 @@ class Selection:
     specimen: SpecimenConfig
     """As the first of the runs found it."""
     sample: SampleIdentity
+    """That of the last run. Each entry has its own: see `parts`."""
     simulated: bool
     run_id: str | None
     """None for all the specimen's runs."""
@@ -89,6 +93,24 @@ class Selection:
         if specimen.dry_mass_g is None and specimen.water_content_pct is None:
             return None
         return state.bulk_density_kg_m3 / (1 + (specimen.water_content_pct or 0) / 100)
+
+    def parts(self, key: Callable[[SampleIdentity], Hashable] = lambda sample: sample) -> list["Selection"]:
+        """One selection for each sample that was stored under this specimen's name. Usually there is one."""
+        groups: dict[Hashable, list[Entry]] = defaultdict(list)
+        for entry in self.entries:
+            groups[key(entry.sample)].append(entry)
+        if len(groups) == 1:
+            return [replace(self, sample=self.entries[-1].sample)]
+        parts = []
+        for entries in groups.values():
+            run_ids = {entry.run.id for entry in entries}
+            runs = [run for run in self.runs if run.id in run_ids]
+            series = [each for each in self.series if each.levels[0].run.id in run_ids]
+            specimen, sample = _specimen_of(runs[0]), entries[-1].sample
+            parts.append(
+                replace(self, specimen=specimen, sample=sample, runs=runs, entries=entries, series=series)
+            )
+        return parts
 
     def remarks(self) -> list[str]:
         """What was chosen and what was not, for the terminal."""
@@ -127,22 +149,23 @@ async def select(
     runs = [each for each in every_run if run_id in (None, each.id)]
     results = _in_order(await list_results(store, specimen_id=specimen_id, withdrawn=None))
     tests = await list_column_tests(store, run_id=run_id, specimen_id=specimen_id)
-    numbered = await _entries(store, results, runs, tests, specimen_id)
+    files = [_specimen_of(each) for each in runs]
+    samples = _samples(files)
+    if identifiers and files:
+        changes = _corrections_in(Path(identifiers), files[-1].name)
+        samples = [sample.model_copy(update=changes) for sample in samples]
+    numbered = await _entries(store, results, list(zip(runs, samples, strict=True)), tests, specimen_id)
     entries, by_id = [e for e in numbered if not e.result.withdrawn], {e.result.id: e for e in numbered}
     decisions = [each for each in await list_withdrawals(store, specimen_id) if each.measurement_id in by_id]
     if not entries:
         what = f"Run {run_label(runs[0])}" if run_id else f"The specimen {specimen!r}"
         raise InputError(f"{what} has no result. `benderlab results` lists what there is.")
-    files = [
-        parse(SpecimenConfig, each.specimen_file, f"The specimen stored with run {each.id[:SHORT_ID]}")
-        for each in runs
-    ]
-    sample = _corrected(files[-1], Path(identifiers)) if identifiers else files[-1].sample
+    sample = entries[-1].sample
     simulated = any(each.simulated for each in runs)
     corrections = [
         each for each in await list_corrections(store, specimen_id) if run_id in (None, each.run_id)
     ]
-    cautions = _cautions(files, sample, simulated, corrected=identifiers is not None)
+    cautions = _cautions(files, {entry.sample for entry in entries}, simulated)
     if not all(each.finished for each in corrections):
         cautions.append(
             "A correction was cut short, so some results still use the wrong values. "
@@ -165,6 +188,23 @@ async def select(
         withdrawals=[(by_id[each.measurement_id], each) for each in decisions],
         cautions=cautions,
     )
+
+
+def _specimen_of(run: StoredRun) -> SpecimenConfig:
+    return parse(SpecimenConfig, run.specimen_file, f"The specimen stored with run {run.id[:SHORT_ID]}")
+
+
+def _samples(files: list[SpecimenConfig]) -> list[SampleIdentity]:
+    """Each run's identifiers. Those typed in later count for earlier runs of the same specimen too."""
+    samples = [file.sample for file in files]
+    first = 0
+    for at in range(1, len(files)):
+        if identity_question(files[at], files[at - 1].model_copy(update={"sample": samples[first]})):
+            first = at
+        else:
+            merged = samples[first].model_copy(update=samples[at].model_dump(exclude_none=True))
+            samples[first : at + 1] = [merged] * (at + 1 - first)
+    return samples
 
 
 async def _choose(store: Store, run: str | None, specimen: str | None) -> tuple[str, str | None]:
@@ -192,9 +232,13 @@ def _in_order(results: Sequence[Result]) -> list[Result]:
 
 
 async def _entries(
-    store: Store, results: list[Result], runs: list[StoredRun], tests: list[ColumnTest], specimen_id: str
+    store: Store,
+    results: list[Result],
+    runs: list[tuple[StoredRun, SampleIdentity]],
+    tests: list[ColumnTest],
+    specimen_id: str,
 ) -> list[Entry]:
-    by_id = {run.id: run for run in runs}
+    by_id = {run.id: (run, sample) for run, sample in runs}
     states = {each.id: each.state for each in await list_measurements(store, specimen_id=specimen_id)}
     strains = {point.measurement_id: point.damping_strain for test in tests for point in test.curves.points}
     return [
@@ -202,7 +246,8 @@ async def _entries(
             number=number,
             result=result,
             state=states[result.id],
-            run=by_id[result.run_id],
+            run=by_id[result.run_id][0],
+            sample=by_id[result.run_id][1],
             damping_strain=None if result.damping is None else strains.get(result.id, result.shear_strain),
         )
         for number, result in enumerate(results, 1)
@@ -226,30 +271,28 @@ class _Identifiers(Section):
     sample: SampleIdentity
 
 
-def _corrected(stored: SpecimenConfig, path: Path) -> SampleIdentity:
+def _corrections_in(path: Path, name: str) -> dict[str, object]:
     values = {key: value for key, value in read_toml(path).items() if key in _Identifiers.model_fields}
     if "sample" not in values:
         raise InputError(f"{path} has no [sample] table. Put the identifiers under a line [sample].")
     given = parse(_Identifiers, values, str(path))
-    if given.name not in (None, stored.name):
+    if given.name not in (None, name):
         raise InputError(
-            f"{path} describes {given.name!r}, not {stored.name!r}. "
+            f"{path} describes {given.name!r}, not {name!r}. "
             "Give that specimen's file, or one with only a [sample] table."
         )
-    return stored.sample.model_copy(update=given.sample.model_dump(exclude_unset=True))
+    return given.sample.model_dump(exclude_unset=True)
 
 
-def _cautions(
-    files: list[SpecimenConfig], sample: SampleIdentity, simulated: bool, *, corrected: bool
-) -> list[str]:
+def _cautions(files: list[SpecimenConfig], samples: set[SampleIdentity], simulated: bool) -> list[str]:
     cautions = []
     if len({(file.height_mm, file.diameter_mm, file.state().mass_kg) for file in files}) > 1:
         cautions.append(
             "The runs give the specimen different sizes or masses. The first run's are stated; "
             "each result uses its own."
         )
-    if not corrected and len({file.sample for file in files} - {SampleIdentity()}) > 1:
-        cautions.append("The runs give the specimen different sample identifiers. The last run's are stated.")
-    if sample.project_id == _EXAMPLE_PROJECT and not simulated:
+    if len(samples) > 1:
+        cautions.append("The runs give the specimen different sample identifiers. Each result keeps its own.")
+    if any(sample.project_id == _EXAMPLE_PROJECT for sample in samples) and not simulated:
         cautions.append("The sample identifiers are still those of the example specimen file.")
     return cautions

@@ -50,6 +50,7 @@ _CORRECTABLE = {
     "water_content_pct": ("Water content", "%"),
     "saturated": ("Saturated", ""),
     "permeability_m_s": ("Permeability", "m/s"),
+    "density_basis": ("Density for Gmax", ""),
     "length_uncertainty_mm": ("Standard deviation of the length", "mm"),
     "density_uncertainty_pct": ("Standard deviation of the density", "%"),
 }
@@ -67,10 +68,19 @@ def _with_unit(value: float | None, spec: str, unit: str = "") -> str | None:
 
 
 def specimen(selection: Selection) -> list[Block]:
-    """Build the section on the specimen."""
+    """Build the section on the specimen, once for each sample that was stored under its name."""
+    parts = selection.parts()
+    blocks = [block for part in parts for block in _as_mounted(part, alone=len(parts) == 1)]
+    return [*blocks, *_corrections(selection)]
+
+
+def _as_mounted(selection: Selection, *, alone: bool) -> list[Block]:
     file, state, sample = selection.specimen, selection.specimen.state(), selection.sample
     material, last = file.material, selection.entries[-1].state
     facts = {
+        "Measurements": None if alone else w.numbers(entry.number for entry in selection.entries),
+        "Project": None if alone else sample.project_id,
+        "Location": None if alone else sample.location_id,
         "Sample id": sample.sample_id,
         "Sample reference": sample.sample_ref,
         "Sample type": sample.sample_type,
@@ -110,7 +120,7 @@ def specimen(selection: Selection) -> list[Block]:
         )
     notes: list[Block] = [Paragraph(file.notes)] if file.notes.strip() else []
     mounted = Paragraph(f"The values are those as mounted. {change}")
-    return [*notes, Facts(facts, columns=2), mounted, *_corrections(selection)]
+    return [*notes, Facts(facts, columns=2), mounted]
 
 
 def _corrections(selection: Selection) -> list[Block]:
@@ -138,7 +148,9 @@ def _corrections(selection: Selection) -> list[Block]:
     return [table("Corrections made after measuring", rows, [note])] if rows else []
 
 
-def _as_typed(value: float | bool | None, unit: str) -> str:
+def _as_typed(value: float | bool | str | None, unit: str) -> str:
+    if isinstance(value, str):
+        return value
     if isinstance(value, bool):
         return "yes" if value else "no"
     return _with_unit(value, ".10g", unit) or "not given"

@@ -17,6 +17,7 @@ def bender(selection: Selection, wave: str = "s") -> list[Block]:
     if not entries:
         return []
     common = _common_flags(entries)
+    both = any(entry.result.gmax_biot_pa for entry in entries)
     lengths = {w.shown(fields.LENGTH, entry.result.length_m) for entry in entries}
     rows = [
         {
@@ -26,6 +27,7 @@ def bender(selection: Selection, wave: str = "s") -> list[Block]:
             **(w.cells(entry, fields.LENGTH) if len(lengths) > 1 else {}),
             **w.cells(entry, fields.TRAVEL_TIME),
             **(w.stiffness(entry) if wave == "s" else _compression(entry)),
+            **(_other_gmax(entry) if both else {}),
             w.GRADE: w.grade(entry),
             _FLAGS: _flags(entry, common),
         }
@@ -33,6 +35,15 @@ def bender(selection: Selection, wave: str = "s") -> list[Block]:
     ]
     notes = [f"L = {lengths.pop()} mm throughout." if len(lengths) == 1 else "", _common_note(common)]
     return [table("Bender-element results" if wave == "s" else "P-wave results", rows, notes)]
+
+
+def _other_gmax(entry: Entry) -> Cells:
+    """Gmax by each density."""
+    result = entry.result
+    return {
+        Column(name, "MPa"): w.shown(fields.GMAX, value)
+        for name, value in (("By bulk ρ", result.gmax_bulk_pa), ("By Biot's ρ", result.gmax_biot_pa))
+    }
 
 
 def _compression(entry: Entry) -> Cells:

@@ -1,6 +1,6 @@
 """The first page: what was tested, what to be careful of, and what was found."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from benderlab.daq.common.decimation import evenly_spaced
 from benderlab.daq.config.kinds import KINDS
@@ -9,6 +9,7 @@ from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Column, Facts, Paragraph, table
 from benderlab.daq.outputs.report.contents import ReportContents, has_test_time, stages
 from benderlab.daq.outputs.report.pairs import poisson_cells
+from benderlab.daq.results.specimen_check import SPECIMEN_WARNING
 from benderlab.db.results import CORRECTED, Result
 
 _MOST_ROWS = 12
@@ -48,20 +49,27 @@ def heading(selection: Selection) -> Facts:
     times = [entry.result.measured_at for entry in selection.entries]
     period = " to ".join(dict.fromkeys(f"{time:%Y-%m-%d}" for time in (min(times), max(times))))
     imported = not any(has_test_time(entry) for entry in selection.entries)
-    depth = sample.sample_top_m if sample.specimen_depth_m is None else sample.specimen_depth_m
+    samples = [part.sample for part in selection.parts()]
+    depths = [
+        each.sample_top_m if each.specimen_depth_m is None else each.specimen_depth_m for each in samples
+    ]
     return Facts(
         {
-            "Project": ", ".join(filter(None, (sample.project_id, sample.project_name))),
+            "Project": _each(", ".join(filter(None, (s.project_id, s.project_name))) for s in samples),
             "Client": sample.client,
             "Laboratory": sample.laboratory,
-            "Location": sample.location_id,
-            "Depth": None if depth is None else f"{depth:.2f} m",
+            "Location": _each(each.location_id for each in samples),
+            "Depth": _each(f"{depth:.2f} m" for depth in depths if depth is not None),
             "Imported" if imported else "Tested": period,
             "Measurements": f"{len(selection.entries):,} in {count(len(selection.runs), 'run')}",
             "Status": "Incomplete" if selection.unfinished else "Complete",
         },
         columns=2,
     )
+
+
+def _each(texts: Iterable[str | None]) -> str:
+    return "; ".join(dict.fromkeys(filter(None, texts)))
 
 
 def cautions(contents: ReportContents) -> list[str]:
@@ -73,6 +81,8 @@ def cautions(contents: ReportContents) -> list[str]:
     if alarms := [entry for entry in contents.log if entry.level == "alarm"]:
         codes = ", ".join(dict.fromkeys(w.words(alarm.code) for alarm in alarms))
         lines.append(f"The rig raised {count(len(alarms), 'alarm')} ({codes}): see the last section.")
+    unanswered = (e.message for e in contents.log if e.code == SPECIMEN_WARNING and e.level == "warning")
+    lines += [f"Warning when stored: {message}" for message in dict.fromkeys(unanswered)]
     for text, applies in _CHECKS.items():
         if found := [entry.number for entry in selection.entries if applies(entry.result)]:
             lines.append(f"{text} ({w.numbers(found)}).")

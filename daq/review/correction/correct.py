@@ -7,6 +7,7 @@ out a rig that is measuring. A correction that was cut short is therefore finish
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
@@ -42,7 +43,7 @@ from benderlab.db.store import SHORT_ID, Store
 _MASSES = ("dry_mass_g", "mass_g", "void_ratio")
 KEYS = (
     *("height_mm", "diameter_mm", "tip_to_tip_mm", *_MASSES, "specific_gravity", "water_content_pct"),
-    *("saturated", "permeability_m_s", "length_uncertainty_mm", "density_uncertainty_pct"),
+    *("saturated", "permeability_m_s", "density_basis", "length_uncertainty_mm", "density_uncertainty_pct"),
 )
 _OTHER_WAYS = {
     "material": "Use `benderlab derived --material-from`.",
@@ -88,14 +89,14 @@ async def correct(
             await _follow(
                 store, await _plan(store, await load_run(store, correction.run_id), correction), outcome
             )
-    differing = [run for run in runs if any(run.specimen_file[key] != file[key] for key in keys)]
+    differing = [run for run in runs if any(_stored(run, key) != file[key] for key in keys)]
     tables = [run for run in differing if run.kind == "import" and run.name in _WITH_LEVELS]
     differing = [run for run in differing if run not in tables]
     if not run_ids:
         _refuse_several_values(differing, keys, file)
     plans = []
     for run in differing:
-        old = {key: run.specimen_file[key] for key in keys if run.specimen_file[key] != file[key]}
+        old = {key: _stored(run, key) for key in keys if _stored(run, key) != file[key]}
         correction = Correction(
             run_id=run.id, old_values=old, new_values={key: file[key] for key in old}, **signed
         )
@@ -114,7 +115,7 @@ async def correct(
         outcome.remarks.append(
             f"Not corrected, since they were fitted from tables: {_named(tables)}. Fit and store those again."
         )
-    if others := [key for key in KEYS if key not in keys and runs[-1].specimen_file[key] != file[key]]:
+    if others := [key for key in KEYS if key not in keys and _stored(runs[-1], key) != file[key]]:
         outcome.remarks.append(
             f"The file also differs from the last run's in {', '.join(others)}: left as stored."
         )
@@ -149,10 +150,10 @@ async def _runs(store: Store, name: str, run_ids: Sequence[str]) -> list[StoredR
 def _refuse_several_values(runs: list[StoredRun], keys: list[str], file: dict[str, object]) -> None:
     """The file may have been edited between runs on purpose, to follow a settlement."""
     for key in keys:
-        values = dict.fromkeys(run.specimen_file[key] for run in runs if run.specimen_file[key] != file[key])
+        values = dict.fromkeys(_stored(run, key) for run in runs if _stored(run, key) != file[key])
         if len(values) > 1:
             found = "; ".join(
-                f"{value_text(value)} in {_named([run for run in runs if run.specimen_file[key] == value])}"
+                f"{value_text(value)} in {_named([run for run in runs if _stored(run, key) == value])}"
                 for value in list(values)[:_MOST_NAMED]
             )
             raise InputError(f"The runs differ in {key}: {found}. Name each one to correct with --run.")
@@ -216,3 +217,8 @@ async def _follow(store: Store, plan: _Plan, outcome: CorrectionOutcome) -> None
     await finish_correction(store, plan.correction)
     outcome.corrections.append(plan.correction)
     outcome.measurement_ids += corrected
+
+
+def _stored(run: StoredRun, key: str) -> Any:
+    """A value of the run's specimen file. A key that is newer than the run has its default."""
+    return run.specimen_file.get(key, SpecimenConfig.model_fields[key].default)

@@ -63,7 +63,7 @@ def _same_travel_time(analysis: Analysis, before: SpecimenState, corrected: Meas
         below, above = _with_new_length_error(analysis.speed_m_s, analysis.speed_interval_m_s, before, state)
         interval_m_s = speed_m_s * math.exp(-below), speed_m_s * math.exp(above)
     flags = [flag for flag in analysis.flags if flag != _UNKNOWN]
-    flags += [_UNKNOWN] if wave == "s" and state.saturated and state.permeability_m_s is None else []
+    flags += [_UNKNOWN] if wave == "s" and state.needs_permeability else []
     stiffness = modulus(state, speed_m_s, interval_m_s, analysis.frequency_hz, wave=wave)
     return replace(analysis, flags=flags, **stiffness)
 

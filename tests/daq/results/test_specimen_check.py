@@ -112,3 +112,20 @@ def test_a_new_specimen_inherits_nothing(cli, tmp_path):
     assert load_specimen(path) == SpecimenConfig.model_validate(CLAY | {"name": 'clay "A"'})
     assert cli("new-specimen", "other").status == 2
     assert path.read_text() == text
+
+
+SATURATED = CLAY | {"mass_g": 430, "specific_gravity": 2.65, "saturated": "true", "permeability_m_s": 1e-3}
+
+
+def test_gmax_by_both_densities_whichever_is_chosen(importer, cli):
+    biot = importer(toml(SATURATED), "--json").json
+    bulk = importer(toml(SATURATED | {"density_basis": "bulk"}), "--json").json
+    assert (biot["density_basis"], bulk["density_basis"]) == ("biot", "bulk")
+    assert (biot["gmax_biot_pa"], bulk["gmax_bulk_pa"]) == (biot["gmax_pa"], bulk["gmax_pa"])
+    for row in (biot, bulk):
+        # 430 g in 215.98 cm3; and the high-frequency limit of Kim, Lee & Youn's eq. 10, at n = 0.3995.
+        assert row["gmax_bulk_pa"] / row["vs_m_s"] ** 2 == pytest.approx(1990.9, rel=1e-4)
+        assert row["gmax_biot_pa"] / row["vs_m_s"] ** 2 == pytest.approx(1762.8, rel=1e-3)
+    assert cli("correct", "density_basis", "--reason", "the client's standard").status == 0
+    assert {row["density_basis"] for row in cli("results", "--json").json} == {"bulk"}
+    assert importer(toml(CLAY | {"name": "dry"}), "--json").json["gmax_biot_pa"] is None
