@@ -1,7 +1,7 @@
 """A run in progress: what a procedure needs to measure, store and report."""
 
 import asyncio
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -12,7 +12,7 @@ from benderlab.daq.common.errors import RigError
 from benderlab.daq.common.tasks import finish
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.specimen import SpecimenConfig
-from benderlab.daq.results.recording import store_result
+from benderlab.daq.results.recording import record_result
 from benderlab.daq.results.specimen_check import ask_or_warn, specimen_questions
 from benderlab.daq.rig.connection import Progress, Rig
 from benderlab.daq.rig.stress_guard import StressGuard
@@ -20,7 +20,7 @@ from benderlab.db import calibrations, captures, events, measurements, runs
 from benderlab.db.errors import StorageError
 from benderlab.db.kinds import KindName
 from benderlab.db.results import Analysis, Result
-from benderlab.db.store import Store
+from benderlab.db.store import Store, Transaction
 
 
 class Run:
@@ -109,9 +109,23 @@ class Run:
         self.rig.notify(stored)
         return stored
 
-    async def add_result(self, measurement: measurements.Measurement, analysis: Analysis) -> Result:
+    async def add_result(
+        self,
+        measurement: measurements.Measurement,
+        analysis: Analysis,
+        *,
+        before: Callable[[Transaction], Awaitable[object]] | None = None,
+    ) -> Result:
+        """Commit a result. `before` writes first, in the same transaction."""
+
+        async def commit() -> Result:
+            async with self.store.transaction() as transaction:
+                if before:
+                    await before(transaction)
+                return await record_result(transaction, measurement, analysis)
+
         await self.stress_guard.end(measurement)
-        result = await finish(store_result(self.store, measurement, analysis))
+        result = await finish(commit())
         self.rig.notify(result)
         return result
 
