@@ -65,7 +65,7 @@ async def _after(transaction: Transaction, last: Mapping[Any, Any] | None, row: 
         passed = select(steps.c.kind, steps.c.state).where(
             steps.c.run_id == row["run_id"],
             steps.c.number.between(since + 1, row["sequence_step"] - 1),
-            steps.c.kind.in_(("pressure", "vent", "back_pressure")),
+            steps.c.kind.in_(("pressure", "load", "vent", "back_pressure")),
         )
         for step in await transaction.rows(passed.order_by(steps.c.number)):
             # The ups and downs of saturating are no part of the test.

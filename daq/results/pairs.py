@@ -12,10 +12,20 @@ from benderlab.analysis import elasticity
 from benderlab.analysis.elasticity import Estimate
 from benderlab.analysis.types import Grade, Interval
 from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.results.fields import Field
 from benderlab.daq.results.stress import is_anisotropic, stage_keys
 from benderlab.db.results import Result, list_results
 from benderlab.db.store import Store
 
+POISSON = Field(
+    "poisson_ratio", "poisson_ratio", "Poisson's ratio", "", 1, ".3f", interval="poisson_ratio_interval"
+)
+YOUNGS = Field(
+    "youngs_modulus_pa", "youngs_modulus_mpa", "E", "MPa", 1e-6, ".1f", interval="youngs_modulus_interval_pa"
+)
+GHH_OVER_GVH = Field(
+    "ghh_over_gvh", "ghh_over_gvh", "Ghh/Gvh", "", 1, ".2f", interval="ghh_over_gvh_interval"
+)
 SAME_VOID_RATIO = 0.005
 # A P wave this fast, in a soil this soft in shear, travels in the pore water.
 _WATER_VP_M_S, _WATER_POISSON = 1400.0, 0.45

@@ -49,6 +49,7 @@ class Bench:
                 if self.rig.pressure is not None:
                     await confirm_back_pressure(run)
                 await warn_of_another_size(run)
+                await warn_of_a_load(run)
                 await doubt_cables(run, [name])
                 yield run
 
@@ -73,6 +74,17 @@ async def warn_of_another_size(run: Run) -> None:
             size = f"{left.height_m * 1e3:.2f} x {left.diameter_m * 1e3:.2f} mm"
             text = f"A sequence left this specimen at {size}. The specimen file's size differs, and is used."
             await run.log("warning", "size_changed", text)
+
+
+async def warn_of_a_load(run: Run) -> None:
+    """Nothing reads the axial load, and a new run starts with none."""
+    step = await latest_specimen_step(run.store, run.stored.specimen_id, "load")
+    if step is not None and step.state.deviator_stress_pa:
+        text = (
+            f"A sequence left a deviator stress of {step.state.deviator_stress_pa / 1e3:g} kPa on this "
+            "specimen. This run records none: if the load is still on, use a sequence with a load step."
+        )
+        await run.log("warning", "load_left_on", text)
 
 
 async def warn_of_another_stress(run: Run) -> None:

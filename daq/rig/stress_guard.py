@@ -27,7 +27,7 @@ class StressGuard:
 
     async def begin(self, measurement: Measurement) -> None:
         """The levels of a column test make one curve, so each is held to the stress of the first."""
-        stress_pa = measurement.state.effective_stress_pa
+        stress_pa = measurement.state.cell_stress_pa
         if self._run.rig.pressure is None or stress_pa is None:
             return
         self._measurement, self._stress_pa = measurement, stress_pa
@@ -36,7 +36,7 @@ class StressGuard:
                 self._run.store, run_id=measurement.run_id, kind=measurement.kind, last=measurement.part
             )
             if firsts := [level for level in levels if level.part == 0]:
-                self._stress_pa = firsts[-1].effective_stress_pa or 0.0
+                self._stress_pa = firsts[-1].sigma_h_pa or firsts[-1].effective_stress_pa or 0.0
             await self.see(stress_pa + measurement.state.back_pressure_pa)
 
     async def see(self, cell_pa: float, *, off_target: bool = False) -> None:

@@ -41,12 +41,12 @@ def _count(listed: Iterable[Step]) -> int:
     total = 0
     for step in listed:
         if isinstance(step, steps.Stages):
-            total += len(step.effective_stresses_kpa) * (1 + _count(step.steps))
+            total += _count(step.targets) + len(step.targets) * _count(step.steps)
         elif isinstance(step, steps.Repeat):
             waits = (step.rounds - (not step.due_s(0))) if step.due_s(step.rounds - 1) else 0
             total += waits + step.rounds * _count(step.steps)
-        else:
-            total += 1
+        else:  # a load may need a ramp as well
+            total += 1 + (isinstance(step, steps.Load) and step.horizontal_kpa is not None)
     return total
 
 
@@ -68,6 +68,7 @@ class _Planner:
         self._config, self._source, self._all_tests = config, source, tests
         self._state = specimen.state()
         self._cell_pa: float | None = None
+        self._deviator_kpa = 0.0
         self._vented = self._size_unknown = False
         self._cabled_for: list[KindName] = []
         self._now_s = 0.0
@@ -78,9 +79,8 @@ class _Planner:
             if isinstance(step, steps.Repeat):
                 self._add_repeat(step, position)
             elif isinstance(step, steps.Stages):
-                for stress_kpa in step.effective_stresses_kpa:
-                    ramp = steps.Pressure(effective_stress_kpa=stress_kpa, rate_kpa_s=step.rate_kpa_s)
-                    self._add_checked(ramp, position)
+                for target in step.targets:
+                    self._add_checked(target, position, step.rate_kpa_s)
                     self.add_all(step.steps, position)
             else:
                 self._add_checked(step, position)
@@ -94,10 +94,13 @@ class _Planner:
                 self._add(steps.Wait(seconds=left_s), text, left_s, due=Due(anchor, due_s))
             self.add_all(repeat.steps, position)
 
-    def _add_checked(self, step: Step, position: tuple[int, ...]) -> None:
+    def _add_checked(self, step: Step, position: tuple[int, ...], rate_kpa_s: float | None = None) -> None:
         try:
             self._check_confined(step)
-            self._add_step(step)
+            if isinstance(step, steps.Load):
+                self._add_load(step, rate_kpa_s)
+            else:
+                self._add_step(step)
         except InputError as error:
             raise InputError(f"{self._source}, step {'.'.join(map(str, position))}: {error}") from None
 
@@ -147,6 +150,8 @@ class _Planner:
         from_pa = 0.0 if self._vented else self._cell_pa or self._state.cell_pressure_pa or back_pa
         if isinstance(step, steps.Vent):
             limits.check_vent(self._state)
+            if self._deviator_kpa:
+                raise InputError("The specimen is still loaded. First add a load step with deviator_kpa = 0.")
             if self._config.limits.min_effective_stress_kpa > 0 and not step.below_floor:
                 raise InputError(
                     "A vent takes the specimen below limits.min_effective_stress_kpa, and a sand collapses. "
@@ -155,17 +160,66 @@ class _Planner:
             self._cell_pa, text = None, "Vent the cell"
         else:
             self._cell_pa = limits.set_point_pa(self._config, self._state, step)
-            text = f"Effective stress to {(self._cell_pa - back_pa) / 1e3:g} kPa"
+            self._check_vertical()
+            what = "Horizontal effective" if self._deviator_kpa else "Effective"
+            text = f"{what} stress to {(self._cell_pa - back_pa) / 1e3:g} kPa"
             text += f" (cell {self._cell_pa / 1e3:g} kPa)" if back_pa else ""
         self._vented = self._cell_pa is None
         duration_s = abs((self._cell_pa or 0) - from_pa) / rate_pa_s + source.settle_s
         self._add(step, text, duration_s, open_ended=source.model == OPERATOR)
+
+    def _add_load(self, step: steps.Load, rate_kpa_s: float | None) -> None:
+        """In a cell, the plan ramps to the horizontal stress, and has the operator add the deviator."""
+        has_cell, horizontal_kpa = self._config.pressure is not None, step.horizontal_kpa
+        if not has_cell and horizontal_kpa is not None:
+            self._state = self._state.with_stress(1e3 * horizontal_kpa)
+            text = (
+                f"Vertical effective stress to {step.sigma_v_kpa:g} kPa (horizontal {horizontal_kpa:g} kPa)"
+            )
+            return self._add(step, text, 0.0, open_ended=True)
+        ramps = []
+        if horizontal_kpa is not None:
+            ramps.append(steps.Pressure(effective_stress_kpa=horizontal_kpa, rate_kpa_s=rate_kpa_s))
+        elif (horizontal_kpa := self._horizontal_kpa()) is None:
+            raise InputError(
+                "The horizontal stress is not known here. Give sigma_v_kpa with sigma_h_kpa or k0, "
+                "or put a pressure step before this one."
+            )
+        deviator_kpa = step.deviator_kpa if step.sigma_v_kpa is None else step.sigma_v_kpa - horizontal_kpa
+        assert deviator_kpa is not None
+        # The cell rises before the load does and falls after it, so that the specimen is not sheared between.
+        ramp_first = horizontal_kpa >= (self._horizontal_kpa() or 0.0)
+        for ramp in ramps * ramp_first:
+            self._add_ramp(ramp)
+        self._deviator_kpa = deviator_kpa
+        self._check_vertical()
+        text = f"Deviator stress to {deviator_kpa:g} kPa (vertical {horizontal_kpa + deviator_kpa:g} kPa)"
+        self._add(steps.Load(deviator_kpa=deviator_kpa), text, 0.0, open_ended=True)
+        for ramp in ramps * (not ramp_first):
+            self._add_ramp(ramp)
+        return None
+
+    def _horizontal_kpa(self) -> float | None:
+        if self._cell_pa is not None:
+            return (self._cell_pa - self._state.back_pressure_pa) / 1e3
+        stated_pa = self._state.cell_stress_pa if self._config.pressure is None else None
+        return None if stated_pa is None else stated_pa / 1e3
+
+    def _check_vertical(self) -> None:
+        vertical_kpa = (self._horizontal_kpa() or 0.0) + self._deviator_kpa
+        floor_kpa = self._config.limits.min_effective_stress_kpa
+        if self._deviator_kpa < 0 and round(vertical_kpa, 6) < floor_kpa:
+            raise InputError(
+                f"The vertical effective stress would be {vertical_kpa:g} kPa, below the rig's "
+                f"limits.min_effective_stress_kpa of {floor_kpa:g}. Raise it."
+            )
 
     def _add_back_pressure(self, step: steps.BackPressure) -> None:
         if self._cell_pa is None:
             raise InputError("The cell pressure is not known here. Put a pressure step before this one.")
         limits.check_back_pressure(self._config, self._cell_pa, step.back_pressure_kpa)
         self._state = replace(self._state, back_pressure_pa=1e3 * step.back_pressure_kpa)
+        self._check_vertical()
         stress_kpa = self._cell_pa / 1e3 - step.back_pressure_kpa
         text = f"Back pressure to {step.back_pressure_kpa:g} kPa (effective stress {stress_kpa:g} kPa)"
         self._add(step, text, 0.0, open_ended=True)

@@ -76,6 +76,9 @@ class StepExecutor:
                 await self._cell.wait_until_free_to_move()
                 await self._cell.go_to(planned.cell_pressure_pa or 0.0, ramp_rate_pa_s(config, step))
                 return {"cell_pressure_pa": planned.cell_pressure_pa}
+            case steps.Load():
+                await self._cell.wait_until_free_to_move()
+                await self._load(step)
             case steps.BackPressure():
                 await self._cell.set_back_pressure(
                     1e3 * step.back_pressure_kpa, planned.cell_pressure_pa or 0.0
@@ -95,6 +98,19 @@ class StepExecutor:
             case _ if planned.test is not None:
                 await self._measurer.measure(planned, planned.test)
         return {}
+
+    async def _load(self, step: steps.Load) -> None:
+        run = self._run
+        if step.sigma_v_kpa is not None and step.horizontal_kpa is not None:
+            vertical_pa, horizontal_pa = 1e3 * step.sigma_v_kpa, 1e3 * step.horizontal_kpa
+            request = f"a vertical effective stress of {step.sigma_v_kpa:g} kPa"
+        else:
+            horizontal_pa = run.state.cell_stress_pa or 0.0
+            vertical_pa = horizontal_pa + 1e3 * (step.deviator_kpa or 0.0)
+            request = f"a deviator stress of {step.deviator_kpa:g} kPa"
+        if run.rig.simulation is None:
+            await run.rig.ask(f"Set the axial load to give {request}, and let it settle.")
+        run.state = run.state.with_stress(sigma_v_pa=vertical_pa, sigma_h_pa=horizontal_pa)
 
     async def _update(self, step: steps.Update) -> dict[str, float]:
         run, complaint = self._run, ""

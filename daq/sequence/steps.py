@@ -20,6 +20,7 @@ LONGEST_S = 366 * 86_400
 Hours = Annotated[float, Field(gt=0, le=LONGEST_S / 3600)]
 Minutes = Annotated[float, Field(gt=0, le=LONGEST_S / 60)]
 Rate = Annotated[float, Field(ge=0.001)]
+K0 = Annotated[float, Field(gt=0, le=10)]
 SizeKey = Literal["height_mm", "settlement_mm", "volume_cm3", "drained_cm3"]
 
 
@@ -53,6 +54,36 @@ class Pressure(Step, Section):
     def _check_one(self) -> Self:
         if (self.effective_stress_kpa is None) == (self.cell_pressure_kpa is None):
             raise ValueError("give either effective_stress_kpa or cell_pressure_kpa")
+        return self
+
+
+class Load(Step, Section):
+    """Have the operator load the specimen vertically. The stresses are effective.
+
+    With neither `sigma_h_kpa` nor `k0`, the horizontal stress stays as it is.
+    """
+
+    do = "load"
+    sigma_v_kpa: NotNegative | None = None
+    sigma_h_kpa: NotNegative | None = None
+    k0: K0 | None = None
+    deviator_kpa: float | None = None
+    """Vertical less horizontal stress."""
+
+    @property
+    def horizontal_kpa(self) -> float | None:
+        """The horizontal stress that the step gives, if any."""
+        return self.sigma_h_kpa if self.k0 is None else self.k0 * (self.sigma_v_kpa or 0.0)
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        horizontals = 2 - [self.sigma_h_kpa, self.k0].count(None)
+        if (self.sigma_v_kpa is None) == (self.deviator_kpa is None) or horizontals > (
+            self.deviator_kpa is None
+        ):
+            raise ValueError(
+                "give sigma_v_kpa, with sigma_h_kpa or k0 if that changes too; or deviator_kpa alone"
+            )
         return self
 
 
@@ -226,17 +257,36 @@ class Repeat(Group):
 
 
 class Stages(Group):
-    """At each effective stress in turn, run `steps`."""
+    """At each effective stress in turn, run `steps`. The stresses are isotropic, or vertical."""
 
     do = "stages"
-    effective_stresses_kpa: tuple[NotNegative, ...] = Field(min_length=1, max_length=1000)
+    effective_stresses_kpa: tuple[NotNegative, ...] = Field((), min_length=1, max_length=1000)
+    sigma_v_kpa: tuple[NotNegative, ...] = Field((), min_length=1, max_length=1000)
+    k0: K0 | None = None
     rate_kpa_s: Rate | None = None
+
+    @property
+    def targets(self) -> list[Pressure | Load]:
+        """The step that begins each stage."""
+        ramps = [
+            Pressure(effective_stress_kpa=kpa, rate_kpa_s=self.rate_kpa_s)
+            for kpa in self.effective_stresses_kpa
+        ]
+        return [*ramps, *(Load(sigma_v_kpa=kpa, k0=self.k0) for kpa in self.sigma_v_kpa)]
+
+    @model_validator(mode="after")
+    def _check_stresses(self) -> Self:
+        if bool(self.effective_stresses_kpa) == bool(self.sigma_v_kpa):
+            raise ValueError("give either effective_stresses_kpa or sigma_v_kpa")
+        if self.k0 is not None and not self.sigma_v_kpa:
+            raise ValueError("k0 goes with sigma_v_kpa")
+        return self
 
 
 STEP_CLASSES: dict[str, type[Step]] = {
     step.do: step
     for step in (
-        *(Pressure, BackPressure, Vent, Stages, Repeat, Wait, WaitForVs, WaitForPressure),
+        *(Pressure, Load, BackPressure, Vent, Stages, Repeat, Wait, WaitForVs, WaitForPressure),
         *(Bender, Resonant, Torsional, Update, Ask),
     )
 }

@@ -14,7 +14,7 @@ from benderlab.daq.outputs.plots.saving import save_figure
 if TYPE_CHECKING:
     from benderlab.analysis.equations.declaration import Coefficients
     from benderlab.analysis.equations.fitting import Fit
-    from benderlab.daq.results.derived.fit_data import FitData
+    from benderlab.daq.results.derived.fit_data import Choice, FitData
 
 Law = Literal["vs", "power", "strength"]
 Basis = Literal["dry", "saturated-bender", "saturated-column"]
@@ -37,6 +37,14 @@ def fit(
     basis: Annotated[
         Basis | None, typer.Option(help="The test that Vs comes from. A table needs it.")
     ] = None,
+    branch: Annotated[
+        Literal["loading", "unloading", "reloading", "all"] | None,
+        typer.Option(help="Of stored measurements, fit those on this branch. Default: loading."),
+    ] = None,
+    direction: Annotated[
+        Literal["vh", "hv", "hh"], typer.Option(help="Of those, fit this direction.")
+    ] = "vh",
+    doubtful: Annotated[bool, typer.Option("--doubtful", help="Fit doubtful measurements too.")] = False,
     biot_corrected: Annotated[
         bool | None,
         typer.Option("--biot-corrected/--uncorrected", help="How a table's saturated bender Gmax was made."),
@@ -56,7 +64,7 @@ def fit(
     power     Vs = alpha (stress/1 kPa)^beta    stress_kpa, vs_m_s
     strength  Gmax/sigma1f = a (stress/pa)^b    stress_kpa, sigma1f_kpa, and gmax_mpa or specimen
     """
-    from benderlab.daq.results.derived.fit_data import checked_name, fit_law
+    from benderlab.daq.results.derived.fit_data import Choice, checked_name, fit_law
 
     if law is None:
         _list(db, json)
@@ -68,8 +76,12 @@ def fit(
     limits = None if e_max is None or e_min is None else (e_max, e_min)
     if (e_max, e_min) != (None, None) and (limits is None or law != "vs"):
         raise InputError("--e-max and --e-min go together, and only with `fit vs`.")
-    name = checked_name(name)
-    data = run_async(_gather(law, name, csv, specimen or [], basis, biot_corrected, db))
+    name, choice = checked_name(name), Choice(branch=branch, direction=direction, doubtful=doubtful)
+    if csv and choice != Choice():
+        raise InputError(
+            "--branch, --direction and --doubtful choose among stored measurements, not with --csv."
+        )
+    data = run_async(_gather(law, name, csv, specimen or [], basis, biot_corrected, db, choice))
     for text in data.remarks:
         remark(text)
     entry, fitted = fit_law(law, name, data, limits)
@@ -94,6 +106,7 @@ async def _gather(
     basis: Basis | None,
     biot_corrected: bool | None,
     db: str | None,
+    choice: "Choice",
 ) -> "FitData":
     from benderlab.analysis.files.table import read_table
     from benderlab.daq.results.derived import fit_data
@@ -105,7 +118,7 @@ async def _gather(
     async with open_store(database_location(db), create=False) as store:
         if table:
             return await fit_data.from_failures(store, table, basis)
-        return await fit_data.from_store(store, law, name, specimens, basis)
+        return await fit_data.from_store(store, law, name, specimens, basis, choice)
 
 
 async def _store(entry: "Coefficients", fitted: "Fit", db: str | None) -> "Coefficients":

@@ -1,10 +1,11 @@
 """The selection as rows of AGS4 groups. Values are in the dictionary's units, and not yet rounded."""
 
-from benderlab.analysis.density import WATER_DENSITY_KG_M3
+from benderlab.analysis.density import WATER_DENSITY_KG_M3, dry_density
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.sample import SampleIdentity
 from benderlab.daq.outputs.export.selection import STATUS_WORDS, Entry, Selection
 from benderlab.daq.outputs.export.table import Row, scaled
+from benderlab.daq.results.pairs import Elasticity, find_pairs
 from benderlab.db.store import SHORT_ID, now
 from benderlab.db.version import software_version
 
@@ -20,6 +21,12 @@ def data_groups(selection: Selection) -> dict[str, list[Row]]:
     keys = _sample_keys(sample) | {"SPEC_REF": sample.specimen_ref, "SPEC_DPTH": sample.specimen_depth_m}
     benders = [entry for entry in selection.entries if KINDS[entry.result.kind].wave == "s"]
     stages = {entry.number: _stage(entry) | _bender(entry) for entry in benders}
+    pairs = find_pairs([entry.result for entry in selection.entries])
+    for entry in selection.entries:
+        if both := pairs.anisotropy.get(entry.result.id):
+            stages[entry.number]["RESC_GRAT"] = both.ghh_over_gvh
+        elif KINDS[entry.result.kind].wave == "p":
+            stages[entry.number] = _stage(entry) | _p_wave(entry, pairs.elasticity.get(entry.result.id))
     levels, derived = [], []
     for series in selection.series:
         first = series.levels[0]
@@ -117,7 +124,19 @@ def _general(selection: Selection) -> Row:
 
 
 def _stage(entry: Entry) -> Row:
+    state, apart = entry.state, {}
+    if state.sigma_v_pa is not None and state.sigma_h_pa is not None:
+        stresses_pa = (state.sigma_v_pa, state.sigma_h_pa, state.deviator_stress_pa)
+        apart = {
+            name: pa / 1e3
+            for name, pa in zip(("RESC_EASC", "RESC_ERSC", "RESC_DEVS"), stresses_pa, strict=True)
+        }
+    dry_kg_m3 = None
+    if state.specific_gravity is not None and state.void_ratio is not None:
+        dry_kg_m3 = float(dry_density(state.specific_gravity, state.void_ratio))
     return {
+        **apart,
+        "RESC_CDDN": scaled(dry_kg_m3, 1e-3),
         "RESC_TESN": str(entry.number),
         "RESC_CHGT": entry.state.height_m * 1e3,
         "RESC_CDIA": entry.state.diameter_m * 1e3,
@@ -131,7 +150,8 @@ def _bender(entry: Entry) -> Row:
     low, high = result.vs_interval_m_s or (None, None)
     density = f"Gmax uses {result.density_kg_m3:.0f} kg/m3 ({result.density_reason})."
     return {
-        "RESC_BESE": f"Measurement {entry.number}, {result.measured_at:%Y-%m-%d %H:%M:%S} UTC",
+        "RESC_BESE": _sequence(entry),
+        "RESC_BEAX": f"S{result.direction}",
         "RESC_DBTE": scaled(result.length_m, 1e3),
         "RESC_MAT": result.travel_time_s,
         "RESC_MATM": f"{result.method.replace('_', ' ').capitalize()}, less the system delay",
@@ -145,6 +165,33 @@ def _bender(entry: Entry) -> Row:
     }
 
 
+def _sequence(entry: Entry) -> str:
+    branch = "" if entry.result.branch == "loading" else f", on {entry.result.branch}"
+    return f"Measurement {entry.number}, {entry.result.measured_at:%Y-%m-%d %H:%M:%S} UTC{branch}"
+
+
+def _p_wave(entry: Entry, pair: Elasticity | None) -> Row:
+    """The standard fields for the time and length stay empty, or a reader would work out a Vs from them."""
+    result = entry.result
+    low, high = result.vp_interval_m_s or (None, None)
+    about = f"P wave, not a shear wave: Vp {result.vp_m_s:.1f} m/s." if result.vp_m_s else "P wave."
+    if pair:
+        notes = [*["undrained"] * pair.undrained, *pair.notes]
+        about += f" Poisson's ratio: {'; '.join([pair.grade, *notes])}."
+    return {
+        "RESC_BESE": _sequence(entry),
+        "RESC_BEAX": f"P{result.direction[0]}",
+        "RESC_REM": _remark(entry, about),
+        "RESC_GRAD": result.grade,
+        "RESC_PWV": result.vp_m_s,
+        "RESC_PWVL": low,
+        "RESC_PWVH": high,
+        "RESC_CMOD": scaled(result.constrained_modulus_pa, 1e-6),
+        "RESC_POIS": pair.poisson_ratio if pair else None,
+        "RESC_YMOD": scaled(pair.youngs_modulus_pa, 1e-6) if pair else None,
+    }
+
+
 def _level(entry: Entry) -> Row:
     result = entry.result
     return {
@@ -152,6 +199,7 @@ def _level(entry: Entry) -> Row:
         "RESD_HIGH": entry.state.height_m * 1e3,
         "RESD_CELL": scaled(entry.state.cell_pressure_pa, 1e-3),
         "RESD_BP": entry.state.back_pressure_pa / 1e3,
+        **({"RESD_DEV": entry.state.deviator_stress_pa / 1e3} if entry.state.deviator_stress_pa else {}),
         "RESD_MEES": scaled(result.effective_stress_pa, 1e-3),
         "RESD_AVSS": scaled(result.shear_strain, 100),
         "RESD_SM": scaled(result.shear_modulus_pa, 1e-6),

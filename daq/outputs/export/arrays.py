@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.export.selection import Entry, Selection
-from benderlab.daq.outputs.export.table import Row, result_row
+from benderlab.daq.outputs.export.table import Row, result_rows
 from benderlab.daq.procedures.bender.analysis import stored_detail
 from benderlab.db.captures import load_captures
 from benderlab.db.store import Store
@@ -31,13 +31,23 @@ _TRACE_FIELDS = (
     "delay_s",
 )
 # These keep their type even where no row has a value.
-_TEXT_FIELDS = {"key", "purpose", "signal", "author", "reason", "project_id", "location_id", "sample_id"}
+_TEXT_FIELDS = {
+    "key",
+    "purpose",
+    "signal",
+    "author",
+    "reason",
+    "project_id",
+    "location_id",
+    "sample_id",
+    "drainage",
+}
 _WHOLE_FIELDS = {"number", "capture", "step", "part"}
 
 
 async def write_npz(store: Store, selection: Selection, path: Path) -> list[str]:
     """Write the selection's traces and results as npz, and return remarks for the user."""
-    results = [result_row(selection, entry) for entry in selection.entries]
+    results = result_rows(selection)
     index: list[Row] = []
     with ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as archive:
         for entry in selection.entries:

@@ -7,6 +7,7 @@ from pathlib import Path
 from benderlab.analysis.files.table import write_csv
 from benderlab.daq.outputs.export.selection import Entry, Selection
 from benderlab.daq.results import fields
+from benderlab.daq.results.pairs import GHH_OVER_GVH, POISSON, YOUNGS, Pairs, find_pairs
 from benderlab.db.equations import Derivation, list_derivations
 from benderlab.db.store import Store
 
@@ -26,8 +27,8 @@ async def write_table(store: Store, selection: Selection, path: Path) -> list[st
     """Write the results and their derived values as CSV."""
     derived = await list_derivations(store, run_id=selection.run_id, specimen_id=selection.specimen_id)
     rows = [
-        result_row(selection, entry) | _derived_cells(derived.get(entry.result.result_id, ()))
-        for entry in selection.entries
+        row | _derived_cells(derived.get(entry.result.result_id, ()))
+        for entry, row in zip(selection.entries, result_rows(selection), strict=True)
     ]
     header = list(dict.fromkeys(name for row in rows for name in row))
     with path.open("w", encoding="utf-8-sig", newline="") as file:
@@ -46,6 +47,32 @@ def _cell(name: str, value: str | float | None) -> str | float | None:
 def scaled(value: float | None, factor: float) -> float | None:
     """Multiply a value that may be missing."""
     return None if value is None else value * factor
+
+
+def result_rows(selection: Selection) -> list[Row]:
+    """Return every measurement's cells. Those of pairs follow at the end, if the selection has any."""
+    pairs = find_pairs([entry.result for entry in selection.entries])
+    numbers = {entry.result.id: entry.number for entry in selection.entries}
+    paired = [_pair_cells(pairs, entry.result.id, numbers) for entry in selection.entries]
+    empty: Row = dict.fromkeys(name for cells in paired for name in cells)
+    return [
+        result_row(selection, e) | empty | cells for e, cells in zip(selection.entries, paired, strict=True)
+    ]
+
+
+def _pair_cells(pairs: Pairs, measurement_id: str, numbers: dict[str, int]) -> Row:
+    if elastic := pairs.elasticity.get(measurement_id):
+        return {
+            **POISSON.cells(elastic),
+            **YOUNGS.cells(elastic),
+            "drainage": "undrained" if elastic.undrained else None,
+            "pair_number": numbers[elastic.s.id],
+            "pair_grade": elastic.grade,
+            "pair_notes": "; ".join(elastic.notes),
+        }
+    if both := pairs.anisotropy.get(measurement_id):
+        return {**GHH_OVER_GVH.cells(both), "pair_number": numbers[both.vh.id], "pair_grade": both.grade}
+    return {}
 
 
 def result_row(selection: Selection, entry: Entry) -> Row:

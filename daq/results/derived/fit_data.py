@@ -14,18 +14,20 @@ from benderlab.analysis.equations.conversion import basis_of, convert, moving_de
 from benderlab.analysis.equations.declaration import Basis, Coefficients, si_form
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.files.table import DataTable
-from benderlab.analysis.specimen import SpecimenState
+from benderlab.analysis.specimen import Direction, SpecimenState
 from benderlab.analysis.types import FloatArray
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.results.derived.inputs import ELASTIC_STRAIN
 from benderlab.daq.results.derived.sands import specimens_of
-from benderlab.daq.results.stress import same_stress
+from benderlab.daq.results.pairs import SAME_VOID_RATIO
+from benderlab.daq.results.stress import is_anisotropic, same_stress, same_stress_state, stage_stresses
 from benderlab.db.measurements import load_measurement
 from benderlab.db.results import Result, list_results
 from benderlab.db.runs import find_specimen
 from benderlab.db.store import Store
 
 LawName = Literal["vs", "power", "strength"]
-SAME_VOID_RATIO = 0.005
+_FEWEST_STRESSES = 3
 # Far outside these, a column is in another unit than its name says.
 _PLAUSIBLE = {
     "stress_kpa": (0.1, 20e3),
@@ -48,6 +50,18 @@ class FitData:
     simulated: bool = False
     void_ratios: Sequence[float] = ()
     remarks: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    """They are stored with the coefficients, and repeated wherever those are used."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choice:
+    """Which stored measurements go into a fit."""
+
+    branch: Literal["loading", "unloading", "reloading", "all"] | None = None
+    """None is `loading`, unless that has too few stresses to fit."""
+    direction: Direction = "vh"
+    doubtful: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +109,7 @@ def fit_law(
         data.basis,
         1,
         data.simulated,
-        fit.warnings,
+        (*fit.warnings, *data.warnings),
     )
     return entry, fit
 
@@ -172,13 +186,20 @@ def _moduli(table: DataTable, basis: Basis, biot_corrected: bool | None) -> tupl
 
 
 async def from_store(
-    store: Store, law: LawName, name: str, specimens: Sequence[str], basis: Basis | None
+    store: Store,
+    law: LawName,
+    name: str,
+    specimens: Sequence[str],
+    basis: Basis | None,
+    choice: Choice | None = None,
 ) -> FitData:
     """Gather stored measurements: of the specimens named, or else of those made of this sand."""
     if law == "strength":
         raise InputError("A strength fit needs your triaxial failures. Give them with --csv.")
     ids = [(await find_specimen(store, each)).id for each in specimens] or await specimens_of(store, name)
-    points, remarks = await _stored_points(store, ids)
+    choice = choice or Choice()
+    points, remarks = await _stored_points(store, ids, choice)
+    points, of_branches = _on_branch(points, choice)
     points, data = _on_one_basis(points, basis)
     columns = {
         "stress_pa": np.array([point.stress_pa for point in points]),
@@ -191,15 +212,46 @@ async def from_store(
                     f"The void ratio of {point.result.specimen} is unknown. Leave that specimen out."
                 )
         columns["void_ratio"] = np.array(data.void_ratios)
-    return replace(data, columns=columns, remarks=[*remarks, *data.remarks])
+    remarks = [*remarks, *of_branches, *data.remarks]
+    return replace(data, columns=columns, remarks=remarks, warnings=_warnings(points))
+
+
+def _on_branch(points: list[_Point], choice: Choice) -> tuple[list[_Point], list[str]]:
+    branch = choice.branch or "loading"
+    kept = [point for point in points if branch in ("all", point.result.branch)]
+    if len(kept) == len(points):
+        return points, []
+    if choice.branch is None and len(set(stage_stresses(p.stress_pa for p in kept))) < _FEWEST_STRESSES:
+        return points, ["Too few stresses are on first loading, so all the branches are fitted together."]
+    if not kept:
+        raise InputError(
+            f"None of the {len(points)} usable measurements is on {branch}. Give another --branch."
+        )
+    others = Counter(point.result.branch for point in points if point.result.branch != branch)
+    return kept, [
+        f"Left out {count} measurements on {other}. To fit those, give --branch {other}."
+        for other, count in others.items()
+    ]
+
+
+def _warnings(points: list[_Point]) -> list[str]:
+    results = [point.result for point in points]
+    branches, direction = list(dict.fromkeys(result.branch for result in results)), results[0].direction
+    found = {
+        f"the measurements were on {' and '.join(branches)}": branches != ["loading"],
+        f"the waves were {direction}, so the law does not hold for vertical ones": direction != "vh",
+        "the stress was not isotropic, and the law takes only its mean": any(map(is_anisotropic, results)),
+        "some measurements were doubtful": any(result.grade != "good" for result in results),
+    }
+    return [text for text, applies in found.items() if applies]
 
 
 async def from_failures(store: Store, table: DataTable, basis: Basis | None) -> FitData:
     """Pair each failure with the Gmax last measured on its specimen at its stress."""
     stress_pa, points = _column(table, "stress_kpa"), []
     for row, name, stress in zip(table.rows, table.texts("specimen"), stress_pa, strict=True):
-        stored, _ = await _stored_points(store, [(await find_specimen(store, name)).id])
-        near = [point for point in stored if same_stress(point.stress_pa, stress)]
+        stored, _ = await _stored_points(store, [(await find_specimen(store, name)).id], Choice())
+        near = [p for p in stored if same_stress(p.stress_pa, stress) and not is_anisotropic(p.result)]
         if not near:
             raise InputError(
                 f"{table.name}, line {row.line}: {name} has no good measurement at {stress / 1e3:g} kPa."
@@ -214,14 +266,20 @@ async def from_failures(store: Store, table: DataTable, basis: Basis | None) -> 
     return replace(data, columns=columns, source=f"{data.source}, with the failures in {table.name}")
 
 
-async def _stored_points(store: Store, specimen_ids: Sequence[str]) -> tuple[list[_Point], list[str]]:
+async def _stored_points(
+    store: Store, specimen_ids: Sequence[str], choice: Choice
+) -> tuple[list[_Point], list[str]]:
     """Load the last good measurement of each state, so that a long hold does not outweigh the rest."""
     points: list[_Point] = []
     left_out: Counter[str] = Counter()
     for specimen_id in dict.fromkeys(specimen_ids):
         kept: list[_Point] = []
         for result in reversed(await list_results(store, specimen_id=specimen_id)):
-            if result.grade != "good" or result.vs_m_s is None:
+            if KINDS[result.kind].wave == "p":
+                continue
+            if result.direction != choice.direction:
+                left_out[f"in the direction {result.direction}"] += 1
+            elif result.vs_m_s is None or (result.grade != "good" and not choice.doubtful):
                 left_out["not graded good"] += 1
             elif not result.effective_stress_pa:
                 left_out["with no effective stress"] += 1
@@ -242,13 +300,16 @@ async def _stored_points(store: Store, specimen_ids: Sequence[str]) -> tuple[lis
 
 def _same_state(one: Result, other: Result) -> bool:
     packing = abs((one.void_ratio or 0) - (other.void_ratio or 0))
-    return same_stress(one.effective_stress_pa, other.effective_stress_pa) and packing < SAME_VOID_RATIO
+    return same_stress_state(one, other) and packing < SAME_VOID_RATIO
 
 
 def _on_one_basis(points: list[_Point], basis: Basis | None) -> tuple[list[_Point], FitData]:
     """Convert the points to the basis asked for, or else to that of most of them."""
     if not points:
-        raise InputError("These specimens have no good small-strain measurement at a known stress.")
+        raise InputError(
+            "These specimens have no good small-strain measurement at a known stress, in this direction. "
+            "To use doubtful ones, add --doubtful."
+        )
     if len({point.result.simulated for point in points}) > 1:
         raise InputError("Real and simulated specimens cannot share a fit. Choose with --specimen.")
     basis = (
