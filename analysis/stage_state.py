@@ -110,6 +110,11 @@ def _deformed(mounted: SpecimenState, readings: StageReadings, deformation: Defo
             f"A length of {state.tip_to_tip_m() * 1e3:g} mm is longer than the specimen "
             f"({state.height_m * 1e3:.1f} x {state.diameter_m * 1e3:.1f} mm). Check both."
         )
+    if state.direction != "vh" and state.tip_to_tip_m() > state.diameter_m:
+        raise InputError(
+            f"A horizontal length of {state.tip_to_tip_m() * 1e3:g} mm is wider than the specimen "
+            f"({state.diameter_m * 1e3:.1f} mm). Check it and the direction."
+        )
     return state
 
 

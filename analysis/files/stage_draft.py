@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -157,6 +157,12 @@ def _wave(name: str) -> Wave | None:
 
 def _direction(name: str) -> Direction | None:
     return cast(Direction, found[-1]) if (found := _DIRECTION.findall(name)) else None
+
+
+def named_stresses(paths: Iterable[Path]) -> set[float]:
+    """The stresses, in pascals, that the names of these files or their folders show."""
+    found = (_stress(path.stem.casefold()) or _stress(path.parent.name.casefold()) for path in paths)
+    return {stress_pa for stress_pa in found if stress_pa is not None}
 
 
 def _stress(name: str) -> float | None:

@@ -28,6 +28,7 @@ _SHARED_FLAGS = {
     "corrected": "A size, mass, stress or sensitivity was corrected afterwards. The earlier result is kept.",
     "volume_assumed": "Settlement and drained volume were not both known, so the density rests on an "
     "assumption about the specimen's shape.",
+    "several_stages": "The files' names show different stresses, but they were picked as one stage.",
     "copied_record": "The same samples are stored for another specimen. One of the two files is misplaced.",
     "pressure_moved": "The cell pressure moved in mid-test, or could not be read: the stress may be false.",
 }

@@ -9,6 +9,7 @@ from typing import Any
 from benderlab.analysis.bender import Polarity
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.files.record import SavedRecord, fingerprint
+from benderlab.analysis.files.stage_draft import named_stresses
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.analysis.stage_state import StageReadings, StageState, stage_state
 from benderlab.daq.common.tasks import finish
@@ -138,6 +139,8 @@ def import_settings(
 ) -> dict[str, Any]:
     """What is stored with an imported measurement. `doubts` are flags that keep it from being good."""
     flags = dict.fromkeys(doubts, True)
+    if len(named_stresses(path for each in saved for path in each.paths)) > 1:
+        flags["several_stages"] = True
     if found.gmax_doubt >= _FLAGGED_FROM:
         flags["volume_assumed"] = found.gmax_doubt >= _DOUBTFUL_FROM
     return {"samples_sha256": list(fingerprints_of(saved)), READINGS: asdict(readings), LASTING_FLAGS: flags}

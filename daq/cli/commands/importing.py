@@ -11,7 +11,8 @@ import typer
 from benderlab.analysis.errors import InputError
 from benderlab.daq.cli import file_options as opt
 from benderlab.daq.cli.options import SPECIMEN_FILE, Commands, Database, Json, SpecimenFile, database_location
-from benderlab.daq.cli.output import print_bender_result, print_found, print_json, remark
+from benderlab.daq.cli.output import print_bender_result, print_json, remark
+from benderlab.daq.cli.pair_output import print_with_pairs
 from benderlab.daq.cli.running import run_async
 from benderlab.daq.cli.saved_records import check_choices, draw_pick, question_import, store_stage
 
@@ -114,7 +115,7 @@ def import_(
     saved = read_records(files or (), reading, options)
     result, arrival = store_stage(saved, specimen, db, readings, parameters, wave=wave, again=again)
     remark_on_reading(saved)
-    if "records_disagree" in result.flags:
+    if {"records_disagree", "several_stages"} & set(result.flags):
         remark("These files are taken as one stage. If they are several, use --stages.")
     if json:
         print_json(result.as_dict())
@@ -188,7 +189,9 @@ def _store_test(
 
 
 def _print_test(results: "list[Result]", *, json: bool) -> None:
-    print_found(results, json=json, if_none="")
+    from benderlab.daq.results.pairs import find_pairs
+
+    print_with_pairs(results, find_pairs(results), json=json)
     grades = ", ".join(f"{count} {grade}" for grade, count in Counter(r.grade for r in results).items())
     first = results[0]
     remark(f"Stored as run {first.run_id[:8]} of {first.specimen}: {grades}.")
