@@ -120,8 +120,12 @@ def build_curves(
     equivalent_radius: RadiusRule = "modified",
     first_harmonic: bool = False,
     gmax_pa: float | None = None,
+    extrapolate: bool = False,
 ) -> Curves:
-    """Fit the models to one or more levels, and quote each level's strain by the chosen rule."""
+    """Fit the models to one or more levels, and quote each level's strain by the chosen rule.
+
+    With `extrapolate`, Gmax comes from the best model even if the first level's strain is small.
+    """
     levels = sorted(levels, key=lambda level: level.rim_strain)
     rim, modulus, sd = np.array([(v.rim_strain, v.shear_modulus_pa, v.modulus_sd_pa) for v in levels]).T
     fits = fit_models(rim, modulus, sd, first_harmonic=first_harmonic, gmax_pa=gmax_pa)
@@ -131,13 +135,16 @@ def build_curves(
     warnings = _fit_warnings(fits, float(rim[-1] * for_modulus[-1]))
     if gmax_pa is None:
         gmax_pa = float(modulus[0])
-        if rim[0] * SMALL_STRAIN_RADIUS > MAX_SMALL_STRAIN:
+        if (is_large := rim[0] * SMALL_STRAIN_RADIUS > MAX_SMALL_STRAIN) or extrapolate:
             fitted = bool(fits) and "gmax_pa" not in fits[0].unconstrained
             gmax_pa = fits[0].parameters["gmax_pa"] if fitted else gmax_pa
             basis = (
                 "extrapolated by the best model" if fitted else "the first level's modulus, which is too low"
             )
-            warnings.append(f"No level is below 0.001 % strain, so Gmax is {basis}.")
+            reason = (
+                "No level is below 0.001 % strain" if is_large else "The smallest strains were not reached"
+            )
+            warnings.append(f"{reason}, so Gmax is {basis}.")
     points = tuple(
         CurvePoint(
             shear_strain=level.rim_strain * req_modulus,

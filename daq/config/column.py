@@ -57,9 +57,13 @@ class ColumnConfig(Section):
     """The drive and its sensors. No sensitivity has a default: each scales a result."""
 
     amplifier_gain: float = Field(gt=0, le=1000)
-    """Coil volts per generator volt."""
+    """Coil volts per volt at the amplifier's input."""
     torsional_amplifier_gain: float | None = Field(None, gt=0, le=1000)
     """Where the amplifier is turned up for torsional shear, which has no resonance to help it."""
+    attenuator_db: float = Field(0.0, ge=0, le=80)
+    """Between the generator and the amplifier, for strains below those of the generator's least output."""
+    torsional_attenuator_db: float | None = Field(None, ge=0, le=80)
+    """Where it is taken out (0) or changed for torsional shear."""
     monitor_v_per_coil_v: float = Field(gt=0, le=100)
     torque_nm_per_v: float = Field(gt=0, le=100)
     """Torque per volt of the drive monitor."""
@@ -78,6 +82,15 @@ class ColumnConfig(Section):
     equivalent_radius: Literal["modified", "hardin-drnevich", "chen-stokoe"] = "modified"
     first_harmonic: bool = True
     """Allow for a Masing soil being a little softer at resonance than its secant modulus."""
+
+    def attenuation_db(self, *, at_resonance: bool) -> float:
+        changed = None if at_resonance else self.torsional_attenuator_db
+        return self.attenuator_db if changed is None else changed
+
+    def drive_gain(self, *, at_resonance: bool) -> float:
+        """Coil volts per generator volt, through the attenuator and the amplifier."""
+        gain = (not at_resonance and self.torsional_amplifier_gain) or self.amplifier_gain
+        return float(gain * 10 ** (-self.attenuation_db(at_resonance=at_resonance) / 20))
 
     @model_validator(mode="after")
     def _check_pairs(self) -> Self:

@@ -12,6 +12,12 @@ def _ports(config: RigConfig, test: KindName) -> dict[str, str]:
     generator = "the column generator" if column and config.column_generator else "the generator"
     scope = "the column scope" if column and config.column_scope else "the scope"
     ports = {f"{generator}'s output": "power amplifier" if column else "bender transmitter"}
+    if (
+        column
+        and config.column
+        and (db := config.column.attenuation_db(at_resonance=KINDS[test].at_resonance))
+    ):
+        ports[f"{generator}'s output"] += f", through the {db:g} dB attenuator"
     if (trigger := wiring_for(config, test).trigger).startswith("CH"):
         ports[f"{scope}'s {trigger}"] = f"Sync output of {generator}"
     for signal in KINDS[test].signals:

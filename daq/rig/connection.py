@@ -64,6 +64,8 @@ class Rig:
         self.column_generator = cast(Generator, instruments.get("column_generator", self.generator))
         self.column_scope = cast(Scope, instruments.get("column_scope", self.scope))
         self.pressure = cast(PressureController | None, instruments.get("pressure"))
+        self.floors_vpp: dict[str, float] = {}
+        """The least amplitude of each generator, by its identity, where it was seen to stop early."""
         self.operator: Operator | None = None
         self.confirm: Callable[[str], Awaitable[bool]] | None = None
         """Asks a person at a terminal whether to go on. None where a question would hold up a script."""

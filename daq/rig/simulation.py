@@ -81,7 +81,7 @@ def simulated_rig(config: RigConfig, model: Specimen, state_path: Path | None = 
     trigger = config.channels.trigger
     sync = {"sync": int(trigger[2])} if trigger.startswith("CH") else {}
     try:
-        return SimulatedRig(
+        rig = SimulatedRig(
             model,
             seed=config.simulation.seed,
             speed=config.simulation.speed,
@@ -96,6 +96,10 @@ def simulated_rig(config: RigConfig, model: Specimen, state_path: Path | None = 
         )
     except ValueError as error:  # such as a state file that a power cut left empty
         raise InputError(str(error)) from error
+    if config.column is not None:
+        rig.set_attenuator("resonant", config.column.attenuation_db(at_resonance=True))
+        rig.set_attenuator("torsional", config.column.attenuation_db(at_resonance=False))
+    return rig
 
 
 def _filter(config: FilterConfig) -> str | FrontPanel | None:

@@ -86,6 +86,7 @@ class Playback:
 
     def __init__(self, exchanges: Iterable[Exchange]) -> None:
         self._exchanges = list(exchanges)
+        self._difference = ""
 
     def track(self, link: str) -> Track:
         coming = deque(exchange for exchange in self._exchanges if exchange.link == link)
@@ -103,7 +104,11 @@ class Playback:
             if sent == "close":
                 return None
             then = f"it sent {coming[0].sent[:80]!a}" if coming else "the recording ends"
-            raise PlaybackError(f"The driver of the {link} now sends {sent[:80]!a} where {then}.")
+            # The clean-up that follows differs too, and must not hide where it began.
+            self._difference = (
+                self._difference or f"The {link}'s driver now sends {sent[:80]!a} where {then}."
+            )
+            raise PlaybackError(self._difference)
 
         return answer
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from benderlab.analysis.column.curves import Curves, Level, build_curves
 from benderlab.daq.config.kinds import KINDS
-from benderlab.daq.procedures.column.readings import PROVISIONAL
+from benderlab.daq.procedures.column.readings import DRIVE_FLOOR, PROVISIONAL
 from benderlab.daq.procedures.column.setup import Setup
 from benderlab.daq.procedures.column.stored import (
     MeasuredDetail,
@@ -59,6 +59,7 @@ def fit_curves(setup: Setup, measured: Mapping[str, Analysis]) -> Curves:
         levels,
         equivalent_radius=setup.config.equivalent_radius,
         first_harmonic=KINDS[setup.kind].at_resonance and setup.config.first_harmonic,
+        extrapolate=any(DRIVE_FLOOR in level.flags and level.gmax_pa is None for level in rising.values()),
     )
 
 

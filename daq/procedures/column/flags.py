@@ -35,6 +35,7 @@ FLAGS = FAULTS | {
     "short_decay": "The free decay is too short to fit.",
     "cyclic_degradation": "The modulus fell by more than 3 % over the cycles.",
     "target_missed": "The strain reached, which is the one reported, is far from the one asked for.",
+    "drive_floor": "The generator's least output gave more than the strain asked for. Fit an attenuator.",
     "no_small_strain": "No level lies at a small enough strain to give Gmax.",
     "repeat": "The smallest strain, measured again at the end to show any damage.",
     "damaged": "The test left the small-strain modulus more than 3 % lower.",

@@ -9,7 +9,13 @@ from benderlab.analysis.column.records import UnusableRecordError
 from benderlab.daq.config.column import ResonantSettings, TorsionalSettings
 from benderlab.daq.procedures.column.curve_fit import conclude
 from benderlab.daq.procedures.column.flags import FAULTS, LIMITS
-from benderlab.daq.procedures.column.readings import Reading, failed_analysis, level_analysis, raised
+from benderlab.daq.procedures.column.readings import (
+    DRIVE_FLOOR,
+    Reading,
+    failed_analysis,
+    level_analysis,
+    raised,
+)
 from benderlab.daq.procedures.column.recorder import ColumnRecorder
 from benderlab.daq.procedures.column.setup import Setup, specimen_rod, target_strains
 from benderlab.daq.procedures.column.stored import (
@@ -108,7 +114,9 @@ class _Test:
             await self.run.log("warning", limit, message)
             if self.details and twist_rad < _LEAST_WORTHWHILE_STEP * self.details[-1].twist_rad:
                 return False
-        await self._level(part, twist_rad, limit)
+        is_at_floor = self.details and DRIVE_FLOOR in self._measured[-1].flags
+        if not (is_at_floor and twist_rad < _LEAST_WORTHWHILE_STEP * self.details[-1].twist_rad):
+            await self._level(part, twist_rad, limit)
         return True
 
     async def _level(self, part: int, twist_rad: float, limit: str | None) -> None:
@@ -134,7 +142,16 @@ class _Test:
             checks = {
                 "amplifier_mismatch": not recorder.gain_as_declared,
                 "target_missed": not 0.7 < reading.twist_rad / twist_rad < 1.4,
+                DRIVE_FLOOR: DRIVE_FLOOR in self._measured[0].flags
+                if repeat
+                else recorder.is_at_floor and reading.twist_rad / twist_rad >= 1.4,
             }
+            if checks[DRIVE_FLOOR] and not repeat:
+                message = (
+                    f"The generator's least output gives more than {target * 100:g} % strain. For smaller "
+                    "strains, fit an attenuator before the amplifier and set column.attenuator_db."
+                )
+                await run.log("warning", DRIVE_FLOOR, message)
             reading = replace(
                 reading,
                 flags=[*reading.flags, *raised(checks), *filter(None, [limit])],

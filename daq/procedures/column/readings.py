@@ -19,7 +19,7 @@ from benderlab.daq.procedures.column.stored import (
 )
 from benderlab.db.results import Analysis, Result
 
-PROVISIONAL = "provisional_strain"
+PROVISIONAL, DRIVE_FLOOR = "provisional_strain", "drive_floor"
 DOUBTS = frozenset(
     {
         "amplifier_mismatch",
@@ -38,6 +38,8 @@ DOUBTS = frozenset(
 _MODULUS_FLOOR_SD = 0.002
 """Scatter between levels that no single record shows, such as that between the scope's ranges."""
 _DAMAGE = 0.03
+_MOST_UNASKED_STRAIN = 3e-6
+"""For Gmax, from a level that was meant to be smaller. At 0.001 % a sand's modulus is already 4 % lower."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +70,8 @@ def level_analysis(
     vs = math.sqrt(modulus / density.kg_m3)
     sd = math.hypot(reading.modulus_sd, reading.scale_sd, state.density_sd)
     gmax, gmax_interval = (first.gmax_pa, first.gmax_interval_pa) if first else (None, None)
-    if (first is None or repeat) and rim_strain * radius <= MAX_SMALL_STRAIN:
+    small_strain = _MOST_UNASKED_STRAIN if DRIVE_FLOOR in reading.flags else MAX_SMALL_STRAIN
+    if (first is None or repeat) and rim_strain * radius <= small_strain:
         gmax, gmax_interval = modulus, _interval(modulus, sd)
     change = modulus / first.shear_modulus_pa - 1 if repeat and first and first.shear_modulus_pa else None
     checks = {

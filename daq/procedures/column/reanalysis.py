@@ -36,7 +36,7 @@ from benderlab.db.results import Analysis, Result, load_analysis, load_parameter
 from benderlab.db.runs import load_run
 from benderlab.db.store import SHORT_ID, Store, Transaction
 
-_SEEN_ON_THE_RIG = frozenset({*LIMITS, "amplifier_mismatch", "target_missed", PRESSURE_MOVED})
+_SEEN_ON_THE_RIG = frozenset({*LIMITS, "amplifier_mismatch", "target_missed", "drive_floor", PRESSURE_MOVED})
 """Flags that a level's own captures cannot give."""
 
 

@@ -20,9 +20,17 @@ from benderlab.db.events import Level
 from benderlab.db.kinds import KindName
 from benderlab.db.measurements import Measurement
 from benderlab.drivers.errors import InstrumentError, NoTriggerError, TransientError
-from benderlab.drivers.roles import Burst, ChannelSetup, FilterSettings, ScopeSetup, filter_specs
+from benderlab.drivers.roles import (
+    Burst,
+    ChannelSetup,
+    FilterSettings,
+    ScopeSetup,
+    filter_specs,
+    generator_specs,
+)
 
 GAIN_TOLERANCE = 1.5
+_SUSPECT_GAIN = 1.2
 _MOST_RANGES = 4
 _LEAST_FILL = 0.06
 _HEADROOM, _MOST_GAIN_DB = 1.8, 20.0  # of the filter
@@ -77,8 +85,7 @@ class ColumnRecorder:
         self.sensors = sensors_for(run.rig.config, kind)
         check_trigger(run.rig.config, kind)
         self.twist_limit_rad = twist_limit_rad
-        turned_up = self.config.torsional_amplifier_gain if not KINDS[kind].at_resonance else None
-        self.declared_gain = turned_up or self.config.amplifier_gain
+        self.declared_gain = self.config.drive_gain(at_resonance=KINDS[kind].at_resonance)
         self.amplifier_gain = self.declared_gain
         """As last seen on the monitor, so that a turned knob cannot overdrive the specimen."""
         self.captures = 0
@@ -87,9 +94,13 @@ class ColumnRecorder:
         self._measurement: Measurement | None = None
         self._generator, self._scope = run.rig.column_generator, run.rig.column_scope
         self._wiring = wiring_for(run.rig.config, kind)
-        self._least_vpp, most_vpp = self._generator.amplitude_range_vpp
+        least_vpp, most_vpp = self._generator.amplitude_range_vpp
+        self._least_vpp = run.rig.floors_vpp.get(self._generator.identity, least_vpp)
+        self._certain_vpp = generator_specs(self._generator).certain_vpp
+        self.driven_vpp = 0.0
+        """What the generator really gave in the last burst."""
         self._most_vpp = min(most_vpp, run.rig.config.limits.coil_vpp, limit_vpp)
-        self._floors_v = [0.0, 0.0]
+        self._background_v = [0.0, 0.0]
         self._lowpass_hz = 0.0
         if self._most_vpp < self._least_vpp:
             raise InputError(
@@ -108,6 +119,11 @@ class ColumnRecorder:
     def gain_as_declared(self) -> bool:
         return 1 / GAIN_TOLERANCE < self.amplifier_gain / self.declared_gain < GAIN_TOLERANCE
 
+    @property
+    def is_at_floor(self) -> bool:
+        """Whether the last burst was the weakest that the generator gives."""
+        return self.driven_vpp < 1.05 * self._least_vpp
+
     def window_s(self, least_s: float) -> float:
         """The shortest record that the scope has for this much time."""
         return self._scope.nearest(ScopeSetup(channels={}, duration_s=least_s)).duration_s
@@ -118,7 +134,7 @@ class ColumnRecorder:
         omega2 = (2 * math.pi * shot.frequency_hz) ** 2 if KINDS[self.kind].at_resonance else 1
         monitor_v = vpp * self._nm_per_vpp / self.sensors.torque_nm_per_v
         expected_v = [monitor_v, shot.twist_rad * omega2 * self.sensors.motion_v_per_unit]
-        ranges_v = [1.05 * volts + floor for volts, floor in zip(expected_v, self._floors_v, strict=True)]
+        ranges_v = [1.05 * volts + rest for volts, rest in zip(expected_v, self._background_v, strict=True)]
         for attempt in range(1, _MOST_RANGES + 1):
             capture = await self._capture_once_more_if_disturbed(shot, vpp, ranges_v)
             better_v = self._better_ranges(capture, ranges_v) if attempt < _MOST_RANGES else None
@@ -130,8 +146,28 @@ class ColumnRecorder:
             if record.clipped and 8 * shot.twist_rad > self.twist_limit_rad:
                 vpp = max(vpp / 2, self._least_vpp)
             ranges_v = better_v
-        self._learn(record, capture)
+        self.driven_vpp = capture.settings["generator"]["amplitude_vpp"]
+        if (coil_vpp := self._coil_vpp(record)) is not None:
+            if coil_vpp > _SUSPECT_GAIN * self.declared_gain * self.driven_vpp:
+                await self._look_for_floor(shot, ranges_v, coil_vpp)
+            self.amplifier_gain = coil_vpp / self.driven_vpp
+            self._learn_background(record, capture)
         return record
+
+    async def _look_for_floor(self, shot: CoilBurst, ranges_v: list[float], coil_vpp: float) -> None:
+        """Too strong a drive is the generator's doing if another amplitude gives just the same."""
+        asked_vpp, certain_vpp = self.driven_vpp, self._certain_vpp
+        if max(asked_vpp, self._least_vpp) >= certain_vpp:
+            return
+        other_vpp = asked_vpp / 2 if asked_vpp / 2 >= self._least_vpp else 2 * asked_vpp
+        capture = await self._capture_once_more_if_disturbed(shot, other_vpp, ranges_v)
+        capture = await self.run.add_capture(self._measurement, replace(capture, purpose="ranging"))
+        other_coil_vpp = self._coil_vpp(burst_record(capture, self.kind))
+        self._certain_vpp = 0.0  # Once is enough.
+        if other_coil_vpp and abs(math.log2(other_coil_vpp / coil_vpp)) < 0.5:
+            self.driven_vpp = self._least_vpp = self.run.rig.floors_vpp[self._generator.identity] = (
+                certain_vpp
+            )
 
     @property
     def _nm_per_vpp(self) -> float:
@@ -142,7 +178,8 @@ class ColumnRecorder:
         if vpp < self._least_vpp and shot.twist_rad * self._least_vpp / vpp > self.twist_limit_rad:
             raise InputError(
                 "Even the generator's least output could pass the strain limit. "
-                "Turn the amplifier down, and set column.amplifier_gain to match."
+                "Turn the amplifier down or fit an attenuator, and set column.amplifier_gain or "
+                "column.attenuator_db to match."
             )
         return min(max(vpp, self._least_vpp), self._most_vpp)
 
@@ -227,16 +264,17 @@ class ColumnRecorder:
                     better_v[index] = closer.range_v / gain
         return None if better_v == ranges_v else better_v
 
-    def _learn(self, record: BurstRecord, capture: Capture) -> None:
-        """The amplifier's gain, and how much of each range offset and noise take."""
+    def _coil_vpp(self, record: BurstRecord) -> float | None:
         try:
             drive = driven_phasor(record, record.drive_v, "no_coil_drive")
         except UnusableRecordError:
-            return
-        coil_vpp = 2 * abs(drive.value) / self.config.monitor_v_per_coil_v
-        self.amplifier_gain = coil_vpp / capture.settings["generator"]["amplitude_vpp"]
+            return None
+        return 2 * abs(drive.value) / self.config.monitor_v_per_coil_v
+
+    def _learn_background(self, record: BurstRecord, capture: Capture) -> None:
+        """How much of each range offset and noise take."""
         driven = (record.times_s > 0) & (record.times_s < record.end_s)
-        self._floors_v = [
+        self._background_v = [
             (abs(float(volts[driven].mean())) + 2 * float(np.std(np.diff(volts, 2))) / math.sqrt(6)) / gain
             for volts, gain in ((record.drive_v, 1.0), (record.motion_v, capture.detail["motion_gain"]))
         ]

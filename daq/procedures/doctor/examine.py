@@ -27,13 +27,13 @@ async def examine(rig: Rig, state: SpecimenState | None = None, test: KindName =
         check_trigger(rig.config, test)
     try:
         rig.notify(Progress("Connecting", 0, None))
-        findings = list(await asyncio.gather(*(_connect(*item) for item in rig.instruments.items())))
+        findings = await connect_each(rig)
         connected = {finding.check for finding in findings if finding.status == "ok"}
         if rig.pressure is not None and "pressure" in connected:
             findings.append(await _read_pressure(rig.pressure))
         findings += await _follow_wiring(rig, state, test, connected)
     finally:
-        await finish(_close(rig))
+        await finish(close_all(rig))
     rig.notify(Progress("Checking storage", 0, None))
     return findings + await check_store(rig.config, test, simulated=rig.simulated)
 
@@ -55,7 +55,13 @@ async def _follow_wiring(
     return findings
 
 
-async def _close(rig: Rig) -> None:
+async def connect_each(rig: Rig) -> list[Finding]:
+    """Connect all instruments at once, with a finding for each."""
+    return list(await asyncio.gather(*(_connect(*item) for item in rig.instruments.items())))
+
+
+async def close_all(rig: Rig) -> None:
+    """Close every instrument, which turns the outputs off."""
     await asyncio.gather(*(instrument.close() for instrument in rig.instruments.values()))
 
 

@@ -62,7 +62,8 @@ class SensorCheck:
         self._retries: list[str] = []
 
     async def add_capture(self, measurement: Measurement | None, capture: Capture) -> Capture:
-        self._last = capture
+        if capture.purpose != "ranging":
+            self._last = capture
         return capture
 
     async def log(self, level: Level, code: str, message: str) -> None:
@@ -123,7 +124,7 @@ class SensorCheck:
         )
         record = replace(await recorder.fire(shot), clipped=False)
         assert self._last is not None
-        traces, vpp = self._last.traces, self._last.settings["generator"]["amplitude_vpp"]
+        traces, vpp = self._last.traces, recorder.driven_vpp
         return [None if traces[s].clipped else _peak_v(record, traces[s].volts) / vpp for s in self._signals]
 
     def _judge(self, monitor: _Input, motion: _Input) -> list[Finding]:
