@@ -1,12 +1,18 @@
 """`results`: list what is stored."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from benderlab.daq.cli.options import Commands, Database, Json, with_store
 from benderlab.daq.cli.output import print_found
+from benderlab.daq.cli.pair_output import print_with_pairs
 from benderlab.db.kinds import KindName
+
+if TYPE_CHECKING:
+    from benderlab.daq.results.pairs import Pairs
+    from benderlab.db.results import Result
+    from benderlab.db.store import Store
 
 
 def register(commands: Commands) -> None:
@@ -28,12 +34,17 @@ def results(
     json: Json = False,
 ) -> None:
     """List the stored measurements, oldest first."""
+    from benderlab.daq.results.pairs import load_pairs
     from benderlab.daq.results.selection import select_results
 
-    found = with_store(
-        db,
-        lambda s: select_results(
-            s, run=run, specimen=specimen, kind=kind, grade=grade, last=last, withdrawn=withdrawn
-        ),
-    )
-    print_found(found, json=json, if_none="No measurement matches.")
+    async def work(store: "Store") -> "tuple[list[Result], Pairs]":
+        found = await select_results(
+            store, run=run, specimen=specimen, kind=kind, grade=grade, last=last, withdrawn=withdrawn
+        )
+        return found, await load_pairs(store, found)
+
+    found, pairs = with_store(db, work)
+    if found:
+        print_with_pairs(found, pairs, json=json)
+    else:
+        print_found(found, json=json, if_none="No measurement matches.")
