@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
+from benderlab.analysis.bender.intervals import Z95
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import Direction, SpecimenState
 
@@ -64,7 +65,9 @@ def stage_state(mounted: SpecimenState, readings: StageReadings) -> StageState:
     if not readings.deformation_assumed:
         return StageState(_deformed(state, readings, readings.deformation))
     likely: dict[Deformation, SpecimenState] = {}
-    for deformation in (readings.deformation, "isotropic", "oedometer"):
+    # A specimen that is wider than it is high sits in a ring.
+    first = "oedometer" if mounted.height_m < mounted.diameter_m else readings.deformation
+    for deformation in (first, "isotropic", "oedometer"):
         with suppress(InputError):
             likely[deformation] = _deformed(state, readings, deformation)
     if not likely:
@@ -77,11 +80,11 @@ def stage_state(mounted: SpecimenState, readings: StageReadings) -> StageState:
         return StageState(chosen)
     density_ratio = other.bulk_density_kg_m3 / chosen.bulk_density_kg_m3
     length_ratio = other.tip_to_tip_m() / chosen.tip_to_tip_m()
-    # Half of each difference as a standard deviation, so that a 95 % interval holds both.
+    # So that a 95 % interval holds both.
     widened = replace(
         chosen,
-        density_sd=math.hypot(chosen.density_sd, (density_ratio - 1) / 2),
-        length_sd_m=math.hypot(chosen.length_sd_m, chosen.tip_to_tip_m() * (length_ratio - 1) / 2),
+        density_sd=math.hypot(chosen.density_sd, math.log(density_ratio) / Z95),
+        length_sd_m=math.hypot(chosen.length_sd_m, chosen.tip_to_tip_m() * math.log(length_ratio) / Z95),
     )
     return StageState(widened, used, abs(density_ratio * length_ratio**2 - 1))
 

@@ -87,7 +87,7 @@ class Run:
 
     def _require_confinement(self) -> None:
         """Asked before each strain level, since a leak may begin in the middle of a curve."""
-        config, stress_kpa = self.rig.config, (self.state.effective_stress_pa or 0.0) / 1e3
+        config, stress_kpa = self.rig.config, (self.state.cell_stress_pa or 0.0) / 1e3
         if self.rig.pressure is None or config.pressure is None:
             return
         floor_kpa = config.limits.min_effective_stress_kpa

@@ -43,7 +43,13 @@ def test_an_assumed_deformation_widens_the_interval_to_hold_the_other():
     difference = 1 - other.bulk_density_kg_m3 / found.state.bulk_density_kg_m3
     assert found.assumed == "isotropic"
     assert found.gmax_doubt == pytest.approx(difference)
-    assert found.state.density_sd == pytest.approx(difference / 2)
+    assert math.exp(-1.96 * found.state.density_sd) == pytest.approx(1 - difference, rel=1e-4)
+
+
+def test_a_disc_is_taken_to_keep_its_diameter():
+    disc = replace(CLAY, diameter_m=0.15, mass_kg=9 * CLAY.mass_kg)
+    found = stage_state(disc, StageReadings(settlement_m=0.01))
+    assert (found.assumed, found.state.diameter_m) == ("oedometer", pytest.approx(0.15))
 
 
 def test_a_drained_volume_alone_gives_the_height_in_an_oedometer():
