@@ -61,9 +61,8 @@ def score(name: str, specimens: Iterable[KnownSeries], wave: Wave = "s") -> None
             single = speed_of(singles[k])[0] / speed_of(singles[k - 1])[0] - 1
             changes.append((known.speeds_m_s[k] / known.speeds_m_s[k - 1] - 1, single, *found))
     true, single, found, low, high = 100 * np.array(changes).T
-    print(
-        f"{name}: {len(truth)} stages, {sum('not_in_series' in each.flags for each in together)} taken for strays"
-    )
+    strays = sum("not_in_series" in each.flags for each in together)
+    print(f"{name}: {len(truth)} stages, {strays} wrongly flagged as not in the series")
     print(f"  alone     {_accuracy(alone, np.array(truth))}")
     print(f"  together  {_accuracy(together, np.array(truth))}")
     print(

@@ -25,7 +25,8 @@ def _within(low: float, high: float, text: str, *, default: str | None = None) -
 
 
 Files = Annotated[
-    list[str], typer.Argument(metavar="FILE...", help="Trace files or ALLnnnn folders. Wildcards work.")
+    list[str] | None,
+    typer.Argument(metavar="[FILE...]", help="Trace files or ALLnnnn folders. Wildcards work."),
 ]
 
 TimeUnit = Annotated[str | None, typer.Option(metavar="s|ms|us|ns", help="If the file does not say.")]
@@ -41,10 +42,10 @@ FrequencyKhz = Annotated[
 ]
 BurstStartUs = Annotated[float | None, _within(-1e7, 1e7, "On the file's time axis.", default="found")]
 
-LengthMm = Annotated[float, _within(1, 5000, "Between the tips of the elements.")]
+LengthMm = Annotated[float | None, _within(1, 5000, "Between the tips of the elements.")]
 OtherLengthMm = Annotated[float | None, _within(1, 5000, "Tip to tip.", default="the specimen file's")]
 DelayUs = Annotated[float | None, _within(-100, 1000, "The system delay, with the filter's.", default="0")]
-DensityKgM3 = Annotated[float | None, _within(200, 9000, "Gives Gmax.")]
+DensityKgM3 = Annotated[float | None, _within(200, 9000, "Gives Gmax, or M for the P wave.")]
 LengthUncertaintyMm = Annotated[float | None, _within(0, 50, "A standard deviation.", default="0.3")]
 DelayUncertaintyUs = Annotated[float, _within(0, 1000, "A standard deviation.")]
 DensityUncertaintyPct = Annotated[float | None, _within(0, 25, "A standard deviation.", default="0.5")]

@@ -23,6 +23,8 @@ class Stiffness(NamedTuple):
     density_kg_m3: float | None = None
     gmax_pa: float | None = None
     gmax_interval_pa: Interval | None = None
+    constrained_modulus_pa: float | None = None
+    constrained_modulus_interval_pa: Interval | None = None
 
 
 def describe_traces(traces: TraceFile) -> dict[str, Any]:
@@ -106,18 +108,22 @@ def remark_on_reading(saved: Sequence[SavedRecord]) -> None:
 def print_pick(saved: Sequence[SavedRecord], arrival: Arrival, stiffness: Stiffness) -> None:
     """Print each record's picks, then the answer."""
     _print_records(saved, arrival)
-    if arrival.vs_m_s is None or arrival.vs_interval_m_s is None:
-        print("Vs           no arrival was found")
+    is_p = arrival.method == "first_break"
+    speed, name = ("Vp", "M") if is_p else ("Vs", "Gmax")
+    modulus_pa = stiffness.gmax_pa or stiffness.constrained_modulus_pa
+    interval_pa = stiffness.gmax_interval_pa or stiffness.constrained_modulus_interval_pa
+    if arrival.speed_m_s is None or arrival.speed_interval_m_s is None:
+        print(f"{speed:13}no arrival was found")
     else:
-        low, high = arrival.vs_interval_m_s
-        print(f"Vs           {arrival.vs_m_s:.1f} m/s   (95 %: {low:.1f} to {high:.1f})")
+        low, high = arrival.speed_interval_m_s
+        print(f"{speed:13}{arrival.speed_m_s:.1f} m/s   (95 %: {low:.1f} to {high:.1f})")
         print(f"Travel time  {TRAVEL_TIME.text(arrival.travel_time_s)} us   (method: {arrival.method})")
-        if stiffness.gmax_pa is None or stiffness.gmax_interval_pa is None:
-            print("Gmax         give --density-kg-m3")
+        if modulus_pa is None or interval_pa is None:
+            print(f"{name:13}give --density-kg-m3")
         else:
-            low, high = (bound / 1e6 for bound in stiffness.gmax_interval_pa)
+            low, high = (bound / 1e6 for bound in interval_pa)
             print(
-                f"Gmax         {stiffness.gmax_pa / 1e6:.1f} MPa   (95 %: {low:.1f} to {high:.1f}), "
+                f"{name:13}{modulus_pa / 1e6:.1f} MPa   (95 %: {low:.1f} to {high:.1f}), "
                 f"at {stiffness.density_kg_m3:.0f} kg/m3"
             )
     for rival in arrival.candidates[1:]:

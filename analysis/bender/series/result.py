@@ -23,7 +23,8 @@ from benderlab.analysis.types import FloatArray, Interval
 _SAME_LOBE = 0.03
 # A change of length is known to this share of itself.
 _SETTLEMENT_ERROR = 0.05
-_DOUBTS = {"not_in_series", "repeated_record", "wires_swapped", "ambiguous_lobe"}
+SERIES_DOUBTS = ("not_in_series", "repeated_record", "wires_swapped")
+"""The flags that question a stage's records."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -189,7 +190,9 @@ class Series:
             arrival,
             polarity=polarity,
             flags=tuple(name for name in FLAGS if name in flags),
-            grade="doubtful" if arrival.grade == "good" and flags & _DOUBTS else arrival.grade,
+            grade="doubtful"
+            if arrival.grade == "good" and flags & {*SERIES_DOUBTS, "ambiguous_lobe"}
+            else arrival.grade,
         )
 
 
