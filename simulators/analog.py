@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -75,6 +75,7 @@ def response(chain: Chain, s: Complexes) -> Complexes:
     return total
 
 
+@lru_cache(maxsize=64)
 def response_at(chain: Chain, frequency_hz: float) -> complex:
     return complex(response(chain, np.array([2j * math.pi * frequency_hz]))[0])
 

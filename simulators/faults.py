@@ -134,6 +134,8 @@ class Faults:
 
     def take(self, name: str, instrument: str, message: str = "") -> Fault | None:
         """Count one occasion, and return the fault if it strikes now."""
+        if not self._faults:
+            return None
         with self._lock:
             due = [fault for fault in self.named(name, instrument) if fault.falls_due(message)]
         return due[0] if due else None

@@ -32,7 +32,7 @@ Operator = Callable[[str], Awaitable[str]]
 """Shows a request to a person, and returns their answer once they have done it."""
 
 _SIMULATED_SERIAL = re.compile(r"[ ,]SIM\w*\d")
-_BUILT_IN_WITH_LINK = ("33220a", "3944", "tds2000", "pace5000")
+_BUILT_IN_WITH_LINK = ("33220a", "sdg", "dg1000z", "3944", "tds2000", "infiniivision", "ds1000z", "pace5000")
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,13 @@ __all__ = [
     "simulated_specimen",
 ]
 
-_SIMULATORS = {"manual": "manual"}
+_SIMULATORS = {
+    "sdg": "SDG2122X",
+    "dg1000z": "DG1062Z",
+    "manual": "manual",
+    "infiniivision": "DSOX1204G",
+    "ds1000z": "DS1054Z",
+}
 """The instrument that stands in for each model of the rig file, other than the first rig's."""
 _GUESSED_GS = 2.65
 _GUESSED_STRESS_PA = 100e3
@@ -88,6 +94,8 @@ def simulated_rig(config: RigConfig, model: Specimen, state_path: Path | None = 
             state_path=state_path,
             generator=_SIMULATORS.get(config.generator.model.lower(), "33220A"),
             scope=_SIMULATORS.get(config.scope.model.lower(), "TDS2014C"),
+            # Without a device clear, its driver would not let it average.
+            vxi11=["scope"] if config.scope.model.lower() == "infiniivision" else False,
             filter=_filter(config.filter),
             channels={"monitor": config.channels.drive_monitor, **sync}
             | config.channels.model_dump(
