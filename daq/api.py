@@ -78,13 +78,19 @@ class Database:
         return self._do(work)
 
     def override(
-        self, measurement_id: str, *, travel_time_us: float, reason: str, author: str | None = None
+        self,
+        measurement_id: str,
+        *,
+        travel_time_us: float,
+        reason: str,
+        author: str | None = None,
+        carry: bool = False,
     ) -> Result:
-        """Move a pick. The automatic one is kept."""
+        """Move a pick. The automatic one is kept. With `carry`, the specimen's other stages follow it."""
         time_s = travel_time_us * 1e-6
         return self._do(
             lambda store: review.override_pick(
-                store, measurement_id, travel_time_s=time_s, reason=reason, author=author
+                store, measurement_id, travel_time_s=time_s, reason=reason, author=author, carry=carry
             )
         )
 

@@ -25,6 +25,7 @@ Source = Literal["automatic", "reanalysis", "override", "accepted"]
 BY_A_PERSON: tuple[Source, ...] = ("override", "accepted")
 CORRECTED = "corrected"
 """The flag of every result whose measurement's state has been corrected."""
+_IDS_IN_A_QUERY = 500
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,10 @@ class Findings:
     vp_interval_m_s: Interval | None = None
     constrained_modulus_pa: float | None = None
     constrained_modulus_interval_pa: Interval | None = None
+    speed_change: float | None = None
+    """From the measurement `change_from`, as their waveforms give it. 0.05 is a rise of 5 %."""
+    speed_change_interval: Interval | None = None
+    change_from: str | None = None
     frequency_hz: float | None = None
     travel_time_s: float | None = None
     stacks: int | None = None
@@ -284,6 +289,21 @@ async def load_result(store: Store, measurement_id: str) -> Result:
     if not rows:
         raise InputError(f"Measurement {measurement_id} was cut short and has no result.")
     return _result(rows[0])
+
+
+async def load_results(store: Store, measurement_ids: Sequence[str]) -> dict[str, Result]:
+    """Load the current results of several measurements, by their full ids."""
+    found = {}
+    for start in range(0, len(measurement_ids), _IDS_IN_A_QUERY):
+        chosen = measurements.c.id.in_(measurement_ids[start : start + _IDS_IN_A_QUERY])
+        found |= {row["id"]: _result(row) for row in await store.rows(_CURRENT.where(chosen))}
+    return found
+
+
+async def is_current(transaction: Transaction, result: Result) -> bool:
+    """Whether no other revision has replaced this one."""
+    query = select(measurements.c.result_id).where(measurements.c.id == result.id)
+    return bool(await transaction.scalar(query) == result.result_id)
 
 
 async def result_history(store: Store, measurement_id: str) -> list[Result]:

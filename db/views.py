@@ -20,7 +20,7 @@ SELECT m.id, m.run_id, m.step, m.sequence_step, m.kind, m.measured_at,
        m.sigma_v_pa, m.sigma_h_pa, m.direction, m.branch, m.peak_stress_pa,
        r.vp_m_s, r.vp_low_m_s, r.vp_high_m_s,
        r.constrained_modulus_pa, r.constrained_modulus_low_pa, r.constrained_modulus_high_pa, m.withdrawn,
-       r.gmax_bulk_pa, r.gmax_biot_pa
+       r.gmax_bulk_pa, r.gmax_biot_pa, r.speed_change, r.speed_change_low, r.speed_change_high, r.change_from
 FROM measurements m
 JOIN results r ON r.id = m.result_id
 JOIN runs ON runs.id = m.run_id

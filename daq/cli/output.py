@@ -2,11 +2,13 @@
 
 import json
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.results.fields import DENSITY, FIELDS, GMAX, STRESS, VS, listed_for
+from benderlab.daq.results.notes import grade_note
 
 if TYPE_CHECKING:
     from benderlab.db.results import Result
@@ -68,6 +70,8 @@ def print_results(results: Sequence["Result"]) -> None:
         for result in results
     ]
     print_filled(rows, always=VS.heading)
+    for note in dict.fromkeys(filter(None, (grade_note(result.grade, result.flags) for result in results))):
+        remark(note)
 
 
 def print_filled(rows: Sequence[dict[str, str]], *, always: str | None = None) -> None:
@@ -90,7 +94,9 @@ def print_bender_result(result: "Result") -> None:
     for field in FIELDS:
         if field.interval and (interval := getattr(result, field.interval)):
             value, low, high = map(field.text, (getattr(result, field.key), *interval))
-            print(f"  {field.label:<8} {value} {field.unit}   (95 %: {low} to {high})")
+            print(
+                f"  {field.label[:1].upper() + field.label[1:]:<8} {value} {field.unit}   (95 %: {low} to {high})"
+            )
     if result.grade == "none":
         print(f"  V{KINDS[result.kind].wave}       no arrival was found")
     else:
@@ -99,4 +105,6 @@ def print_bender_result(result: "Result") -> None:
         bulk, biot = GMAX.text(result.gmax_bulk_pa), GMAX.text(result.gmax_biot_pa)
         print(f"           Gmax is {bulk} MPa by the bulk density, and {biot} MPa by Biot's")
     print(f"  Grade    {result.grade}" + (f" ({', '.join(result.flags)})" if result.flags else ""))
+    if note := grade_note(result.grade, result.flags):
+        print(textwrap.fill(note, 100, initial_indent=" " * 11, subsequent_indent=" " * 11))
     print(f"  Id       {result.id[:8]}" + (f", {result.stacks} stacks" if result.stacks else ""))

@@ -1,6 +1,6 @@
 """The code that runs each kind of measurement in `config.kinds`."""
 
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NoReturn
@@ -35,7 +35,10 @@ class Procedure:
     calibrate: Callable[[Run], Awaitable[Calibration]]
     measure: Callable[..., Awaitable[list[Result]]]
     """Takes the run, the settings and `sequence_step`. A step that repeats a test also gives `part`."""
-    reanalyse: Callable[[Store, Measurement, Calibration | None, str | None], Awaitable[list[Result]]]
+    reanalyse: Callable[
+        [Store, Sequence[Measurement], Mapping[str, Calibration | None], str | None], Awaitable[list[Result]]
+    ]
+    """Takes measurements of this kind, new calibrations by their ids, and a method to report."""
     flags: Mapping[str, str]
 
 
@@ -49,6 +52,21 @@ async def _measure_bender(
     return [await measured]
 
 
+async def _fit_tests_again(
+    store: Store,
+    levels: Sequence[Measurement],
+    calibrations: Mapping[str, Calibration | None],
+    method: str | None,
+) -> list[Result]:
+    done: dict[str, Result] = {}
+    for level in levels:
+        if level.id not in done:
+            done |= {
+                each.id: each for each in await fit_again(store, level, calibrations.get(level.id), method)
+            }
+    return list(done.values())
+
+
 def _refuse_p_wave(*_: object, **__: object) -> NoReturn:
     raise InputError("A rig cannot measure P waves. Save their records, and use `benderlab import --wave p`.")
 
@@ -57,7 +75,7 @@ _RESONANT = Procedure(
     check=partial(check_column_test, RESONANT.name),
     calibrate=column.calibrate_column,
     measure=column.measure_resonant,
-    reanalyse=fit_again,
+    reanalyse=_fit_tests_again,
     flags=COLUMN_FLAGS,
 )
 _BENDER = Procedure(

@@ -73,6 +73,8 @@ FIELDS = (
                 interval="vp_interval_m_s", listed=True, symbol="V_p", report_figures=3),
     CONSTRAINED := Field("constrained_modulus_pa", "constrained_modulus_mpa", "M", "MPa", 1e-6, ".1f",
                          interval="constrained_modulus_interval_pa", report_figures=3),
+    CHANGE := Field("speed_change", "speed_change_pct", "change", "%", 100, "+.2f",
+                    interval="speed_change_interval", listed=True),
     STRAIN := Field("shear_strain", "shear_strain_pct", "strain", "%", 100, ".3g",
                     listed=True, report_figures=3),
     MODULUS := Field("shear_modulus_pa", "shear_modulus_mpa", "G", "MPa", 1e-6, ".1f",

@@ -24,12 +24,12 @@ async def store_result(store: Store, measurement: Measurement, analysis: Analysi
 async def record_result(transaction: Transaction, measurement: Measurement, analysis: Analysis) -> Result:
     """Store a result as `store_result` does, inside a larger transaction."""
     assert KINDS[measurement.kind].wave != "p" or analysis.vs_m_s is None, "a P wave has no Vs"
-    result = await add_result(transaction, measurement, await _with_flags(transaction, measurement, analysis))
+    result = await add_result(transaction, measurement, await with_doubts(transaction, measurement, analysis))
     await store_derived(transaction, result, measurement.state)
     return result
 
 
-async def _with_flags(transaction: Transaction, measurement: Measurement, analysis: Analysis) -> Analysis:
+async def with_doubts(transaction: Transaction, measurement: Measurement, analysis: Analysis) -> Analysis:
     """Add the doubts about the measurement itself. They hold even for a pick that a person accepted."""
     flags = dict(measurement.settings.get(LASTING_FLAGS, {}))
     doubts = await logged_details(transaction, measurement.run_id, STRESS_DOUBT_CODE)

@@ -17,7 +17,9 @@ from benderlab.daq.procedures.bender.analysis import (
     stored_detail,
     stored_parameters,
 )
-from benderlab.daq.procedures.bender.stored import PickParameters
+from benderlab.daq.procedures.bender.revising import revise_series, series_ids, stages_with_picks
+from benderlab.daq.procedures.bender.series import FOLLOWS_PICK
+from benderlab.daq.procedures.bender.stored import PickDetail, PickParameters
 from benderlab.daq.procedures.kinds import PROCEDURES
 from benderlab.daq.results.recording import store_result
 from benderlab.db.calibrations import Calibration, latest_calibration
@@ -32,19 +34,29 @@ from benderlab.db.results import (
     result_history,
 )
 from benderlab.db.runs import StoredRun, load_run
-from benderlab.db.store import Store
+from benderlab.db.store import Store, now
 
 LONGEST_REASON = 2000
 READING_PERIODS = 0.25
 """Half-width of a reading by eye, as a share of the received period: from a lobe's foot to its peak."""
 _REVIEW_FLAGS = ("overridden", "accepted")
 _Z_95 = 1.96
+_MOST_NAMED = 8
 
 
 async def override_pick(
-    store: Store, measurement_id: str, *, travel_time_s: float, reason: str, author: str | None = None
+    store: Store,
+    measurement_id: str,
+    *,
+    travel_time_s: float,
+    reason: str,
+    author: str | None = None,
+    carry: bool = False,
 ) -> Result:
-    """Put a person's travel time (from the burst's start, less the delay) in force."""
+    """Make a person's travel time (from the burst's start, less the delay) the current one.
+
+    With `carry`, the stages whose waveforms match this one's follow it.
+    """
     measurement, current = await _bender(store, measurement_id)
     await _check_within_record(store, current, travel_time_s)
     automatic = [r for r in await result_history(store, current.id) if r.source not in BY_A_PERSON][-1]
@@ -55,29 +67,73 @@ async def override_pick(
         await _reviewed(store, current, "overridden", reason, author),
         source="override",
         method="override",
-        # Where the picker saw no signal at all, a reading by eye cannot be vouched for.
+        # Where the picker saw no signal at all, a reading by eye stays in doubt.
         grade="doubtful" if automatic.grade == "none" else "good",
         travel_time_s=travel_time_s,
         **modulus(measurement.state, speed_m_s, interval_m_s, current.frequency_hz, wave=wave),
     )
-    return await store_result(store, measurement, analysis)
+    detail = await stored_detail(store, current)
+    own = detail.model_copy(update={"carried_at": None, "follows_result_id": None})
+    analysis = replace(
+        analysis, flags=[f for f in analysis.flags if f != FOLLOWS_PICK], detail=own.model_dump()
+    )
+    return await _decide(store, measurement, analysis, carry=carry, was_carried=bool(detail.carried_at))
 
 
-async def accept_pick(store: Store, measurement_id: str, *, reason: str, author: str | None = None) -> Result:
-    """Record that a person stands behind the pick as it is."""
+async def accept_pick(
+    store: Store, measurement_id: str, *, reason: str, author: str | None = None, carry: bool = False
+) -> Result:
+    """Record that a person accepts the pick as it is. `carry` is as in `override_pick`."""
     measurement, current = await _bender(store, measurement_id)
     if current.speed_m_s is None:
         raise InputError(f"Measurement {current.id[:8]} has no pick to accept. Give a travel time instead.")
     analysis = await _reviewed(store, current, "accepted", reason, author)
     if current.method == "override":
         analysis = replace(analysis, grade=current.grade, flags=[*analysis.flags, "overridden"])
-    return await store_result(store, measurement, analysis)
+    return await _decide(store, measurement, analysis, carry=carry)
+
+
+async def _decide(
+    store: Store, measurement: Measurement, analysis: Analysis, *, carry: bool, was_carried: bool = False
+) -> Result:
+    """The decision is committed first, so it stays even if the other stages cannot be picked."""
+    if carry:
+        detail = PickDetail.load(analysis.detail).model_copy(update={"carried_at": now()})
+        analysis = replace(analysis, detail=detail.model_dump())
+    result = await store_result(store, measurement, analysis)
+    if not (carry or was_carried):
+        return result
+    await revise_series(store, [measurement], whole_specimen=True)
+    return await load_result(store, measurement.id)
+
+
+async def other_stages(store: Store, measurement_id: str) -> list[Result]:
+    """The automatic picks that a decision on this measurement could be carried to."""
+    measurement, current = await _bender(store, measurement_id)
+    ids = await series_ids(store, measurement, whole_specimen=True)
+    stages = await stages_with_picks(store, ids) if current.id in ids else []
+    return [stage for stage in stages if stage.id != current.id and stage.source not in BY_A_PERSON]
+
+
+async def carry_summary(store: Store, decision: Result) -> str:
+    """Say which stages follow a decision that was carried, and which do not."""
+    others = await other_stages(store, decision.id)
+    own = {revision.result_id for revision in await result_history(store, decision.id)}
+    left = [each for each in others if (await stored_detail(store, each)).follows_result_id not in own]
+    if not others:
+        return "The series has no other automatic pick yet. Later stages will follow this one."
+    text = f"{len(others) - len(left)} of the {len(others)} other stages now follow this pick."
+    if left:
+        more = f" and {len(left) - _MOST_NAMED} more" if len(left) > _MOST_NAMED else ""
+        named = ", ".join(each.id[:8] for each in left[:_MOST_NAMED])
+        text += f" The waveforms of the rest do not match it, so check them yourself: {named}{more}."
+    return text
 
 
 async def reanalyse(
     store: Store, measurement_ids: Sequence[str], *, method: str | None = None, recalibrate: bool = False
 ) -> AsyncIterator[Result]:
-    """Analyse again from the captures. A person's decision stays in force.
+    """Analyse again from the captures. A person's decision stays current.
 
     The levels of a column test share one fit, so any of them stands for the whole test.
     """
@@ -90,13 +146,15 @@ async def reanalyse(
     latest = {
         each.id: await _new_calibration(store, each, runs[each.run_id]) for each in chosen if recalibrate
     }
-    done: set[str] = set()
+    found: dict[str, Result] = {}
+    for kind in dict.fromkeys(each.kind for each in chosen):
+        alike = [each for each in chosen if each.kind == kind]
+        found |= {each.id: each for each in await PROCEDURES[kind].reanalyse(store, alike, latest, method)}
     for each in chosen:
-        if each.id in done:
-            continue
-        for result in await PROCEDURES[each.kind].reanalyse(store, each, latest.get(each.id), method):
-            done.add(result.id)
-            yield result
+        if KINDS[each.kind].picked and each.id in found:
+            yield found.pop(each.id)
+    for level in found.values():
+        yield level
 
 
 def _check_can_reanalyse(measurement: Measurement, run: StoredRun, method: str | None) -> None:
@@ -136,7 +194,7 @@ async def _bender(store: Store, measurement_id: str) -> tuple[Measurement, Resul
 
 
 async def _reviewed(store: Store, current: Result, flag: str, reason: str, author: str | None) -> Analysis:
-    """The result in force, signed by a person."""
+    """The current result, signed by a person."""
     return replace(
         await load_analysis(store, current),
         source="accepted",

@@ -4,8 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from benderlab.analysis.errors import InputError
+from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.procedures.bender.analysis import stored_detail
+from benderlab.daq.procedures.bender.revising import revise_series
 from benderlab.daq.procedures.column.reanalysis import analyse_test, record_test, stored_tests
 from benderlab.daq.review.picks import signature
+from benderlab.db.measurements import load_measurement
 from benderlab.db.results import Result, load_result
 from benderlab.db.runs import IMPORT, load_run
 from benderlab.db.store import SHORT_ID, Store
@@ -44,4 +48,12 @@ async def withdraw(
             await set_withdrawn(transaction, result, withdrawn, **signed)
         for refit in refits:
             await record_test(transaction, refit)
+    await _revise_series(store, [result for result in chosen.values() if KINDS[result.kind].picked])
     return [await load_result(store, each) for each in chosen]
+
+
+async def _revise_series(store: Store, changed: Sequence[Result]) -> None:
+    """The next stage's change is counted anew, and a withdrawn decision is no longer followed."""
+    carried = [(await stored_detail(store, result)).carried_at for result in changed]
+    measurements = [await load_measurement(store, result.id) for result in changed]
+    await revise_series(store, measurements, whole_specimen=any(carried))

@@ -2,6 +2,7 @@
 
 import math
 from datetime import datetime
+from itertools import pairwise
 
 from benderlab.daq.common.errors import RigError
 from benderlab.daq.rig.run import Run
@@ -97,5 +98,13 @@ class Waiter:
 
 
 def _is_steady(recent: list[Result], step: WaitForVs) -> bool:
-    speeds = [result.vs_m_s for result in recent if result.vs_m_s]
-    return len(speeds) == step.readings and max(speeds) - min(speeds) <= step.change_pct / 100 * speeds[-1]
+    """Uses the change that the waveforms give where there is one: it is more exact than two picks."""
+    if sum(result.vs_m_s is not None for result in recent) < step.readings:
+        return False
+    speeds = [1.0]
+    for earlier, later in pairwise(recent):
+        if later.change_from == earlier.id and later.speed_change is not None:
+            speeds.append(speeds[-1] * (1 + later.speed_change))
+        else:
+            speeds.append(speeds[-1] * (later.vs_m_s or 1.0) / (earlier.vs_m_s or 1.0))
+    return max(speeds) - min(speeds) <= step.change_pct / 100 * speeds[-1]

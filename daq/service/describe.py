@@ -22,7 +22,8 @@ def describe_result(result: Mapping[str, Any]) -> str:
     vs_m_s, stress_pa = result["vs_m_s"], result["effective_stress_pa"]
     found = "no Vs" if vs_m_s is None else f"Vs {vs_m_s:.1f} m/s"
     stress = "" if stress_pa is None else f" at {stress_pa / 1e3:.1f} kPa"
-    return printable(f"{result['kind']}{stress}: {found}, {result['grade']}")
+    revised = " (revised)" if result.get("revision", 1) > 1 else ""
+    return printable(f"{result['kind']}{stress}{revised}: {found}, {result['grade']}")
 
 
 def describe_pressure(status: Mapping[str, Any]) -> str:

@@ -11,7 +11,9 @@ from benderlab.daq.web.decimation import drawn_trace
 from benderlab.daq.web.derived import applicable, equations_of
 from benderlab.db.captures import Capture, load_captures
 from benderlab.db.equations import load_derivations
+from benderlab.db.measurements import load_measurement
 from benderlab.db.results import Result, load_detail, load_picks, load_result, result_history
+from benderlab.db.series import count_other_stages
 from benderlab.db.store import Store
 
 _POINTS = 20_000
@@ -48,6 +50,8 @@ async def _bender(store: Store, result: Result, detail: PickDetail) -> dict[str,
         "records": sorted(records, key=lambda record: record["frequency_hz"] or 0.0),
         "candidates": detail.model_dump()["candidates"],
         "delay_s": detail.total_delay_s,
+        "carried": detail.carried_at is not None,
+        "other_stages": await count_other_stages(store, await load_measurement(store, result.id)),
     }
 
 

@@ -7,7 +7,7 @@ from pydantic import Field
 from benderlab.analysis.errors import InputError
 from benderlab.daq.config.base import Name, Section
 from benderlab.daq.config.kinds import PICKED
-from benderlab.daq.review.picks import accept_pick, override_pick
+from benderlab.daq.review.picks import accept_pick, carry_summary, override_pick
 from benderlab.daq.web.specimens import listed
 from benderlab.db.results import BY_A_PERSON, Result, list_results, load_result
 from benderlab.db.store import Store
@@ -23,6 +23,8 @@ class ReviewRequest(Section):
     reason: str
     travel_time_s: Annotated[float, Field(gt=0)] | None = None
     """None accepts the pick as it is."""
+    carry: bool = False
+    """The other stages of the specimen follow this pick."""
 
 
 async def review_queue(store: Store) -> dict[str, list[dict[str, Any]]]:
@@ -39,19 +41,18 @@ async def review_queue(store: Store) -> dict[str, list[dict[str, Any]]]:
     }
 
 
-async def decide(store: Store, decision: ReviewRequest) -> Result:
-    """Store a person's decision on a pick."""
+async def decide(store: Store, decision: ReviewRequest) -> dict[str, Any]:
+    """Store a person's decision on a pick. Returns the result, and in `carry_summary` what followed it."""
     current = await load_result(store, decision.id)
     if current.result_id != decision.result_id:
         raise InputError(
             "This pick has changed since you opened it, so nothing was stored. Look at it again."
         )
+    signed: dict[str, Any] = {"reason": decision.reason, "author": decision.author, "carry": decision.carry}
     if decision.travel_time_s is None:
-        return await accept_pick(store, current.id, reason=decision.reason, author=decision.author)
-    return await override_pick(
-        store,
-        current.id,
-        travel_time_s=decision.travel_time_s,
-        reason=decision.reason,
-        author=decision.author,
+        result = await accept_pick(store, current.id, **signed)
+    else:
+        result = await override_pick(store, current.id, travel_time_s=decision.travel_time_s, **signed)
+    return result.as_dict() | (
+        {"carry_summary": await carry_summary(store, result)} if decision.carry else {}
     )

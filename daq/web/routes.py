@@ -27,6 +27,7 @@ from benderlab.daq.service.commands import Command
 from benderlab.daq.web import downloads
 from benderlab.daq.web.column import column_section
 from benderlab.daq.web.derived import derived_section
+from benderlab.daq.web.evidence import evidence_view
 from benderlab.daq.web.feed import Feed
 from benderlab.daq.web.measurement import measurement_view
 from benderlab.daq.web.review import ReviewRequest, decide, review_queue
@@ -63,6 +64,7 @@ class Page:
             ("GET", "/api/specimens", self._specimens),
             ("GET", "/api/specimens/{id}/{part}", self._specimen),
             ("GET", "/api/measurements/{id}", lambda r: measurement_view(store, r.path_params["id"])),
+            ("GET", "/api/measurements/{id}/evidence", lambda r: evidence_view(store, r.path_params["id"])),
             ("GET", "/api/review", lambda _: review_queue(store)),
             ("POST", "/api/review", self._review),
             ("GET", "/{name:path}", _file),
@@ -124,7 +126,7 @@ class Page:
             raise HTTPException(403, "A shared database is read-only here. Review on the rig's own page.")
         decision = parse(ReviewRequest, await _body(request), "review")
         async with self._one_review:
-            return (await finish(decide(self._store, decision))).as_dict()
+            return await finish(decide(self._store, decision))
 
 
 def _answering(handler: Handler) -> Callable[[Request], Awaitable[Response]]:

@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -33,7 +34,14 @@ class _Row(NamedTuple):
 
 
 async def waterfall(store: Store, benders: Sequence[Result]) -> list[dict[str, Any]]:
-    """Return one received trace for each of a sample of these results."""
+    """Return one received trace for each of a sample of these results, series by series."""
+    series = defaultdict(list)
+    for result in benders:
+        series[result.kind, result.direction].append(result)
+    return [row for results in series.values() for row in await _rows(store, results)]
+
+
+async def _rows(store: Store, benders: Sequence[Result]) -> list[dict[str, Any]]:
     shown = representative(benders, MOST_ROWS)
     stored = await load_details(store, [r.result_id for r in shown])
     details = {key: PickDetail.load(detail) for key, detail in stored.items()}
@@ -53,6 +61,7 @@ async def waterfall(store: Store, benders: Sequence[Result]) -> list[dict[str, A
     return [
         {
             "id": row.result.id,
+            "direction": row.result.direction,
             "travel_time_s": row.result.travel_time_s,
             "frequency_hz": row.frequency_hz,
             "receiver": drawn_trace(row.receiver, zero_s=row.zero_s, until_s=until_s, most=_POINTS),

@@ -211,6 +211,11 @@ results = Table(
     Column("constrained_modulus_high_pa", Double),
     Column("gmax_bulk_pa", Double),
     Column("gmax_biot_pa", Double),
+    Column("speed_change", Double),
+    Column("speed_change_low", Double),
+    Column("speed_change_high", Double),
+    # The measurement that the change is counted from.
+    Column("change_from", String(32)),
     UniqueConstraint("measurement_id", "revision"),
     Index(None, "grade", sqlite_where=_NOT_GOOD, postgresql_where=_NOT_GOOD),
 )

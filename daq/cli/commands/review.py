@@ -1,5 +1,7 @@
 """`show`, `override`, `accept` and `reanalyse`: look at a stored result again."""
 
+import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,11 +19,11 @@ from benderlab.daq.cli.output import (
 )
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.plots.saving import save_figure
-from benderlab.daq.results.fields import VS
+from benderlab.daq.results.fields import VP, VS
 from benderlab.db.kinds import KindName
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Awaitable, Callable, Sequence
 
     from benderlab.analysis.bender import Candidate
     from benderlab.db.results import Result
@@ -30,6 +32,13 @@ if TYPE_CHECKING:
 Id = Annotated[str, typer.Argument(metavar="ID", help="The measurement, as `results` lists it.")]
 Reason = Annotated[str, typer.Option(help="Why. It is stored, and printed in the report.")]
 Author = Annotated[str | None, typer.Option(help="Default: your login name.")]
+Carry = Annotated[
+    bool | None,
+    typer.Option(
+        "--carry/--no-carry",
+        help="Let the specimen's other stages follow this pick. Default: ask at a terminal, otherwise no.",
+    ),
+]
 
 
 def register(commands: Commands) -> None:
@@ -78,13 +87,14 @@ def _print_history(result: "Result", candidates: "Sequence[Candidate]", history:
     for rank, candidate in enumerate(candidates if len(candidates) > 1 else [], 1):
         print(f"  Candidate {rank}: {candidate.vs_m_s:.1f} m/s at {candidate.travel_time_s * 1e6:.1f} us")
     print()
+    speed = VP if KINDS[result.kind].wave == "p" else VS
     print_table(
-        ["revision", "source", "method", "Vs m/s", "grade", "by", "reason"],
+        ["revision", "source", "method", speed.heading, "grade", "by", "reason"],
         (
             [
                 f"{r.revision}{' (current)' if r.revision == result.revision else ''}",
                 r.source + (", corrected" if "corrected" in r.flags else ""),
-                *(r.method, VS.text(r.vs_m_s), r.grade, r.author or "-", r.reason or "-"),
+                *(r.method, speed.text(r.speed_m_s), r.grade, r.author or "-", r.reason or "-"),
             ]
             for r in history
         ),
@@ -96,6 +106,7 @@ def override(
     travel_time_us: Annotated[float, typer.Option(help="From the burst's start, less the system delay.")],
     reason: Reason,
     author: Author = None,
+    carry: Carry = None,
     db: Database = None,
     json: Json = False,
 ) -> None:
@@ -103,25 +114,52 @@ def override(
     from benderlab.daq.review.picks import override_pick
 
     time_s = travel_time_us * 1e-6
-    result = with_store(
+    _decide(
+        partial(override_pick, travel_time_s=time_s, reason=reason, author=author),
+        measurement,
+        carry,
         db,
-        lambda s: override_pick(s, measurement, travel_time_s=time_s, reason=reason, author=author),
-        deliver=True,
+        json,
     )
-    _print(result, json)
 
 
 def accept(
-    measurement: Id, reason: Reason, author: Author = None, db: Database = None, json: Json = False
+    measurement: Id,
+    reason: Reason,
+    author: Author = None,
+    carry: Carry = None,
+    db: Database = None,
+    json: Json = False,
 ) -> None:
     """Accept a doubtful pick as it is."""
     from benderlab.daq.review.picks import accept_pick
 
-    result = with_store(db, lambda s: accept_pick(s, measurement, reason=reason, author=author), deliver=True)
-    _print(result, json)
+    _decide(partial(accept_pick, reason=reason, author=author), measurement, carry, db, json)
 
 
-def _print(result: "Result", json: bool) -> None:
+def _decide(
+    decide: "Callable[..., Awaitable[Result]]",
+    measurement: str,
+    carry: bool | None,
+    db: str | None,
+    json: bool,
+) -> None:
+    from benderlab.daq.review.picks import carry_summary, other_stages
+
+    others = len(with_store(db, lambda store: other_stages(store, measurement))) if carry is None else 0
+    stages = f"the {others} other stages" if others > 1 else "the other stage"
+    if others and not json and all(each and each.isatty() for each in (sys.stdin, sys.stdout, sys.stderr)):
+        carry = typer.confirm(f"Carry this pick through {stages} of the specimen?", default=False, err=True)
+
+    async def work(store: "Store") -> "Result":
+        result = await decide(store, measurement, carry=bool(carry))
+        if carry:
+            remark(await carry_summary(store, result))
+        elif others and carry is None:
+            remark(f"To carry this pick through {stages} of the specimen, repeat the command with --carry.")
+        return result
+
+    result = with_store(db, work, deliver=True)
     if json:
         print_json(result.as_dict())
     else:
@@ -145,7 +183,7 @@ def reanalyse(
     db: Database = None,
     json: Json = False,
 ) -> None:
-    """Analyse again from the stored traces. Overrides still apply."""
+    """Analyse again from the stored traces, each stage with its series. Overrides still apply."""
     from benderlab.daq.results.selection import select_results
     from benderlab.daq.review import picks as review
     from benderlab.db.results import load_result

@@ -5,7 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from benderlab.analysis.bender import Stage, gmax_interval, pick_arrival, pick_p_arrival
+from benderlab.analysis.bender import METHODS, PreparedStage, Stage, gmax_interval, prepare_stage
+from benderlab.analysis.bender.checks import check_choice
+from benderlab.analysis.bender.evidence import OnsetEvidence
+from benderlab.analysis.bender.p_wave import p_arrival_from
+from benderlab.analysis.bender.picker import arrival_from
 from benderlab.analysis.bender.types import Arrival, BenderRecord, RecordPicks
 from benderlab.analysis.density import Density
 from benderlab.analysis.errors import InputError
@@ -30,6 +34,8 @@ FLAGS = {
     "overridden": "A person moved the pick. The automatic one is kept.",
     "accepted": "A person reviewed the pick and accepted it.",
 }
+
+_last_prepared: list[tuple[object, PreparedStage]] = []
 
 
 def rig_parameters(
@@ -72,18 +78,37 @@ def total_delay_s(captures: Sequence[Capture], parameters: PickParameters) -> fl
 async def analyse_bender(store: Store, measurement: Measurement, parameters: PickParameters) -> Analysis:
     """Pick from the captures as they were stored. Nothing is written."""
     captures = await load_captures(store, measurement.id, purpose="data")
-    stage = vars(stage_of(measurement, captures, parameters))
-    if KINDS[measurement.kind].wave == "p":
-        arrival = await asyncio.to_thread(pick_p_arrival, **stage, polarity=parameters.polarity)
-    else:
-        arrival = await asyncio.to_thread(
-            pick_arrival,
-            **stage,
-            polarity=parameters.polarity,
-            method=parameters.method,
-            guide_vs_m_s=parameters.guide_vs_m_s,
-        )
+    prepared = await asyncio.to_thread(prepared_stage, measurement, captures, parameters)
+    arrival = await asyncio.to_thread(single_arrival, prepared, parameters)
     return analysis_of(arrival, measurement, captures, parameters)
+
+
+def prepared_stage(
+    measurement: Measurement, captures: Sequence[Capture], parameters: PickParameters
+) -> PreparedStage:
+    """The costly part of a pick. The last one is kept, since the series needs it after the single pick."""
+    key = (measurement.kind, measurement.state, parameters, tuple(capture.id for capture in captures))
+    for last_key, prepared in _last_prepared[:]:
+        if last_key == key:
+            return prepared
+    prepared = prepare_stage(stage_of(measurement, captures, parameters), KINDS[measurement.kind].wave or "s")
+    _last_prepared[:] = [(key, prepared)]
+    return prepared
+
+
+def single_arrival(stage: PreparedStage, parameters: PickParameters) -> Arrival:
+    """A prepared stage's answer without the other stages."""
+    given: dict[str, Any] = {
+        "length_sd_m": stage.length_sd_m,
+        "delay_sd_s": stage.delay_sd_s,
+        "polarity": parameters.polarity,
+    }
+    if not isinstance(stage.evidence, OnsetEvidence):
+        return p_arrival_from(stage.evidence, **given)
+    check_choice("method", parameters.method, METHODS)
+    return arrival_from(
+        stage.evidence, **given, method=parameters.method, guide_vs_m_s=parameters.guide_vs_m_s
+    )
 
 
 def stage_of(measurement: Measurement, captures: Sequence[Capture], parameters: PickParameters) -> Stage:

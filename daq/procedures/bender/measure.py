@@ -18,6 +18,7 @@ from benderlab.daq.procedures.bender.next_frequency import further_shot
 from benderlab.daq.procedures.bender.plan import RecordPlan, drive_vpp, make_plan
 from benderlab.daq.procedures.bender.ranging import Levels, Ranger
 from benderlab.daq.procedures.bender.recorder import Recorder, check_amplitude
+from benderlab.daq.procedures.bender.run_series import add_to_series
 from benderlab.daq.procedures.bender.stored import PickDetail
 from benderlab.daq.rig.connection import Rig
 from benderlab.daq.rig.run import Run
@@ -104,7 +105,7 @@ async def measure_bender(
         _memories[rig] = _Memory(
             run.stored.specimen_id, settings, measurement.state, plan, acquisition.ranger.levels
         )
-    return await run.add_result(measurement, analysis)
+    return await add_to_series(run, measurement, analysis)
 
 
 def _withheld(analysis: Analysis) -> Analysis:

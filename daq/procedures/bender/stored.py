@@ -1,5 +1,7 @@
 """What is stored beside a picked result."""
 
+from datetime import datetime
+
 from benderlab.analysis.bender.types import Candidate, Polarity
 from benderlab.daq.results.stored import Part, Stored
 
@@ -35,3 +37,9 @@ class PickDetail(Stored):
     """Candidates that were not reported, because the rig saw no wave."""
     records: dict[str, PickedRecord]
     """By capture id."""
+    in_series: bool = False
+    """It was picked together with other stages."""
+    carried_at: datetime | None = None
+    """When a person asked that the other stages follow this pick."""
+    follows_result_id: str | None = None
+    """The person's decision that this pick follows."""

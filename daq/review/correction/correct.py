@@ -15,6 +15,7 @@ from benderlab.daq.common.errors import RigError
 from benderlab.daq.config.base import parse
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.specimen import SpecimenConfig
+from benderlab.daq.procedures.bender.revising import revise_series
 from benderlab.daq.procedures.column.reanalysis import stored_tests
 from benderlab.daq.procedures.importing import READINGS, restated
 from benderlab.daq.review.correction.follow import follow_bender, follow_column
@@ -210,6 +211,8 @@ async def _follow(store: Store, plan: _Plan, outcome: CorrectionOutcome) -> None
                 await save_corrected_state(transaction, each)
         elif KINDS[each.kind].picked:
             await follow_bender(store, before, each)
+    if any(key.endswith("_mm") for key in plan.correction.new_values):
+        await revise_series(store, await list_measurements(store, run_id=plan.run.id))
     corrected = {each.id: each for _, each in plan.measurements if each.result_id is not None}
     for test in await stored_tests(store, plan.run.id):
         if any(level.id in corrected for level in test.levels):

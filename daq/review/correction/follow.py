@@ -9,7 +9,7 @@ from benderlab.analysis.specimen import SpecimenState
 from benderlab.analysis.types import Interval
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.procedures.bender.analysis import analyse_bender, modulus
-from benderlab.daq.procedures.bender.stored import PickParameters
+from benderlab.daq.procedures.bender.stored import PickDetail, PickParameters
 from benderlab.daq.procedures.column.reanalysis import StoredTest, analyse_test, record_test
 from benderlab.daq.results.recording import record_result
 from benderlab.db.measurements import Measurement, save_corrected_state
@@ -29,21 +29,38 @@ async def follow_bender(store: Store, before: SpecimenState, corrected: Measurem
 
 
 async def bender_revisions(store: Store, before: SpecimenState, corrected: Measurement) -> list[Analysis]:
-    """The picker runs again only for a new length, which it judges by. A person's travel time stands."""
+    """The picker runs again only for a new length, which it judges by. A person's travel time stands.
+
+    So does that of a stage in a series, until the whole series is picked again.
+    """
     state = corrected.state
     current = await load_analysis(store, await load_result(store, corrected.id))
     analyses = []
-    if (state.length_m, state.length_sd_m) != (before.length_m, before.length_sd_m):
-        used = PickParameters.load(current.parameters)
-        guide_m_s = used.guide_vs_m_s and used.guide_vs_m_s * state.tip_to_tip_m() / before.tip_to_tip_m()
-        picked = await analyse_bender(store, corrected, used.model_copy(update={"guide_vs_m_s": guide_m_s}))
+    detail, longer = PickDetail.load(current.detail), state.tip_to_tip_m() / before.tip_to_tip_m()
+    if detail.in_series and current.source not in BY_A_PERSON:
+        candidates = tuple(replace(each, vs_m_s=each.vs_m_s * longer) for each in detail.candidates)
+        detail = detail.model_copy(update={"candidates": candidates})
+        current = replace(
+            current, parameters=_guided(current, longer).model_dump(), detail=detail.model_dump()
+        )
+    elif (state.length_m, state.length_sd_m) != (before.length_m, before.length_sd_m):
+        picked = await analyse_bender(store, corrected, _guided(current, longer))
         analyses.append(replace(picked, source="reanalysis"))
-        current = replace(current, parameters=picked.parameters, detail=picked.detail, picks_s=picked.picks_s)
+        kept = detail.model_dump(include={"in_series", "carried_at", "follows_result_id"})
+        current = replace(
+            current, parameters=picked.parameters, detail=picked.detail | kept, picks_s=picked.picks_s
+        )
     if current.source in BY_A_PERSON:
         analyses.append(_same_travel_time(current, before, corrected))
     elif not analyses:
         analyses.append(replace(_same_travel_time(current, before, corrected), source="reanalysis"))
     return analyses
+
+
+def _guided(analysis: Analysis, longer: float) -> PickParameters:
+    """The parameters last used, with the expected Vs scaled to the new length."""
+    used = PickParameters.load(analysis.parameters)
+    return used.model_copy(update={"guide_vs_m_s": used.guide_vs_m_s and used.guide_vs_m_s * longer})
 
 
 async def follow_column(store: Store, test: StoredTest, corrected: Mapping[str, Measurement]) -> None:

@@ -4,7 +4,7 @@ import { about } from "./api.js";
 
 const MISSING = "–";
 
-export const KINDS = { bender: "Bender elements", resonant: "Resonant column", torsional: "Torsional shear" };
+export const KINDS = Object.fromEntries(Object.values(about.kinds).map(({ name, title }) => [name, title]));
 
 export function fixed(value, digits, scale = 1) {
   return value == null ? MISSING : (value * scale).toFixed(digits).replace(/^-(?=[0.]+$)/, "");
@@ -21,7 +21,7 @@ export function significant(value, digits = 3, scale = 1) {
 export const field = (key) => (value) => {
   const { precision, scale } = about.fields[key];
   if (!precision) return String(value ?? MISSING);
-  return (precision.endsWith("g") ? significant : fixed)(value, parseInt(precision.slice(1)), scale);
+  return (precision.endsWith("g") ? significant : fixed)(value, parseInt(precision.split(".")[1]), scale);
 };
 
 /** A table's column for a result field. `of` finds the result in a row. */
@@ -36,6 +36,11 @@ export const kpa = field("effective_stress_pa");
 export const micros = field("travel_time_s");
 export const percent = field("damping");
 export const strain = field("shear_strain");
+
+/** A pick's speed, whichever its wave. */
+export const speedKey = ({ kind }) => (about.kinds[kind].wave === "p" ? "vp_m_s" : "vs_m_s");
+export const speedName = (result) => about.fields[speedKey(result)].label;
+export const speed = (result) => result[speedKey(result)];
 
 export const withUnit = (text, unit) => (text === MISSING ? text : `${text} ${unit}`);
 export const stress = (pa) => (pa == null ? "stress unknown" : `${kpa(pa)} kPa`);

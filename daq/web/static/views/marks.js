@@ -62,8 +62,10 @@ export function readouts(result) {
     const within = result[interval] && `95 %: ${format.interval(result[interval], text)}`;
     return readout(name ?? format.capitalised(label), text(result[key]), unit, within);
   };
+  const key = format.speedKey(result);
+  const change = result.speed_change == null ? [] : [["speed_change", "Change from the last stage"]];
   const own = about.kinds[result.kind].picked
-    ? [["gmax_pa"], ["travel_time_s"]]
+    ? [[key === "vp_m_s" ? "constrained_modulus_pa" : "gmax_pa"], ["travel_time_s"], ...change]
     : [["shear_modulus_pa", "Shear modulus"], ["damping"], ["shear_strain", "Shear strain"]];
-  return h("div.readouts", [["vs_m_s"], ...own, ["effective_stress_pa", "Effective stress"]].map(shown));
+  return h("div.readouts", [[key], ...own, ["effective_stress_pa", "Effective stress"]].map(shown));
 }

@@ -28,7 +28,7 @@ export function measurementPanel(container, id, after = () => null) {
 
   async function refresh() {
     const view = await get(`measurements/${id}`);
-    const key = JSON.stringify([view.history, view.result, view.derived]);
+    const key = JSON.stringify([view.history, view.result, view.derived, view.other_stages]);
     // A slow answer may come after a newer one.
     if (key === shown || view.history.length < revisions) return;
     [shown, revisions] = [key, view.history.length];
@@ -87,7 +87,7 @@ function historyCard({ result, history }) {
       title: "How",
       cell: (r) => (SOURCES[r.source] ?? r.source) + (r.flags.includes("corrected") ? ", corrected" : ""),
     },
-    format.column("vs_m_s"),
+    format.column(format.speedKey(result)),
     { title: "Grade", cell: ({ grade }) => gradeChip({ grade }) },
     { title: "When", cell: (r) => h("span.whole", format.dateTime(r.analysed_at)) },
     { title: "By", cell: (r) => h("span.name", r.author ?? "–") },

@@ -4,6 +4,7 @@ import { about, personName, post } from "../api.js";
 import { card, field, fill, h, note, notice, table } from "../dom.js";
 import * as format from "../format.js";
 import { Plot } from "../plot/plot.js";
+import { evidenceCard } from "./evidence.js";
 import { recordName, recordsSpec } from "./traces.js";
 
 const HINT =
@@ -13,9 +14,8 @@ const HINT =
 export function pickPanel(reload, after) {
   let view;
   let method = null;
-  const traces = new Plot(null, {
-    onTap: about.can_review ? (time_us) => time_us > 0 && propose(time_us * 1e-6) : null,
-  });
+  const onTap = about.can_review ? (time_us) => time_us > 0 && propose(time_us * 1e-6) : null;
+  const [traces, evidence] = [new Plot(null, { onTap }), evidenceCard(onTap)];
   const [candidates, methods, outcome, preview] = [
     h("div"),
     h("div"),
@@ -31,6 +31,8 @@ export function pickPanel(reload, after) {
     autocomplete: "name",
     value: personName.get(),
   });
+  const [carry, carryText] = [h("input", { type: "checkbox" }), h("span")];
+  const carryOffer = h("label.carry", carry, carryText);
   const submit = h("button.primary");
   const clear = h("button", { type: "button", onclick: () => propose(null) }, "Keep the present pick");
   const form = h(
@@ -39,6 +41,7 @@ export function pickPanel(reload, after) {
     h("div.pair.tight", field("New travel time (µs)", time), field("Your name", author)),
     preview,
     field("Reason, for the record and the report", reason),
+    carryOffer,
     h("div.buttons", submit, clear),
     outcome,
   );
@@ -63,18 +66,20 @@ export function pickPanel(reload, after) {
   function draw() {
     const [time_s, { result }] = [proposed_s(), view];
     traces.show(recordsSpec(view, { method, proposed_s: time_s }));
-    submit.textContent = time_s || result.vs_m_s == null ? "Move the pick" : "Accept the pick";
-    time.required = result.vs_m_s == null;
+    evidence.show(view, time_s);
+    const speed = format.speed(result);
+    submit.textContent = time_s || speed == null ? "Move the pick" : "Accept the pick";
+    time.required = speed == null;
     clear.hidden = !time_s;
     if (!time_s)
       return fill(preview, "To move the pick, select a place on the traces or a value in the tables.");
-    const change = result.vs_m_s && 100 * (result.travel_time_s / time_s - 1);
+    const change = speed && 100 * (result.travel_time_s / time_s - 1);
     const compared =
       change != null &&
-      ` (${change < 0 ? "−" : "+"}${Math.abs(change).toFixed(1)} % from ${format.mps(result.vs_m_s)})`;
+      ` (${change < 0 ? "−" : "+"}${Math.abs(change).toFixed(1)} % from ${format.mps(speed)})`;
     fill(
       preview,
-      "Vs becomes ",
+      `${format.speedName(result)} becomes `,
       h("strong", `${vsAt(time_s)} m/s`),
       compared,
       ". The present pick stays in the history.",
@@ -93,6 +98,7 @@ export function pickPanel(reload, after) {
         author: author.value,
         reason: reason.value,
         travel_time_s: proposed_s(),
+        carry: carry.checked && !carryOffer.hidden,
       });
       time.value = reason.value = "";
       await reload();
@@ -100,7 +106,8 @@ export function pickPanel(reload, after) {
         outcome,
         notice(
           "good",
-          `Stored as revision ${stored.revision}: Vs ${format.mps(stored.vs_m_s)} m/s. `,
+          `Stored as revision ${stored.revision}: ${format.speedName(stored)} ${format.mps(format.speed(stored))} m/s. `,
+          stored.carry_summary && `${stored.carry_summary} `,
           after(),
         ),
       );
@@ -151,15 +158,17 @@ export function pickPanel(reload, after) {
     ];
     fill(
       candidates,
-      view.candidates.length ? table(columns, view.candidates) : note("The picker found no arrival."),
+      view.candidates.length ? table(columns, view.candidates) : note(view.result.vp_m_s ? "A P wave has no candidates." : "The picker found no arrival."),
     );
   }
 
+  const methodsCard = card("Vs by each classic method (m/s)", methods);
   const element = h(
     "div.stack",
     card(["Traces and picks", h("label.inline", "Mark ", marked)], traces.element, note(HINT)),
+    evidence.element,
     h("div.pair", card("Decision", about.can_review ? form : readOnly), card("Candidates", candidates)),
-    card("Vs by each classic method (m/s)", methods),
+    methodsCard,
   );
   return {
     element,
@@ -167,7 +176,12 @@ export function pickPanel(reload, after) {
       if (view && view.result.result_id !== loaded.result.result_id) {
         fill(outcome, notice("warning", "This pick has just changed. Look at it again before you decide."));
       }
+      if (view?.carried !== loaded.carried) carry.checked = loaded.carried;
       view = loaded;
+      carryOffer.hidden = !view.other_stages && !view.carried;
+      const others = format.count(view.other_stages, "other stage");
+      fill(carryText, `Carry this pick through the ${others} of the specimen, where the waveforms match`);
+      methodsCard.hidden = format.speedKey(view.result) !== "vs_m_s";
       showTables();
       draw();
     },

@@ -57,6 +57,11 @@ export function reviewView(container, id) {
   };
 }
 
+function speedText(result) {
+  const [name, speed] = [format.speedName(result), format.speed(result)];
+  return speed == null ? `no ${name}` : `${name === "Vs" ? "" : `${name} `}${format.mps(speed)} m/s`;
+}
+
 function group(name, title, results, id) {
   const item = (result) =>
     h(
@@ -65,7 +70,7 @@ function group(name, title, results, id) {
       h(
         "span.line",
         h("span.name", result.specimen),
-        h("span.whole", result.vs_m_s == null ? "no Vs" : `${format.mps(result.vs_m_s)} m/s`),
+        h("span.whole", speedText(result)),
       ),
       h(
         "span.line.note",

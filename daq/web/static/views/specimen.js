@@ -86,7 +86,7 @@ function specimenHeading({ id, name, simulated, description }) {
 }
 
 function stiffnessTab(body) {
-  const options = { order: "stress", stress: "linear", time: "linear" };
+  const options = { order: "stress", axis: "time", series: null, stress: "linear", time: "linear" };
   const plots = Array.from({ length: 5 }, () => new Plot());
   const [waterfall, vsStress, gmaxStress, vsTime, gmaxTime] = plots;
   const thinned = note();
@@ -101,9 +101,19 @@ function stiffnessTab(body) {
       "div.pair",
       two.map((each) => each.element),
     );
+  const seriesChoice = h("span");
+  const showSeries = region(
+    seriesChoice,
+    (names) => names.length > 1 && chooser("series", "Series", Object.fromEntries(names.map((n) => [n, n]))),
+  );
   const cards = [
     card(
-      ["Received traces", chooser("order", "Order", { stress: "By stress", time: "By time" })],
+      [
+        "Received traces",
+        seriesChoice,
+        chooser("axis", "Time axis of the traces", { time: "As recorded", aligned: "Aligned on the picks" }),
+        chooser("order", "Order", { stress: "By stress", time: "By time" }),
+      ],
       waterfall.element,
       thinned,
     ),
@@ -127,18 +137,26 @@ function stiffnessTab(body) {
   function draw() {
     const { results } = data;
     const byId = new Map(results.map((result) => [result.id, result]));
-    const rows = data.waterfall.map((row) => ({ ...row, result: byId.get(row.id) }));
+    const all = data.waterfall.map((row) => ({ ...row, result: byId.get(row.id) }));
+    const seriesOf = (row) => `${format.speedName(row.result)} ${row.direction}`;
+    const names = [...new Set(all.map(seriesOf))];
+    if (!names.includes(options.series)) options.series = names[0];
+    showSeries(names);
+    const series = all.filter((row) => seriesOf(row) === options.series);
+    const aligned = options.axis === "aligned" && series.some((row) => row.travel_time_s);
+    const rows = series.filter((row) => !aligned || row.travel_time_s);
     if (options.order === "stress") rows.sort((a, b) => a.result.stage_stress_pa - b.result.stage_stress_pa);
     const valued = results.filter((result) => result.small_strain && result.vs_m_s != null);
     const wanted = [rows.length, valued.some((result) => result.effective_stress_pa != null), valued.length];
     cards.forEach((each, index) => (each.hidden = !wanted[index]));
     nothing.hidden = wanted.some(Boolean);
-    if (rows.length) waterfall.show(waterfallSpec(rows));
+    if (rows.length) waterfall.show(waterfallSpec(rows, aligned));
     const benders = results.filter((result) => about.kinds[result.kind].picked).length;
-    const some = `${rows.length} of ${format.count(benders, "measurement")}: the last of each stage, then others evenly spread. `;
+    const some = `${all.length} of ${format.count(benders, "measurement")}: the last of each stage, then others evenly spread. `;
     fill(
       thinned,
-      rows.length < benders && some,
+      all.length < benders && some,
+      aligned && "Each trace is stretched to put its pick at 1. If the picks follow one wave, the lobes line up. ",
       "Each trace is scaled to its own peak. Select one to review it.",
     );
     if (!valued.length) return;

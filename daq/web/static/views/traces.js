@@ -10,7 +10,7 @@ const LETTERS = {
   zero_after_bump: { text: "C", dx: 10, dy: 9 },
   first_peak: { text: "D", dx: 11, dy: -3 },
 };
-const TRAVEL_AXIS = "Travel time (µs)";
+export const TRAVEL_AXIS = "Travel time (µs)";
 
 /** A trace from the server as x and y, by default in microseconds and millivolts. */
 export function samples({ t0_s, dt_s, step_v, steps }, perSecond = 1e6) {
@@ -37,10 +37,13 @@ function peakTime({ x, y, scaleFrom }) {
 export const recordName = (record, index) =>
   record.frequency_hz ? format.frequency(record.frequency_hz) : `Record ${index + 1}`;
 
+const speedText = (result) => (time_us) =>
+  time_us > 0 ? `${format.mps(result.length_m / (time_us * 1e-6))} m/s` : "";
+
 /** `method` names a classic pick to mark instead of points A to D; `proposed_s` is a person's pick. */
 export function recordsSpec(view, { method = null, proposed_s = null, laneHeight = 110 } = {}) {
   const { result, records } = view;
-  const vsAt = (time_us) => (time_us > 0 ? `${format.mps(result.length_m / (time_us * 1e-6))} m/s` : "");
+  const vsAt = speedText(result);
   const lanes = records.map((record, index) => recordSeries(record, index, view, method, vsAt));
   const ends = lanes.flatMap(({ receiver }) => [receiver.x[0], receiver.x.at(-1)]);
   const range = [Math.min(...ends), Math.max(...ends)];
@@ -50,14 +53,6 @@ export function recordsSpec(view, { method = null, proposed_s = null, laneHeight
     ...lanes.map(({ receiver }) => peakTime(receiver)),
   ];
   const end_us = Math.min(range[1], Math.max(2e6 * result.travel_time_s, 1.3 * Math.max(...marks_us)));
-  const proposal = proposed_s && {
-    type: "rule",
-    at: proposed_s * 1e6,
-    colour: "proposal",
-    width: 2,
-    name: "Your pick",
-    label: vsAt(proposed_s * 1e6),
-  };
   return {
     title: "The received traces, with the picks",
     height: Math.max(280, 76 + laneHeight * records.length),
@@ -71,8 +66,7 @@ export function recordsSpec(view, { method = null, proposed_s = null, laneHeight
     lanes: records.map(recordName),
     series: [
       ...lanes.flatMap(({ transmitter, receiver }) => [transmitter, receiver]),
-      ...answerSeries(view, vsAt),
-      proposal,
+      ...pickSeries(view, proposed_s),
       ...lanes.map(({ marks }) => marks),
     ].filter(Boolean),
   };
@@ -118,6 +112,20 @@ function recordSeries(record, lane, { result }, method, vsAt) {
   return { receiver, transmitter, marks };
 }
 
+/** The pick with its interval and rivals, and the one that a person proposes. */
+export function pickSeries(view, proposed_s) {
+  const vsAt = speedText(view.result);
+  const proposal = proposed_s && {
+    type: "rule",
+    at: proposed_s * 1e6,
+    colour: "proposal",
+    width: 2,
+    name: "Your pick",
+    label: vsAt(proposed_s * 1e6),
+  };
+  return [...answerSeries(view, vsAt), proposal].filter(Boolean);
+}
+
 function answerSeries({ result, candidates, history }, vsAt) {
   const rule = (time_s, style) => ({ type: "rule", at: time_s * 1e6, label: vsAt(time_s * 1e6), ...style });
   const automatic_s = history.findLast((revision) => revision.method !== "override")?.travel_time_s;
@@ -125,7 +133,7 @@ function answerSeries({ result, candidates, history }, vsAt) {
     .filter(({ travel_time_s }) => ![result.travel_time_s, automatic_s].includes(travel_time_s))
     .map((rival) => rule(rival.travel_time_s, { colour: "rival", dash: [5, 4], name: "Other candidate" }));
   if (result.travel_time_s == null) return rivals;
-  const between = result.vs_interval_m_s.map((vs) => (1e6 * result.length_m) / vs);
+  const between = (result.vs_interval_m_s ?? result.vp_interval_m_s).map((vs) => (1e6 * result.length_m) / vs);
   const moved = result.method === "override" && automatic_s;
   return [
     ...rivals,
@@ -135,12 +143,18 @@ function answerSeries({ result, candidates, history }, vsAt) {
   ];
 }
 
-/** `rows` are the server's, each with its `result`, from the bottom of the plot to its top. */
-export function waterfallSpec(rows) {
-  const waves = rows.map((row) => samples(row.receiver));
-  const times = rows.map((row) => row.travel_time_s && row.travel_time_s * 1e6);
+/**
+ * `rows` are the server's, each with its `result`, from the bottom of the plot to its top.
+ * If `aligned`, each trace's time is divided by its travel time, so that one wave makes straight columns.
+ */
+export function waterfallSpec(rows, aligned = false) {
+  const perSecond = (row) => (aligned ? 1 / row.travel_time_s : 1e6);
+  const waves = rows.map((row) => samples(row.receiver, perSecond(row)));
+  const times = rows.map((row) => row.travel_time_s && row.travel_time_s * perSecond(row));
   const about = ({ result, frequency_hz }) => [
-    result.vs_m_s == null ? "No Vs" : `Vs ${format.mps(result.vs_m_s)} m/s, ${result.grade}`,
+    format.speed(result) == null
+      ? `No ${format.speedName(result)}`
+      : `${format.speedName(result)} ${format.mps(format.speed(result))} m/s, ${result.grade}`,
     `${format.stress(result.effective_stress_pa)}, driven at ${format.frequency(frequency_hz)}`,
     format.dateTime(result.measured_at),
   ];
@@ -174,7 +188,9 @@ export function waterfallSpec(rows) {
   return {
     title: "Waterfall of received traces, with the picks joined",
     height: Math.max(300, Math.min(640, 100 + 66 * rows.length)),
-    x: { label: TRAVEL_AXIS, range: [0, end], focus: times[picked[picked.length >> 1]] },
+    x: aligned
+      ? { label: "Time over the picked travel time", range: [0, end], initial: [0.5, Math.min(end, 2)], focus: 1 }
+      : { label: TRAVEL_AXIS, range: [0, end], focus: times[picked[picked.length >> 1]] },
     y: { label: "Effective stress (kPa)" },
     lanes: rows.map(({ result }) => format.kpa(result.effective_stress_pa)),
     laneHeight: rows.length > 12 ? 1.7 : 1.1,
