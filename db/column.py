@@ -10,6 +10,7 @@ from sqlalchemy import ColumnElement, select
 from benderlab.analysis.column.curves import Curves
 from benderlab.analysis.plain import plain
 from benderlab.db.kinds import KindName
+from benderlab.db.order import as_stored
 from benderlab.db.results import Result
 from benderlab.db.store import Store, Transaction, now
 from benderlab.db.tables.column import column_tests
@@ -107,8 +108,9 @@ async def _load(store: Store, conditions: Sequence[ColumnElement[bool]]) -> list
         select(*own, specimens.c.name.label("specimen"), runs.c.simulated)
         .join(specimens, specimens.c.id == column_tests.c.specimen_id)
         .join(runs, runs.c.id == column_tests.c.run_id)
+        .join(measurements, measurements.c.id == column_tests.c.measurement_id)
         .where(column_tests.c.in_force, *conditions)
-        .order_by(column_tests.c.created_at)
+        .order_by(as_stored(measurements.c.measured_at))
     )
     rows = await store.rows(query)
     in_runs = measurements.c.run_id.in_({row["run_id"] for row in rows})

@@ -9,6 +9,7 @@ from sqlalchemy import select
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
+from benderlab.db.order import as_stored
 from benderlab.db.results import refuse_a_copy
 from benderlab.db.runs import StoredRun
 from benderlab.db.store import SHORT_ID, Store, Transaction, new_id, now
@@ -59,7 +60,10 @@ async def begin_correction(
     for step_id, state in step_states.items():
         await transaction.update(steps, step_id, state=asdict(state))
     of_specimen = select(runs.c.id).where(runs.c.specimen_id == run.specimen_id)
-    if run.specimen_id and await transaction.scalar(of_specimen.order_by(runs.c.started_at.desc())) == run.id:
+    if (
+        run.specimen_id
+        and await transaction.scalar(of_specimen.order_by(as_stored(runs.c.started_at).desc())) == run.id
+    ):
         await transaction.update(specimens, run.specimen_id, description=specimen_file)
 
 
@@ -72,7 +76,9 @@ async def finish_correction(store: Store, correction: Correction) -> None:
 async def list_corrections(store: Store, specimen_id: str) -> list[Correction]:
     """List the corrections, oldest first."""
     query = select(corrections).join(runs).where(runs.c.specimen_id == specimen_id)
-    return [Correction(**row) for row in await store.rows(query.order_by(corrections.c.created_at))]
+    return [
+        Correction(**row) for row in await store.rows(query.order_by(as_stored(corrections.c.created_at)))
+    ]
 
 
 async def add_finished_correction(transaction: Transaction, correction: Correction) -> None:

@@ -12,7 +12,19 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from sqlalchemy import URL, ColumnElement, Connection, event, func, make_url, select
+from sqlalchemy import (
+    ARRAY,
+    URL,
+    ColumnElement,
+    Connection,
+    Text,
+    any_,
+    event,
+    func,
+    literal,
+    make_url,
+    select,
+)
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 
@@ -148,6 +160,11 @@ def temporary_copy(path: Path) -> Iterator[Path]:
 def among(column: ColumnElement[Any], values: Iterable[str | int]) -> ColumnElement[bool]:
     """SQLite's `IN`, with one parameter. Otherwise each length of list would keep a statement in memory."""
     return column.in_(select(func.json_each(json.dumps(list(values))).table_valued("value")))
+
+
+def any_of(column: ColumnElement[Any], values: Iterable[str]) -> ColumnElement[bool]:
+    """`among` for PostgreSQL."""
+    return column == any_(literal(list(values), ARRAY(Text)))
 
 
 def to_json(value: object) -> str:

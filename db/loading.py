@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import select
 
 from benderlab.analysis.stress import Loading, follow_series
+from benderlab.db.order import as_stored
 from benderlab.db.runs import IMPORT, STAGE_SHEET
 from benderlab.db.store import Transaction
 from benderlab.db.tables.core import measurements, runs
@@ -28,7 +29,7 @@ async def next_loading(transaction: Transaction, row: Mapping[Any, Any], *, impo
     query = _ROWS.where(_m.specimen_id == row["specimen_id"], _m.effective_stress_pa.is_not(None))
     if imported:  # files are often imported one wave after the other
         query = query.where(_m.kind == row["kind"], _m.direction == row["direction"])
-    last = await transaction.rows(query.order_by(_m.measured_at.desc(), _m.step.desc()).limit(1))
+    last = await transaction.rows(query.order_by(as_stored(_m.measured_at).desc(), _m.step.desc()).limit(1))
     return await _after(transaction, last[0] if last else None, row)
 
 
@@ -36,7 +37,7 @@ async def relabel_branches(transaction: Transaction, specimen_id: str) -> None:
     """Work out a specimen's branches again. Call it after a stress has been corrected."""
     kinds = select(runs.c.id, runs.c.kind, runs.c.plan).where(runs.c.specimen_id == specimen_id)
     imports = {run["id"]: run["plan"] for run in await transaction.rows(kinds.where(runs.c.kind == IMPORT))}
-    query = _ROWS.where(_m.specimen_id == specimen_id).order_by(_m.measured_at, _m.step)
+    query = _ROWS.where(_m.specimen_id == specimen_id).order_by(as_stored(_m.measured_at), _m.step)
     rows = await transaction.rows(query)
     places: dict[str, Loading] = {}
     for run_id in (run_id for run_id, plan in imports.items() if STAGE_SHEET in plan):

@@ -11,6 +11,7 @@ from benderlab.analysis.specimen import SpecimenState
 from benderlab.analysis.stress import Branch, Loading
 from benderlab.db.kinds import KindName
 from benderlab.db.loading import loading_columns, next_loading
+from benderlab.db.order import as_stored
 from benderlab.db.runs import IMPORT, StoredRun
 from benderlab.db.store import Store, Transaction, new_id, now
 from benderlab.db.tables.core import measurements
@@ -103,7 +104,9 @@ async def list_measurements(
     for column, value in ((measurements.c.run_id, run_id), (measurements.c.specimen_id, specimen_id)):
         if value is not None:
             query = query.where(column == value)
-    return [_measurement(row) for row in await store.rows(query.order_by(measurements.c.measured_at))]
+    return [
+        _measurement(row) for row in await store.rows(query.order_by(as_stored(measurements.c.measured_at)))
+    ]
 
 
 def _measurement(row: RowMapping) -> Measurement:

@@ -17,9 +17,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from sqlalchemy import ARRAY, ColumnElement, Table, Text, any_, exists, literal, select
+from sqlalchemy import Table, exists, select
 
-from benderlab.db.engine import among, to_json
+from benderlab.db.engine import among, any_of, to_json
 from benderlab.db.store import SHORT_ID, Store, Transaction, now
 from benderlab.db.tables import metadata
 from benderlab.db.tables.delivery import updates
@@ -87,11 +87,6 @@ def pointers(table: Table) -> dict[str, Table]:
         for column, target in named.items()
         if target in metadata.tables and not table.c[column].foreign_keys
     }
-
-
-def any_of(column: ColumnElement[Any], values: Iterable[str]) -> ColumnElement[bool]:
-    """`among` for PostgreSQL."""
-    return column == any_(literal(list(values), ARRAY(Text)))
 
 
 async def load_updates(source: Transaction, table: Table, ids: Iterable[str]) -> dict[str, set[Update]]:

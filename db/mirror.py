@@ -8,12 +8,12 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from sqlalchemy import RowMapping, Table, func, literal, literal_column, select, text
+from sqlalchemy import Integer, RowMapping, Table, func, literal, literal_column, select, text
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.exc import DBAPIError
 
 from benderlab.db import merge
-from benderlab.db.engine import among
+from benderlab.db.engine import among, any_of
 from benderlab.db.merge import Incoming, Row
 from benderlab.db.store import SHORT_ID, Store, Transaction, new_id, now
 from benderlab.db.tables import metadata
@@ -22,7 +22,7 @@ from benderlab.db.tables.delivery import changes, copied_batches, copied_runs, c
 
 BATCH_ROWS = 400
 _BAD_ROW_STATES = ("22", "23")  # the SQLSTATE classes for bad data and for a broken constraint
-_AS_STORED = literal_column("rowid")
+_AS_STORED = literal_column("rowid", Integer)
 
 Batch = dict[Table, list[Incoming]]
 
@@ -156,7 +156,7 @@ class Mirror:
     async def _missing(self, table: Table, ids: set[str]) -> set[str]:
         if not ids:
             return ids
-        there = select(table.c.id).where(merge.any_of(table.c.id, ids))
+        there = select(table.c.id).where(any_of(table.c.id, ids))
         return ids - {row["id"] for row in await self.shared.rows(there)}
 
     async def _keep_running(self, run_rows: dict[str, Incoming], batch_end: int) -> None:

@@ -20,6 +20,8 @@ class QueueEntry:
     by: str | None
     id: str = field(default_factory=new_id)
     queued_at: datetime = field(default_factory=now)
+    after_run_id: str | None = None
+    """The rig's last run when this was queued."""
     run_id: str | None = None
     starts: int = 0
     """How often it was started with no step finished since: a run that kills the process is given up."""

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from sqlalchemy import exists, select
 
 from benderlab.analysis.errors import InputError
+from benderlab.db.order import as_stored
 from benderlab.db.store import Store, Transaction, now
 from benderlab.db.tables.core import events, measurements, runs, specimens
 from benderlab.db.version import software_version
@@ -149,15 +150,18 @@ async def latest_run(store: Store) -> StoredRun:
     """The run that made the newest result. An old test counts from when it was imported."""
     has_result = measurements.c.result_id.is_not(None) & ~measurements.c.withdrawn
     measured_at, imported_at = measurements.c.measured_at, runs.c.plan["imported_at"].as_string()
-    measured = select(measured_at, measurements.c.run_id).where(has_result).order_by(measured_at.desc())
+    measured = (
+        select(measured_at, measurements.c.run_id).where(has_result).order_by(as_stored(measured_at).desc())
+    )
     imported = select(imported_at.label("at"), runs.c.id).where(
         runs.c.kind == IMPORT,
         imported_at.is_not(None),
         runs.c.id.in_(select(measurements.c.run_id).where(has_result)),
     )
     newest = [(row["measured_at"], row["run_id"]) for row in await store.rows(measured.limit(1))]
-    for row in await store.rows(imported.order_by(imported_at.desc()).limit(1)):
-        newest.append((datetime.fromisoformat(row["at"]), row["id"]))
+    if not store.is_sqlite:  # which knows the order of storing
+        for row in await store.rows(imported.order_by(imported_at.desc()).limit(1)):
+            newest.append((datetime.fromisoformat(row["at"]), row["id"]))
     if not newest:
         raise InputError(f"{store.name} holds no measurement yet. Run `benderlab demo` or a sequence first.")
     return await load_run(store, max(newest)[1])
@@ -165,20 +169,23 @@ async def latest_run(store: Store) -> StoredRun:
 
 async def last_run_id(store: Store, rig: str) -> str | None:
     """Return the id of the run that began last on this rig."""
-    query = select(runs.c.id).where(runs.c.rig == rig).order_by(runs.c.started_at.desc())
+    query = select(runs.c.id).where(runs.c.rig == rig).order_by(as_stored(runs.c.started_at).desc())
     return next((row["id"] for row in await store.rows(query.limit(1))), None)
 
 
-async def used_since(store: Store, rig: str, time: datetime) -> bool:
-    """Whether a run has begun on the rig since then, other than those that the service ran to their end."""
+async def used_since(store: Store, rig: str, run_id: str | None) -> bool:
+    """Whether a run has begun on the rig after that one, but for those that the service ran to their end."""
     served = exists().where(events.c.run_id == runs.c.id, events.c.code == "run_ended")
-    query = select(runs.c.id).where(runs.c.rig == rig, runs.c.started_at > time, ~served)
+    query = select(runs.c.id).where(runs.c.rig == rig, ~served)
+    if run_id is not None:
+        order = as_stored(runs.c.started_at)
+        query = query.where(order > (await store.scalar(select(order).where(runs.c.id == run_id))))
     return await store.scalar(query.limit(1)) is not None
 
 
 async def list_runs(store: Store, *, specimen_id: str | None = None) -> list[StoredRun]:
     """List the runs, oldest first."""
-    query = select(runs).order_by(runs.c.started_at)
+    query = select(runs).order_by(as_stored(runs.c.started_at))
     if specimen_id is not None:
         query = query.where(runs.c.specimen_id == specimen_id)
     return [StoredRun(**row) for row in await store.rows(query)]
@@ -186,7 +193,7 @@ async def list_runs(store: Store, *, specimen_id: str | None = None) -> list[Sto
 
 async def list_specimens(store: Store) -> list[StoredSpecimen]:
     """List the specimens, oldest first."""
-    rows = await store.rows(select(specimens).order_by(specimens.c.created_at))
+    rows = await store.rows(select(specimens).order_by(as_stored(specimens.c.created_at)))
     return [StoredSpecimen(**row) for row in rows]
 
 

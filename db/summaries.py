@@ -7,8 +7,10 @@ from typing import Any
 
 from sqlalchemy import case, func, select
 
+from benderlab.db.engine import among, any_of
 from benderlab.db.events import LogEntry
-from benderlab.db.results import BY_A_PERSON
+from benderlab.db.order import as_stored
+from benderlab.db.results import BY_A_PERSON, Result
 from benderlab.db.store import Store
 from benderlab.db.tables.column import column_tests
 from benderlab.db.tables.core import captures, events, measurements, results, runs, specimens, withdrawals
@@ -34,7 +36,12 @@ async def summarise_runs(store: Store, *, run_id: str | None, specimen_id: str) 
     """Summarise this run or, with none given, all the runs of the specimen."""
     chosen = runs.c.id == run_id if run_id else runs.c.specimen_id == specimen_id
     analyses = select(results.c.id, results.c.parameters).select_from(results.join(measurements).join(runs))
-    log = select(events).join(runs).where(chosen, events.c.level != "info").order_by(events.c.occurred_at)
+    log = (
+        select(events)
+        .join(runs)
+        .where(chosen, events.c.level != "info")
+        .order_by(as_stored(events.c.occurred_at))
+    )
     done = select(steps.c.run_id).join(runs).where(chosen, steps.c.status == "done")
     begun = select(func.count()).select_from(measurements.join(runs))
     return RunSummary(
@@ -60,15 +67,24 @@ async def summarise_specimens(store: Store, picked_kinds: Collection[str]) -> li
             func.min(measurements.c.effective_stress_pa).label("least_stress_pa"),
             func.max(measurements.c.effective_stress_pa).label("most_stress_pa"),
             func.max(measurements.c.measured_at).label("measured_at"),
+            func.max(as_stored(measurements.c.measured_at)).label("latest"),
         )
         .join(results, results.c.id == measurements.c.result_id)
         .where(~measurements.c.withdrawn)
         .group_by(measurements.c.specimen_id)
         .subquery()
     )
-    query = select(specimens.c.id, specimens.c.name, specimens.c.simulated, *counts.c[1:])
-    query = query.join(counts, counts.c.specimen_id == specimens.c.id).order_by(counts.c.measured_at.desc())
+    query = select(specimens.c.id, specimens.c.name, specimens.c.simulated, *counts.c[1:-1])
+    query = query.join(counts, counts.c.specimen_id == specimens.c.id).order_by(counts.c.latest.desc())
     return [dict(row) for row in await store.rows(query)]
+
+
+async def in_stored_order(store: Store, found: Collection[Result]) -> list[Result]:
+    """Sort results that come from several queries, oldest first."""
+    by_id = {result.id: result for result in found}
+    query = select(measurements.c.id).where((among if store.is_sqlite else any_of)(measurements.c.id, by_id))
+    rows = await store.rows(query.order_by(as_stored(measurements.c.measured_at)))
+    return [by_id[row["id"]] for row in rows]
 
 
 async def first_level_ids(store: Store, specimen_id: str) -> set[str]:

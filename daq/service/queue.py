@@ -36,7 +36,11 @@ class SequenceQueue:
         if (entry := self.first) is None:
             return None
         if entry.run_id is None:
-            if entry.hold is None and not entry.starts and await runs.used_since(store, rig, entry.queued_at):
+            if (
+                entry.hold is None
+                and not entry.starts
+                and await runs.used_since(store, rig, entry.after_run_id)
+            ):
                 self.hold("paused", _USED_MEANWHILE)
             return None
         run = await runs.load_run(store, entry.run_id)
@@ -54,6 +58,8 @@ class SequenceQueue:
 
     async def save(self, *added: QueueEntry) -> None:
         """Store the queue, with these entries at its end. They join it only once they are stored."""
+        for entry in added:
+            entry.after_run_id = await runs.last_run_id(self._store, self._live.rig)
         await save_queue(self._store, self._live.rig, [*self.entries, *added])
         self.entries += added
 

@@ -78,6 +78,7 @@ queue = Table(
     Column("starts", Integer, nullable=False),
     Column("hold", Text),
     Column("message", Text),
+    Column("after_run_id", String(32)),
     sqlite_autoincrement=True,
 )
 

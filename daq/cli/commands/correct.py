@@ -41,6 +41,7 @@ def correct(
     """
     from benderlab.daq.review.correction.request import correct_as_typed
     from benderlab.db.results import load_result
+    from benderlab.db.summaries import in_stored_order
 
     async def work(store: "Store") -> list["Result"]:
         done = await correct_as_typed(
@@ -50,7 +51,7 @@ def correct(
         for line in (*dict.fromkeys(changes), *done.remarks):
             remark(line)
         found = [await load_result(store, each) for each in done.measurement_ids]
-        return sorted(found, key=lambda result: result.measured_at)
+        return await in_stored_order(store, found)
 
     found = with_store(db, work, deliver=True)
     print_found(found, json=json, if_none="No result depends on it.")

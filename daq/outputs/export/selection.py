@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
 from pathlib import Path
 
 from benderlab.analysis.density import WATER_DENSITY_KG_M3
@@ -222,13 +221,11 @@ async def _choose(store: Store, run: str | None, specimen: str | None) -> tuple[
 
 
 def _in_order(results: Sequence[Result]) -> list[Result]:
-    """Sort by time, but within a run by step, in case the computer's clock was set back."""
-    latest: dict[str, datetime] = {}
-    places = {}
-    for result in sorted(results, key=lambda result: result.step):
-        latest[result.run_id] = max(latest.get(result.run_id, result.measured_at), result.measured_at)
-        places[result.id] = (latest[result.run_id], result.run_id, result.step)
-    return sorted(results, key=lambda result: places[result.id])
+    """Put each run's results in the order of their steps. A shared database lists them by the clock."""
+    by_run: dict[str, list[Result]] = {}
+    for result in sorted(results, key=lambda result: -result.step):
+        by_run.setdefault(result.run_id, []).append(result)
+    return [by_run[result.run_id].pop() for result in results]
 
 
 async def _entries(

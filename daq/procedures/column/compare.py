@@ -46,6 +46,7 @@ async def compare_gmax(store: Store, specimen_id: str) -> list[GmaxComparison]:
     """For each column test: the last bender result before it at its stress, or else the first after it."""
     results = [r for r in await list_results(store, specimen_id=specimen_id) if r.gmax_pa and r.vs_m_s]
     by_id = {result.id: result for result in results}
+    places = {result.id: place for place, result in enumerate(results)}
     comparisons = []
     for test in await list_column_tests(store, specimen_id=specimen_id):
         column = by_id.get(test.measurement_id)
@@ -56,13 +57,15 @@ async def compare_gmax(store: Store, specimen_id: str) -> list[GmaxComparison]:
             for r in results
             if KINDS[r.kind].wave == "s" and r.direction == column.direction and same_stress_state(r, column)
         ]
-        earlier = [bender for bender in benders if bender.measured_at <= column.measured_at]
+        earlier = [bender for bender in benders if places[bender.id] < places[column.id]]
         if benders:
-            comparisons.append(_compare(earlier[-1] if earlier else benders[0], column))
+            comparisons.append(
+                _compare(earlier[-1] if earlier else benders[0], column, bender_after=not earlier)
+            )
     return comparisons
 
 
-def _compare(bender: Result, column: Result) -> GmaxComparison:
+def _compare(bender: Result, column: Result, *, bender_after: bool) -> GmaxComparison:
     assert bender.vs_m_s and bender.gmax_pa and column.vs_m_s and column.gmax_pa  # noqa: PT018
     bender_low, bender_high = bender.gmax_interval_pa or (bender.gmax_pa, bender.gmax_pa)
     column_low, column_high = column.gmax_interval_pa or (column.gmax_pa, column.gmax_pa)
@@ -89,5 +92,5 @@ def _compare(bender: Result, column: Result) -> GmaxComparison:
         biot_vs_ratio=math.sqrt(column.density_kg_m3 / bender.density_kg_m3),
         gmax_ratio=bender.gmax_pa / column.gmax_pa,
         agree=abs(bender.gmax_pa - column.gmax_pa) <= room,
-        bender_after_column=bender.measured_at > column.measured_at,
+        bender_after_column=bender_after,
     )

@@ -1,18 +1,16 @@
 """A new run does not unload a specimen unasked, and a resumed one keeps its settings and its place."""
 
-import sys
-from datetime import timedelta
 from functools import partial
 
 import pytest
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.sequence import Pressure, Resonant, StepEnded, StepStarted, Wait, run_sequence
-from benderlab.db import store
 from benderlab.db.calibrations import add_calibration
 from benderlab.db.results import Result
 from benderlab.db.runs import list_runs
 from tests.daq.sequence.support import sequence
+from tests.db.test_order import set_clock_back
 
 STAGES = sequence(Pressure(effective_stress_kpa=50), Wait(seconds=1), Pressure(effective_stress_kpa=100))
 
@@ -70,20 +68,9 @@ async def test_a_column_test_ends_with_the_settings_and_calibration_that_it_bega
     assert second.vs_m_s == pytest.approx(first.vs_m_s, rel=0.03)
 
 
-@pytest.fixture
-def set_clock_back(monkeypatch):
-    def set_back():
-        real = store.now
-        for name, module in list(sys.modules.items()):
-            if name.startswith("benderlab.") and getattr(module, "now", None) is real:
-                monkeypatch.setattr(module, "now", lambda: real() - timedelta(days=400))
-
-    return set_back
-
-
-async def test_a_run_is_resumed_although_the_clock_was_set_back(lab, set_clock_back):
+async def test_a_run_is_resumed_although_the_clock_was_set_back(lab, monkeypatch):
     await lab.run(STAGES)
-    set_clock_back()
+    set_clock_back(monkeypatch)
     stopped = await lab.abort_at(STAGES, StepEnded, number=1)
     with pytest.raises(InputError, match="stopped at step"):
         await lab.run(STAGES)
