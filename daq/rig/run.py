@@ -15,6 +15,7 @@ from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.results.recording import record_result
 from benderlab.daq.results.specimen_check import ask_or_warn, specimen_questions
 from benderlab.daq.rig.connection import Progress, Rig
+from benderlab.daq.rig.measured import use_measured
 from benderlab.daq.rig.stress_guard import StressGuard
 from benderlab.db import calibrations, captures, events, measurements, runs
 from benderlab.db.errors import StorageError
@@ -190,6 +191,7 @@ async def begin_run(
             plan=plan,
         )
         run = Run(rig, store, stored, specimen)
+        await use_measured(run)
         for entry in warnings:
             await run.log(entry.level, entry.code, entry.message, **entry.detail)
         return run

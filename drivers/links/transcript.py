@@ -32,6 +32,11 @@ class Exchange:
     error: tuple[str, str] | None = None
     """Its class and its message."""
 
+    @property
+    def is_poll(self) -> bool:
+        """Whether a driver that is waiting could repeat it."""
+        return "?" in self.sent or (self.sent == "listen" and self.reply is None)
+
     def outcome(self) -> str | bytes | None:
         if self.error:
             kind = getattr(errors, self.error[0], None)
@@ -93,7 +98,7 @@ class Playback:
         recent: deque[Exchange] = deque(maxlen=_POLL_CYCLE)
 
         async def answer(sent: str, _perform: Perform) -> Any:
-            polled = {exchange.sent: exchange for exchange in recent if "?" in exchange.sent}
+            polled = {exchange.sent: exchange for exchange in recent if exchange.is_poll}
             if sent in polled and not (coming and coming[0].sent == sent):
                 return polled[sent].outcome()
             while coming and coming[0].sent != sent and coming[0].sent in polled:
