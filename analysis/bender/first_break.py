@@ -22,6 +22,8 @@ from benderlab.analysis.types import FloatArray
 _SHAPE_ERROR = 0.02  # of the lobe's height
 # What the fit cannot see, as shares of the travel time and of the lobe's rise time.
 _TIME_ERROR, _RISE_ERROR = 0.008, 0.08
+# The second is larger under cross-talk ten times as tall as the lobe, and where the drive is a guess.
+_BURIED_RISE_ERROR, _GUESSED_RISE_ERROR = 0.25, 0.3
 # The elements' periods, in rise times of the lobe.
 _ELEMENT_PERIODS = np.geomspace(0.7, 9, 12)
 _ELEMENT_DAMPING = 0.22
@@ -72,7 +74,7 @@ def first_break_evidence(
         length_m=length_m,
         traces=traces,
         prepared=prepared,
-        onset=_first_break(prepared.fitted, lobes, delay_s, earliest_s) if lobes else None,
+        onset=_first_break(prepared, lobes, delay_s, earliest_s) if lobes else None,
         signal_to_noise=lobes[0].score if lobes else 0.0,
     )
 
@@ -92,12 +94,12 @@ def lobe_reach(period_share: float) -> float:
 
 
 def _first_break(
-    traces: Sequence[ReceiverTrace], lobes: Sequence[FirstLobe], delay_s: float, earliest_s: float
+    prepared: Preprocessed, lobes: Sequence[FirstLobe], delay_s: float, earliest_s: float
 ) -> FirstBreak:
     edges_s = np.exp(
         np.arange(math.log(earliest_s / 2), math.log(1.2 * max(lobe.crest_s for lobe in lobes)), LOG_STEP)
     )
-    fits = [_fitted_onsets(traces, lobe, delay_s, edges_s) for lobe in lobes]
+    fits = [_fitted_onsets(prepared, lobe, delay_s, edges_s) for lobe in lobes]
     mass = np.average(fits, axis=0, weights=[lobe.weight for lobe in lobes])
     # A clear first motion is the P wave even if its sign is not the declared one.
     declared = mass + _WRONG_SIGN * mass[::-1]
@@ -117,9 +119,10 @@ def _first_break(
 
 
 def _fitted_onsets(
-    traces: Sequence[ReceiverTrace], lobe: FirstLobe, delay_s: float, edges_s: FloatArray
+    prepared: Preprocessed, lobe: FirstLobe, delay_s: float, edges_s: FloatArray
 ) -> FloatArray:
     """The probability of each sign and of an onset between each pair of edges, given this lobe."""
+    traces = prepared.fitted
     step_s = max(min(trace.dt_s for trace in traces), lobe.rise_s / 10, lobe.crest_s / MOST_CELLS)
     finer = math.ceil(min(step_s / lobe.rise_s * 24, 8))
     last = round((lobe.crest_s + 0.15 * lobe.rise_s) / step_s)
@@ -144,11 +147,13 @@ def _fitted_onsets(
         blurred = np.array([smoothed(np.maximum(row, 1e-200), error / LOG_STEP) for row in rows])
         return np.asarray(blurred / blurred.sum())
 
+    error = np.interp(lobe.cross_talk, (1, 10), (_RISE_ERROR, _BURIED_RISE_ERROR))
+    error = float(error) if prepared.drive_known else _GUESSED_RISE_ERROR
     # The fit may itself have reached back to a lost lobe, with the other sign.
     own_sign = mass * [[lobe.sign > 0], [lobe.sign < 0]]
     lost = lobe.second * own_sign.sum() / mass.sum()
-    earlier = binned(own_sign[::-1], first_s - 0.85 * half_period_s, 3 * _RISE_ERROR)
-    return np.asarray((1 - lost) * binned(mass, first_s, _RISE_ERROR) + lost * earlier)
+    earlier = binned(own_sign[::-1], first_s - 0.85 * half_period_s, error + 2 * _RISE_ERROR)
+    return np.asarray((1 - lost) * binned(mass, first_s, error) + lost * earlier)
 
 
 def _wavelets(trace: ReceiverTrace, lobe: FirstLobe, cell_s: float, finer: int, lead: int) -> FloatArray:

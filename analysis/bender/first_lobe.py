@@ -38,6 +38,8 @@ class FirstLobe:
     sign: int
     score: float
     """Its height in deviations of the noise."""
+    cross_talk: float
+    """The height of the cross-talk in the period before its crest, over its own."""
     colour: float
     """How far what precedes it exceeds the noise that was expected."""
     weight: float
@@ -114,12 +116,17 @@ def first_lobes(prepared: Preprocessed, *, delay_s: float, earliest_s: float) ->
     cells = [Cells.of(trace, span, step_s, delay_s=delay_s, period_s=period_s) for trace in traces]
     clarity = np.array([min(np.std(part.values) / part.noise, 30) + 1e-9 for part in cells])
     scans = np.array([_scan(part, rises) for part in cells])
-    fit, score = np.tensordot(clarity / np.linalg.norm(clarity), scans[:, :2], 1)
+    shares = clarity / np.linalg.norm(clarity)
+    fit, score = np.tensordot(shares, scans[:, :2], 1)
     colour = np.array([*map(_preceding, score, scans[:, 2].max(axis=0), rises)])
     time_s = cells[0].time_s
     score *= (time_s - np.c_[rises] * step_s / 2 > earliest_s) / colour
     best = np.take_along_axis(score, np.argmax(np.abs(score), axis=0)[None], 0)[0]
     level = np.sign(best) * (np.abs(best) > _LEAST_SCORE)
+    running = [
+        part.leak / part.noise * (time_s < 1.2 * t.drive_s) for part, t in zip(cells, traces, strict=True)
+    ]
+    leak = shares @ running
     lobes, unclaimed = [], 1.0
     for run in np.split(np.arange(time_s.size), np.flatnonzero(np.diff(level)) + 1):
         if not (sign := int(level[run[0]])):
@@ -135,6 +142,11 @@ def first_lobes(prepared: Preprocessed, *, delay_s: float, earliest_s: float) ->
                 rise_s=rises[scale] * step_s,
                 sign=sign,
                 score=height,
+                cross_talk=float(
+                    leak[max(crest - 2 * half_period, 0) : crest + 1].max()
+                    * math.sqrt(3 / 8 * rises[scale])
+                    / abs(fit[scale, crest])
+                ),
                 colour=float(colour[scale, crest]),
                 weight=float(unclaimed * odds / (1 + odds)),
                 second=_second_lobe(height, -sign * score[scale, max(crest - half_period, 0)]),

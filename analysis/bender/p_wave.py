@@ -80,12 +80,13 @@ def p_arrival_from(
         "wide_interval": one_lobe and reach > _WIDEST_GOOD,
         "low_signal": evidence.signal_to_noise < _CLEAR_SIGNAL,
         "clipping": any(trace.cut_off[trace.time_s < onset.crest_s].any() for trace in traces),
+        # Without the drive, cross-talk cannot be told from a first wave.
+        "no_drive": not evidence.prepared.drive_known,
         "no_burst": not any(trace.start_known for trace in traces),
         "zero_assumed": any(trace.zero_assumed for trace in traces),
         "polarity_conflict": polarity != "unknown" and onset.sign_support[row] < 0.1,
     }
     notes = {
-        "no_drive": not evidence.prepared.drive_known,
         "polarity_assumed": polarity == "unknown",
         "polarity_reversed": polarity == "unknown" and row == 1,
     }

@@ -32,7 +32,8 @@ _CHANCE_CORRELATION = 0.8
 _FREEDOM = 7
 # Single picks are seldom off by much more than a period, so a match far from theirs is less likely.
 _FAR_ODDS = 0.1
-_SWAPPED_WIRES_ODDS = 0.01
+# Wires are seldom swapped, so an upside-down match must be this much likelier than all the rest.
+_SWAPPED_WIRES_ODDS = 60
 # Errors of a match: a share of the stretch, of the correction for the elements, and of the phase misfit.
 STRETCH_ERROR, _CORRECTION_ERROR, _MISFIT_ERROR = 0.03, 0.3, 0.7
 
@@ -142,10 +143,9 @@ def measure_link(first: Response, second: Response) -> Link:
         return match._replace(probability=match.probability * (_FAR_ODDS + 1.5 * math.exp(-(periods**2))))
 
     upright, inverted = _distinct([*map(weighed, upright)]), weighed(inverted)
-    swapped = _SWAPPED_WIRES_ODDS * inverted.probability
-    total = 1 + swapped + sum(match.probability for match in upright)
-    turned = swapped > 0.9 * total
-    matches = [inverted._replace(probability=swapped)] if turned else upright
+    total = 1 + sum(match.probability for match in upright)
+    turned = inverted.probability > _SWAPPED_WIRES_ODDS * total
+    matches, total = ([inverted], total + inverted.probability) if turned else (upright, total)
     shift = matches[0].shift
     whole = _refined(replace(first, periods=_WHOLE_PERIODS), second, shift, -1 if turned else 1)
     return Link(

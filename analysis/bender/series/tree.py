@@ -14,7 +14,7 @@ from benderlab.analysis.types import FloatArray
 _LOOK_BACK = 5
 _CLOSE_MATCH = 0.95
 # A misfit is one less the square of a correlation.
-_FAR_WORSE, _LEAST_MISFIT, _MISFIT_BY_SHIFT = 4.0, 0.03, 2.0
+_FAR_WORSE, _LEAST_MISFIT, _MISFIT_BY_SHIFT = 4.0, 0.015, 1.0
 SURE = 0.9
 """The probability from which a match is relied on."""
 
@@ -114,7 +114,7 @@ def _is_stray(own: list[Link], around: list[Link]) -> bool:
     # A real change of speed changes the waveform too, and the more so the larger it is.
     expected = whole + _MISFIT_BY_SHIFT * min(link.rough_shift**2 for link in own) + _LEAST_MISFIT
     unmatched = all(link.best.probability < 0.5 for link in own)
-    return own_first > _FAR_WORSE * (first + _LEAST_MISFIT / 4) and (
+    return own_first > _FAR_WORSE * (first + _LEAST_MISFIT / 2) and (
         unmatched or own_whole > _FAR_WORSE * expected
     )
 
