@@ -57,7 +57,10 @@ _SPELLED |= dict.fromkeys("‘’′", "'") | dict.fromkeys("“”″", '"') | 
 
 async def write_ags(_store: Store, selection: Selection, path: Path) -> list[str]:
     """Write the selection as a checked AGS4 file, and return remarks for the user."""
-    remarks = _check_identifiers(selection.sample)
+    samples = [part.sample for part in selection.parts()]
+    remarks = list(dict.fromkeys(remark for sample in samples for remark in _check_identifiers(sample)))
+    if len({sample.project_id for sample in samples}) > 1:
+        remarks.append("An AGS4 file has one project, so the last run's is stated. Export each run by --run.")
     with _python_ags4() as ags4:
         dictionary = _read_dictionary(ags4)
         given = {name: rows for name, rows in data_groups(selection).items() if rows}

@@ -17,8 +17,25 @@ _GRADE_MARKS = {"good": "", "doubtful": "DOUBTFUL.", "none": "NO RESULT."}
 
 def data_groups(selection: Selection) -> dict[str, list[Row]]:
     """Return the rows of each AGS4 data group, by the group's name."""
-    sample = selection.sample
-    keys = _sample_keys(sample) | {"SPEC_REF": sample.specimen_ref, "SPEC_DPTH": sample.specimen_depth_m}
+    groups = {"PROJ": [_project(selection)], "TRAN": [_transmission(selection)]}
+    owners: dict[object, Row] = {}
+    for part in selection.parts(lambda sample: tuple(_specimen_keys(sample).values())):
+        sample = part.sample
+        # AGS4 lets an id name only one sample. A later sample that repeats it goes by its other keys.
+        if owners.setdefault(sample.sample_id, _sample_keys(sample)) != _sample_keys(sample):
+            sample = sample.model_copy(update={"sample_id": None})
+        for name, rows in _sample_groups(part, sample).items():
+            known = groups.setdefault(name, [])
+            known += [row for row in rows if name not in ("LOCA", "SAMP") or row not in known]
+    return groups
+
+
+def _specimen_keys(sample: SampleIdentity) -> Row:
+    return _sample_keys(sample) | {"SPEC_REF": sample.specimen_ref, "SPEC_DPTH": sample.specimen_depth_m}
+
+
+def _sample_groups(selection: Selection, sample: SampleIdentity) -> dict[str, list[Row]]:
+    keys = _specimen_keys(sample)
     benders = [entry for entry in selection.entries if KINDS[entry.result.kind].wave == "s"]
     stages = {entry.number: _stage(entry) | _bender(entry) for entry in benders}
     pairs = find_pairs([entry.result for entry in selection.entries])
@@ -38,8 +55,6 @@ def data_groups(selection: Selection) -> dict[str, list[Row]]:
             if entry.result.grade != "none":
                 derived.append(level_keys | _derived(entry))
     return {
-        "PROJ": [_project(selection)],
-        "TRAN": [_transmission(selection)],
         "LOCA": [{"LOCA_ID": sample.location_id}],
         "SAMP": [_sample_keys(sample)],
         "RESG": [keys | _general(selection)],
@@ -149,6 +164,9 @@ def _bender(entry: Entry) -> Row:
     result = entry.result
     low, high = result.vs_interval_m_s or (None, None)
     density = f"Gmax uses {result.density_kg_m3:.0f} kg/m3 ({result.density_reason})."
+    if result.gmax_bulk_pa and result.gmax_biot_pa:
+        bulk, biot = result.gmax_bulk_pa / 1e6, result.gmax_biot_pa / 1e6
+        density += f" It is {bulk:.1f} MPa by the bulk density, and {biot:.1f} MPa by Biot's."
     return {
         "RESC_BESE": _sequence(entry),
         "RESC_BEAX": f"S{result.direction}",

@@ -77,7 +77,7 @@ def _pair_cells(pairs: Pairs, measurement_id: str, numbers: dict[str, int]) -> R
 
 def result_row(selection: Selection, entry: Entry) -> Row:
     """Return one measurement's cells by heading. Fields that have no place here follow at the end."""
-    result, state, sample = entry.result, entry.state, selection.sample
+    result, state, sample = entry.result, entry.state, entry.sample
 
     def cells(*chosen: fields.Field) -> Row:
         return {heading: value for field in chosen for heading, value in field.cells(result).items()}
@@ -116,6 +116,8 @@ def result_row(selection: Selection, entry: Entry) -> Row:
         "sequence_step": result.sequence_step,
         "part": result.part,
         "id": result.id,
+        "gmax_bulk_mpa": fields.GMAX.scaled(result.gmax_bulk_pa),
+        "gmax_biot_mpa": fields.GMAX.scaled(result.gmax_biot_pa),
         **cells(*fields.FIELDS),
     }
 

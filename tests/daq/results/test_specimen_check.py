@@ -1,9 +1,11 @@
 import asyncio
+import re
 import sqlite3
 from contextlib import closing
 
 import pytest
 
+from benderlab.analysis.files.table import read_table
 from benderlab.daq.config.specimen import SpecimenConfig, load_specimen
 from benderlab.daq.config.specimen_questions import identity_question, value_questions
 from benderlab.daq.config.starter import template
@@ -129,3 +131,20 @@ def test_gmax_by_both_densities_whichever_is_chosen(importer, cli):
     assert cli("correct", "density_basis", "--reason", "the client's standard").status == 0
     assert {row["density_basis"] for row in cli("results", "--json").json} == {"bulk"}
     assert importer(toml(CLAY | {"name": "dry"}), "--json").json["gmax_biot_pa"] is None
+
+
+def test_each_result_keeps_its_own_identifiers(importer, cli, tmp_path):
+    sample = {"project_id": "P", "sample_top_m": 3, "sample_id": "S1"}
+    importer(toml(SATURATED))
+    importer(toml(SATURATED, location_id="BH7", **sample))  # typed in later: the same specimen
+    assert "already stored" in importer(toml(SATURATED | {"mass_g": 440}, location_id="BH8", **sample)).err
+    for form, name in (("csv", "all.csv"), ("ags4", "all.ags")):
+        assert cli("export", "--specimen", "clay", "--format", form, "--out", name).status == 0
+    table = read_table(tmp_path / "all.csv")
+    assert table.texts("location_id") == ["BH7", "BH7", "BH8"]
+    assert all(table.numbers("gmax_bulk_mpa") > table.numbers("gmax_biot_mpa"))
+    stages = (tmp_path / "all.ags").read_text().partition('"GROUP","RESC"')[2]
+    assert re.findall(r'"DATA","(BH\d)"', stages) == ["BH7", "BH7", "BH8"]
+    assert cli("report", "--specimen", "clay", "--out", "a.html").status == 0
+    page = (tmp_path / "a.html").read_text()
+    assert all(text in page for text in ("BH7; BH8", "430.0 g", "440.0 g", "Warning when stored", "By bulk"))
