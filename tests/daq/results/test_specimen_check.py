@@ -94,6 +94,7 @@ def test_a_person_is_asked_before_anything_is_stored_and_only_once(importer, tmp
     assert stored(tmp_path, "select level from events") == ["info"]
 
 
+@pytest.mark.slow
 def test_a_rig_warns_of_a_known_name_with_another_mass(cli, tmp_path):
     cli("init", ".")
     assert "already stored" not in cli("measure", "bender").err
@@ -133,6 +134,7 @@ def test_gmax_by_both_densities_whichever_is_chosen(importer, cli):
     assert importer(toml(CLAY | {"name": "dry"}), "--json").json["gmax_biot_pa"] is None
 
 
+@pytest.mark.slow
 def test_each_result_keeps_its_own_identifiers(importer, cli, tmp_path):
     sample = {"project_id": "P", "sample_top_m": 3, "sample_id": "S1"}
     importer(toml(SATURATED))
