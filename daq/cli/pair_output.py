@@ -20,13 +20,14 @@ def print_with_pairs(results: Sequence["Result"], pairs: "Pairs", *, json: bool)
         return
     print_results(results)
     listed = fields.listed_for(results)
+    notes = list(dict.fromkeys(note for pair in pairs.elasticity.values() for note in pair.notes))
     elastic = [
         _state(pair.p, pair.s, listed)
         | _estimate(POISSON, pair)
         | _estimate(fields.CONSTRAINED, pair.p)
         | _estimate(YOUNGS, pair)
         | {"drainage": "undrained" if pair.undrained else "-", "grade": pair.grade}
-        | {"notes": "; ".join(pair.notes) or "-"}
+        | {"notes": ", ".join(str(notes.index(note) + 1) for note in pair.notes) or "-"}
         for pair in pairs.elasticity.values()
     ]
     anisotropic = [
@@ -35,10 +36,12 @@ def print_with_pairs(results: Sequence["Result"], pairs: "Pairs", *, json: bool)
         | {"grade": pair.grade}
         for pair in pairs.anisotropy.values()
     ]
-    for title, rows in (("P and S waves", elastic), ("hh and vh waves", anisotropic)):
+    for title, rows in (("hh and vh waves", anisotropic), ("P and S waves", elastic)):
         if rows:
             print(f"\n{title} of one state, with 95 % intervals:")
             print_filled(rows)
+    for number, note in enumerate(notes, 1):
+        print(f"Note {number}: {note}.")
 
 
 def _state(first: "Result", second: "Result", listed: list[fields.Field]) -> dict[str, str]:

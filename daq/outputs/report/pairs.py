@@ -37,7 +37,9 @@ def poisson_cells(contents: ReportContents, shear: Entry) -> Cells:
         return {Column("V_p", "m/s"): "", _POISSON: ""}
     pair = found[-1]
     mark = "?" if pair.grade != "good" and shear.result.grade == "good" else ""
-    poisson = w.fixed(pair.poisson_ratio, 2) + " (undrained)" * (pair.undrained and pair.grade != "none")
+    poisson = w.fixed(pair.poisson_ratio, 3 if pair.undrained else 2) + " (undrained)" * (
+        pair.undrained and pair.grade != "none"
+    )
     return {
         Column("V_p", "m/s"): w.shown(fields.VP, pair.p.vp_m_s) + mark,
         _POISSON: poisson and poisson + mark,

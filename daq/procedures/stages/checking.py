@@ -84,6 +84,8 @@ def check_stages(
                 f"{stage.row.where}: the records so far have over {SAMPLE_LIMIT:,} samples, "
                 "which is the limit. Split the sheet."
             )
+    if any(row.length_m is None and each.length_m for row, each in zip(rows, readings, strict=True)):
+        notes.append("A vertical row with no length has the length that the other rows give for its stage.")
     notes += deformation_note([stage.found for stage in stages])
     notes += _unsaid(rows, specimen) + _reading_notes(stages)
     return CheckedSheet(

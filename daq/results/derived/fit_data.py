@@ -229,7 +229,7 @@ def _on_branch(points: list[_Point], choice: Choice) -> tuple[list[_Point], list
         )
     others = Counter(point.result.branch for point in points if point.result.branch != branch)
     return kept, [
-        f"Left out {count} measurements on {other}. To fit those, give --branch {other}."
+        f"Left out {count} of the measurements, on {other}. To fit that branch, give --branch {other}."
         for other, count in others.items()
     ]
 

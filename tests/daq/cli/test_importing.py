@@ -102,6 +102,7 @@ def test_any_saved_form_of_a_sheet_gives_one_result(cli, test):
     ]
     assert found[0] == found[1] == found[2]
     assert ("Picking", 3, 4) in steps
+    assert [pair.undrained for pair in Database("book.xlsx.db").pairs().elasticity.values()] == [True]
     with pytest.raises(InputError, match="polarity"):
         Database().import_stages("stages.csv", polarity="up")
 
