@@ -1,22 +1,32 @@
 """benderlab from a script or a notebook. Every call blocks until it is done."""
 
+import logging
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar, get_args
 
 from benderlab.analysis.errors import InputError
+from benderlab.analysis.files.record import RecordOptions
+from benderlab.analysis.files.stages import read_stages
+from benderlab.analysis.files.types import ReadOptions
+from benderlab.analysis.stage_state import Deformation, StageReadings
 from benderlab.daq import sequence
 from benderlab.daq.bench import Bench, load_files, open_bench
 from benderlab.daq.common.blocking import call
 from benderlab.daq.common.errors import RigError
-from benderlab.daq.config.base import override
+from benderlab.daq.config.base import override, parse
 from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.config.picking import PickingConfig
 from benderlab.daq.config.rig import DEFAULT_DATABASE
-from benderlab.daq.procedures import bender
+from benderlab.daq.config.specimen import load_specimen
+from benderlab.daq.procedures import bender, stages
 from benderlab.daq.procedures.bender.analysis import bender_record
+from benderlab.daq.procedures.importing import import_parameters
 from benderlab.daq.procedures.kinds import PROCEDURES
+from benderlab.daq.results.pairs import Pairs, load_pairs
 from benderlab.daq.results.selection import select_results
+from benderlab.daq.results.specimen_check import ask_or_warn, specimen_questions
 from benderlab.daq.review import picks as review
 from benderlab.daq.review.withdrawal import withdraw
 from benderlab.daq.rig.terminal import attend
@@ -24,6 +34,7 @@ from benderlab.db.captures import load_captures
 from benderlab.db.errors import StorageError
 from benderlab.db.kinds import KindName
 from benderlab.db.results import Result, list_results, load_result
+from benderlab.db.runs import IMPORT
 from benderlab.db.store import Store, open_store
 from benderlab.drivers import InstrumentError
 
@@ -56,6 +67,71 @@ class Database:
         return self._do(
             lambda s: select_results(s, run=run, specimen=specimen, kind=kind, grade=grade, last=last)
         )
+
+    def import_stages(
+        self,
+        sheet: str | Path,
+        specimen: str | Path = "specimen.toml",
+        *,
+        delay_us: float | None = None,
+        delay_uncertainty_us: float = 0.0,
+        polarity: Literal["normal", "reversed", "unknown"] = "unknown",
+        method: str = "combined",
+        deformation: Literal["isotropic", "oedometer", "undrained"] | None = None,
+        transmitter: str | None = None,
+        receiver: str | None = None,
+        time_unit: str | None = None,
+        voltage_unit: str | None = None,
+        sample_interval_us: float | None = None,
+        again: bool = False,
+        progress: Callable[[str, int, int], None] | None = None,
+    ) -> list[Result]:
+        """Store a whole test from its stage sheet, as `benderlab import --stages` does. Notes are logged.
+
+        `progress` is called with a label, the stages done and their number.
+        """
+        given = {"method": method, "polarity": polarity, "delay_us": delay_us}
+        parse(PickingConfig, given, "import_stages")
+        if deformation not in (None, *get_args(Deformation)) or not 0 <= delay_uncertainty_us <= 1000:
+            raise InputError(
+                "deformation must be isotropic, oedometer or undrained, "
+                "and delay_uncertainty_us from 0 to 1000."
+            )
+        parameters = import_parameters(
+            method=method, polarity=polarity, delay_us=delay_us, delay_uncertainty_us=delay_uncertainty_us
+        )
+        interval_s = sample_interval_us and sample_interval_us / 1e6
+        checked = stages.check_stages(
+            read_stages(sheet),
+            load_specimen(specimen),
+            defaults=StageReadings(
+                deformation=deformation or "isotropic", deformation_assumed=not deformation
+            ),
+            reading=ReadOptions(time_unit=time_unit, voltage_unit=voltage_unit, sample_interval_s=interval_s),
+            options=RecordOptions(transmitter=transmitter, receiver=receiver),
+            progress=progress,
+        )
+
+        async def work(store: Store) -> list[Result]:
+            states = [stage.found.state for stage in checked.stages]
+            warnings = await ask_or_warn(
+                await specimen_questions(store, checked.specimen, states), None, rig=IMPORT
+            )
+            for text in (*checked.notes, *(entry.message for entry in warnings)):
+                logging.getLogger(__name__).warning(text)
+            return await stages.import_stages(
+                store, checked, parameters, again=again, warnings=warnings, progress=progress
+            )
+
+        return self._do(work, create=True)
+
+    def pairs(self, *, run: str | None = None, specimen: str | None = None) -> Pairs:
+        """Poisson's ratio and Young's modulus by the P result's id, and Ghh/Gvh by the hh result's."""
+
+        async def work(store: Store) -> Pairs:
+            return await load_pairs(store, await select_results(store, run=run, specimen=specimen))
+
+        return self._do(work)
 
     def records(self, measurement_id: str) -> "list[BenderRecord]":
         """The stacked traces of a bender measurement, ready for `pick_arrival`."""
@@ -140,9 +216,9 @@ class Database:
 
         return self._do(work)
 
-    def _do(self, work: Callable[[Store], Awaitable[T]]) -> T:
+    def _do(self, work: Callable[[Store], Awaitable[T]], *, create: bool = False) -> T:
         async def opened() -> T:
-            async with open_store(self._location, create=False) as store:
+            async with open_store(self._location, create=create) as store:
                 return await work(store)
 
         return call(opened())
