@@ -110,6 +110,8 @@ class Result(Findings):
     """Both are None where only the mean, `effective_stress_pa`, was given."""
     direction: Direction = "vh"
     branch: Branch = "loading"
+    peak_stress_pa: float | None = None
+    """The greatest mean effective stress so far."""
     gmax_bulk_pa: float | None = None
     gmax_biot_pa: float | None = None
     """Gmax by each density. Both are None unless Biot's differs from the bulk density."""

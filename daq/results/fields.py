@@ -63,6 +63,7 @@ FIELDS = (
     SIGMA_V := Field("sigma_v_pa", "sigma_v_kpa", "vertical", "kPa", 1e-3, ".1f", listed=True, symbol="σ′_v"),
     SIGMA_H := Field("sigma_h_pa", "sigma_h_kpa", "horizontal", "kPa", 1e-3, ".1f",
                      listed=True, symbol="σ′_h"),
+    PEAK_STRESS := Field("peak_stress_pa", "peak_stress_kpa", "peak stress", "kPa", 1e-3, ".1f"),
     BRANCH := Field("branch", "branch", "branch", usual="loading"),
     DIRECTION := Field("direction", "direction", "direction", usual="vh"),
     VS := Field("vs_m_s", "vs_m_s", "Vs", "m/s", 1, ".1f",

@@ -13,7 +13,7 @@ from benderlab.analysis.elasticity import Estimate
 from benderlab.analysis.types import Grade, Interval
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.results.fields import Field
-from benderlab.daq.results.stress import is_anisotropic, stage_keys
+from benderlab.daq.results.stress import is_anisotropic, same_stress, stage_keys
 from benderlab.db.results import Result, list_results
 from benderlab.db.store import Store
 
@@ -155,8 +155,12 @@ def _nearest(first: Result, choices: Sequence[Result]) -> Result | None:
     def distance(other: Result) -> tuple[object, ...]:
         return abs(other.measured_at - first.measured_at), abs(other.step - first.step)
 
-    alike = (c for c in choices if abs((c.void_ratio or 0) - (first.void_ratio or 0)) < SAME_VOID_RATIO)
-    return min(alike, key=distance, default=None)
+    def alike(other: Result) -> bool:
+        # Two cycles can unload to one stress from different peaks.
+        same_cycle = first.branch == "loading" or same_stress(first.peak_stress_pa, other.peak_stress_pa)
+        return same_cycle and abs((other.void_ratio or 0) - (first.void_ratio or 0)) < SAME_VOID_RATIO
+
+    return min(filter(alike, choices), key=distance, default=None)
 
 
 def _estimate(value: float | None, interval: Interval | None) -> Estimate:
@@ -178,7 +182,9 @@ def _elasticity(p: Result, s: Result) -> Elasticity:
     youngs = elasticity.youngs_estimate(vp, vs, _estimate(s.gmax_pa, s.gmax_interval_pa))
     in_water = vp.value > _WATER_VP_M_S and poisson.value > _WATER_POISSON
     doubts = {
-        "Poisson's ratio is negative, which is unlikely in a soil: check both picks": poisson.value < 0,
+        "Poisson's ratio may be negative, which is unlikely in a soil: check both picks": (
+            poisson.interval[0] < 0
+        ),
         "Vp is as high as in water, but the specimen is not given as saturated": in_water and not saturated,
         "Vp is below that of water: the specimen holds some air, or a later wave was picked": (
             saturated and vp.value < _WATER_VP_M_S

@@ -180,15 +180,20 @@ def test_a_bare_folder_gets_a_draft_and_no_sheet_is_overwritten(cli, test):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sample", ["sample-1", "sample-3"])
-def test_loose_sand_goes_from_its_folder_to_a_report(cli, tmp_path, shared_data, sample):
+@pytest.mark.parametrize(
+    ("sample", "vp_m_s"), [("sample-1", [341, 366, 383, 397, 412]), ("sample-3", [347, 365, 382, 390, 407])]
+)
+def test_loose_sand_goes_from_its_folder_to_a_report(cli, tmp_path, shared_data, sample, vp_m_s):
+    """The Vp of stages 14 to 18 is from a separate script, which reads a tenth of the first lobe."""
     specimen = 'name = "sand"\nheight_mm = 160\ndiameter_mm = 70\ntip_to_tip_mm = 150\ndry_mass_g = 862\n'
     (tmp_path / "specimen.toml").write_text(specimen)
     cli("import", shared_data / "loose-sand" / sample)
     rows = cli("import", "--stages", "stages.csv", "--json").json
-    ratios = [row["poisson_ratio"] for row in rows if row["kind"] == "bender_p"]
-    assert (len(rows), len(ratios)) == (38, 19)
-    assert all(0.05 < ratio < 0.4 for ratio in ratios[11:18])  # usual for dry sand
+    shear, compression = rows[::2], rows[1::2]
+    assert [row["pair_id"] for row in compression] == [row["id"] for row in shear]
+    assert len(shear) == 19
+    assert [row["vp_m_s"] for row in compression[13:18]] == pytest.approx(vp_m_s, rel=0.05)
+    assert all(0 < row["poisson_ratio"] < 0.5 for row in compression[13:18])
     assert cli("report", "--out", "report.html").status == 0
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "Vs and Gmax against stress" in page

@@ -57,6 +57,12 @@ async def test_waves_pair_only_within_one_state(store):
     assert pairs.keys_for(results[4])["poisson_ratio"] is None
 
 
+async def test_two_cycles_do_not_pair(store):
+    results = await stored(store, [("vh", 200, 240), ("vh", 100, 210), ("vh", 400, 280), ("p", 100, 440)])
+    assert [results[1].branch, results[3].branch] == ["unloading"] * 2
+    assert not find_pairs(results).elasticity
+
+
 async def test_repeats_of_a_state_pair_off_in_order(store):
     results = await stored(store, [("vh", 50, 150), ("vh", 50, 160), ("p", 50, 300), ("p", 50, 320)])
     assert [pair.poisson_ratio for pair in find_pairs(results).elasticity.values()] == pytest.approx(
