@@ -63,7 +63,6 @@ class Ds1000Z(StackingScope):
     queries_per_message = 1
 
     _has_recorder = _shot_was_seen = False
-    _stops = 0
 
     def _capture_settings(self, setup: ScopeSetup) -> list[Setting]:
         """Every setting that shapes the record, each after those that rescale or limit it."""
@@ -126,22 +125,24 @@ class Ds1000Z(StackingScope):
         await self._link.write(":CLE")
         await self._link.write(":SING")
         await self._synchronise()
-        self._stops, self._shot_was_seen = 0, False
+        self._shot_was_seen = False
 
     async def _status(self) -> str:
-        """A STOP that comes before any other state may be that of the shot before, unless it lasts."""
         if (status := await self._ask(":TRIG:STAT?")) not in ("TD", "WAIT", "RUN", "AUTO", "STOP"):
             raise self._garbled(status)
-        self._stops += status == "STOP"
         self._shot_was_seen |= status != "STOP"
-        return status if self._shot_was_seen or self._stops > _DOUBTED_STOPS else "RUN"
+        return status
 
     async def _shot_is_ready(self) -> bool:
-        status = await self._status()
-        return status == "WAIT" or (status in ("TD", "STOP") and self._shot_was_seen)
+        return await self._status() != "RUN" and self._shot_was_seen
 
     async def _shot_is_done(self) -> bool:
-        return await self._status() == "STOP"
+        """A STOP that comes before any other state may be that of the shot before, unless it lasts."""
+        for _ in range(_DOUBTED_STOPS):
+            if (status := await self._status()) != "STOP" or self._shot_was_seen:
+                break
+            await self._pause(self.poll_s)
+        return status == "STOP"
 
     async def _fetch(self, channel: int) -> Waveform | None:
         await self._select(channel)
