@@ -25,7 +25,7 @@ def loop(generator="33220A", scope="TDS2014C", **options):
 
 @pytest.mark.parametrize(
     "model",
-    [m if m in ("SDG2122X", "DG1022Z", "manual") else pytest.param(m, marks=slow) for m in GENERATORS],
+    [m if m in ("SDG2122X", "manual") else pytest.param(m, marks=slow) for m in GENERATORS],
 )
 async def test_generator(model):
     with loop(generator=model) as rig:
@@ -37,7 +37,7 @@ async def test_generator(model):
 @pytest.mark.parametrize(
     ("model", "vxi11", "sync_input"),
     [
-        ("DSOX1204G", True, "EXT"),
+        pytest.param("DSOX1204G", True, "EXT", marks=slow),
         ("DS1054Z", False, None),
         *(pytest.param(m, False, "CH3" if m.endswith("Z") else "EXT", marks=slow) for m in SCOPES),
         pytest.param("DS1054Z", True, "CH3", marks=slow),

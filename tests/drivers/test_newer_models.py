@@ -121,6 +121,16 @@ async def test_each_way_of_averaging_lowers_the_noise_by_the_root_of_the_count(s
     assert (used in said, unused in said) == (True, False)
 
 
+@pytest.mark.parametrize(("scope", "points"), [("DSOX1204G", 2000), ("DS1054Z", 1200)])
+async def test_line_feeds_in_a_record_do_not_end_it(scope, points):
+    async with looped(scope=scope) as (rig, loop):
+        rig.inject("linefeed_in_curve")
+        record = await loop.record()
+    assert record.codes.size == points
+    assert record.volts[0] == record.volts[-1] < -0.9  # as low as a byte of 10 is
+    require_burst(record, BURST)
+
+
 async def test_a_scope_that_another_program_left_digitizing_is_explained():
     with SimulatedRig(speed=1000, scope="DSOX1204G") as rig:
         with Wire(rig.resources["scope"]) as wire:

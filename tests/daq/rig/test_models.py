@@ -95,7 +95,6 @@ FAULTS = {
         ),
         ("slow_transfer", {"amount": 2.0}),
         ("probe_mismatch", {}),
-        ("linefeed_in_curve", {"on": None, "after": 0}),
         ("no_trigger", {"on": None, "after": 0, "times": 1}),
     ],
     "generator": [
