@@ -41,7 +41,7 @@ async def relabel_branches(transaction: Transaction, specimen_id: str) -> None:
     rows = await transaction.rows(query)
     places: dict[str, Loading] = {}
     for run_id in (run_id for run_id, plan in imports.items() if STAGE_SHEET in plan):
-        own = [row for row in rows if row["run_id"] == run_id]
+        own = sorted((row for row in rows if row["run_id"] == run_id), key=lambda row: row["measured_at"])
         series = [(row["kind"], row["direction"]) for row in own]
         found = follow_series([row["effective_stress_pa"] for row in own], series)
         places |= {row["id"]: place for row, place in zip(own, found, strict=True)}
