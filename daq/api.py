@@ -16,7 +16,7 @@ from benderlab.daq.bench import Bench, load_files, open_bench
 from benderlab.daq.common.blocking import call
 from benderlab.daq.common.errors import RigError
 from benderlab.daq.config.base import override, parse
-from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.config.kinds import BY_WAVE, KINDS, Kind
 from benderlab.daq.config.picking import PickingConfig
 from benderlab.daq.config.rig import DEFAULT_DATABASE
 from benderlab.daq.config.specimen import load_specimen
@@ -231,6 +231,12 @@ async def _bender_result(store: Store, measurement_id: str) -> Result:
     return result
 
 
+def _kind_of(wave: Any) -> Kind:
+    if wave not in BY_WAVE:
+        raise InputError(f"There is no wave {wave!r}. Give s or p.")
+    return BY_WAVE[wave]
+
+
 class Lab:
     """A rig and the specimen in it, as their files stand now.
 
@@ -258,19 +264,21 @@ class Lab:
         self._bench = None
         call(self._held.aclose())
 
-    def calibrate(self) -> dict[str, Any]:
+    def calibrate(self, *, wave: str = "s", direction: str = "vh") -> dict[str, Any]:
         """Measure and store the bender delay and polarity. On a real rig it asks for the tips to touch."""
+        kind = _kind_of(wave)
+        settings = override(getattr(self._config, kind.name), {"direction": direction}, "calibrate")
 
         async def work(bench: Bench) -> dict[str, Any]:
-            async with bench.calibration("bender") as run:
-                constants = (await bender.calibrate_bender(run)).constants
+            async with bench.calibration(kind.name) as run:
+                constants = (await bender.calibrate_bender(run, settings, kind=kind)).constants
             return {name: constants[name] for name in ("delay_s", "delay_sd_s", "polarity")}
 
         return self._do(work)
 
-    def measure_bender(self, *, stress_kpa: float | None = None, **settings: Any) -> Result:
+    def measure_bender(self, *, stress_kpa: float | None = None, wave: str = "s", **settings: Any) -> Result:
         """`stress_kpa` is the effective stress now, on a rig with no pressure controller."""
-        return self._measure("bender", stress_kpa, settings)[0]
+        return self._measure(_kind_of(wave).name, stress_kpa, settings)[0]
 
     def measure_resonant(self, *, stress_kpa: float | None = None, **settings: Any) -> list[Result]:
         """One result for each strain level."""
@@ -325,8 +333,8 @@ def demo(test: KindName = "bender", *, db: str | Path = DEFAULT_DATABASE, seed: 
     """Measure a simulated specimen, drawn from the seed, and store the results."""
     from benderlab.daq.procedures.demo import run_demo
 
-    if test not in (tests := [name for name, kind in KINDS.items() if kind.on_rig]):
-        raise InputError(f"There is no test {test!r}. Give one of: {', '.join(tests)}.")
+    if test not in KINDS:
+        raise InputError(f"There is no test {test!r}. Give one of: {', '.join(KINDS)}.")
 
     async def work() -> list[Result]:
         async with open_store(db) as store:

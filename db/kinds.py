@@ -2,6 +2,4 @@
 
 from typing import Literal
 
-RigKindName = Literal["bender", "resonant", "torsional"]
-"""Those that a rig can measure."""
-KindName = Literal[RigKindName, "bender_p"]
+KindName = Literal["bender", "bender_p", "resonant", "torsional"]

@@ -41,10 +41,11 @@ class Acquisition:
     @property
     def wiring(self) -> Wiring:
         """With no external input, the operator puts Sync on the channel that the scope triggers on."""
-        source = self.setup.trigger_source
+        source, pair = self.setup.trigger_source, self.bench.elements.channels
+        cables = {signal: pair.get(signal, channel) for signal, channel in self._wiring.items()}
         if self._has_external_trigger or not source.startswith("CH"):
-            return self._wiring
-        return {"sync": int(source[2]), **self._wiring}
+            return cables
+        return {"sync": int(source[2]), **cables}
 
     @property
     def busy(self) -> bool:

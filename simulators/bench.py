@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from benderlab.simulators import torsion
 from benderlab.simulators.analog import Chain
@@ -64,6 +64,16 @@ class Scene:
     looped_back: bool = False
 
 
+@dataclass(frozen=True)
+class Elements:
+    """The pair of elements that is connected."""
+
+    wave: str = "s"
+    direction: str = "vh"
+    path_m: float | None = None  # of a pair in the side
+    channels: Mapping[str, int] = field(default_factory=dict)  # where they differ from the usual ones
+
+
 class Bench:
     """Nothing here runs by itself. Whoever enters `now()` first works out what has happened meanwhile."""
 
@@ -80,6 +90,7 @@ class Bench:
         self.looped_back = False
         self.attenuators_db: dict[Route, float] = {}
         self.tips_in_contact = False
+        self.elements = Elements()
         self.bar: Column | None = None
         self.receiver_chain: Chain = ()
         self.accelerometer_chain: Chain = ()
@@ -113,13 +124,21 @@ class Bench:
     def soil(self) -> Soil:
         return Soil.of(self.specimen, self.cell.felt_pa, self._scatter * (1 - self.damage))
 
+    def soil_between_tips(self) -> Soil:
+        soil, pair = self.soil(), self.elements
+        if pair.direction == "vh":
+            return soil
+        return soil.across(pair.path_m or 0.9 * soil.diameter_m, horizontal_motion=pair.direction == "hh")
+
     def column(self) -> Column:
         return self.bar or Column.of(self.soil())
 
     def scene(self) -> Scene:
         polarity = 0.0 if self.faults.engaged("dead_receiver") else self.polarity
         return Scene(
-            path=BenderPath(self.soil(), self.tips_in_contact, polarity),
+            path=BenderPath(
+                self.soil_between_tips(), self.tips_in_contact, polarity, self.elements.wave == "p"
+            ),
             receiver_chain=self.receiver_chain,
             accelerometer_chain=self.accelerometer_chain,
             accelerometer_alive=not self.faults.engaged("dead_accelerometer"),

@@ -24,6 +24,8 @@ _WINDOW_DECAY = 6.0
 _MOST_OVERLAPPING_BURSTS = 100
 
 _WATER_M_S = 1650.0
+# Assumed: an element is stiffer in extension than in bending, and moves less.
+_EXTENDER_RATIO, _EXTENDER_SENSITIVITY, _S_FROM_EXTENDER = 4.0, 0.5, 0.3
 _BLADE_M = 1.5e-3  # a blade radiates mostly, but not only, from its tip
 _CONTACT_HZ, _CONTACT_DAMPING, _CONTACT_SENSITIVITY = 55e3, 0.25, 5e-3
 
@@ -33,6 +35,7 @@ class BenderPath:
     soil: Soil
     tips_in_contact: bool = False
     polarity: float = 1.0  # 0 for a dead receiver, which still picks up cross-talk
+    extending: bool = False  # the elements are wired to send and receive P waves
 
 
 def transverse_field(ks: Complexes, speed_ratio: float, distance_m: float) -> Complexes:
@@ -80,6 +83,19 @@ def _through_soil(soil: Soil, s: Complexes) -> Complexes:
     return np.asarray(traits.sensitivity * 0.1 / path * field * blades * transmitter * receiver)
 
 
+def _p_wave(soil: Soil, s: Complexes) -> Complexes:
+    """The P wave along the ray, its echoes, and the S wave that an extending element also sends."""
+    traits, path, ks = soil.traits, soil.path_m, soil.shear_wavenumber(s)
+    # The skeleton's P wave is damped like its S wave. The water's is hardly damped.
+    kp = ks * soil.phase_velocity() / soil.vp_m_s if soil.permeability_m_s is None else s / soil.vp_m_s
+    field = np.exp(-kp * path) + _S_FROM_EXTENDER * np.exp(-ks * path)
+    for length, strength in _echoes(soil):
+        field += strength * path / length * np.exp(-kp * length)
+    for element_hz in (traits.element_hz, traits.element_hz * traits.element_mismatch):
+        field *= _resonator(s, _EXTENDER_RATIO * element_hz, traits.element_damping)
+    return np.asarray(_EXTENDER_SENSITIVITY * traits.sensitivity * 0.1 / path * field)
+
+
 def _resonator(s: Complexes, frequency_hz: float, damping: float) -> Complexes:
     x = s / (2 * math.pi * frequency_hz)
     return np.asarray(1 / (1 + 2 * damping * x + x**2))
@@ -92,6 +108,8 @@ def transfer(path: BenderPath, s: Complexes) -> Complexes:
     if path.tips_in_contact:
         wave = _CONTACT_SENSITIVITY * _resonator(s, _CONTACT_HZ, _CONTACT_DAMPING) ** 2
         leak = leak * 0.1  # air couples less than soil
+    elif path.extending:
+        wave = _p_wave(path.soil, s)
     else:
         wave = _through_soil(path.soil, s)
     return np.asarray((path.polarity * wave + leak) * np.exp(-s * traits.electronics_delay_s))

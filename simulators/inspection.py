@@ -38,8 +38,12 @@ class Inspection:
 
     @property
     def true_vs_m_s(self) -> float:
-        """The phase velocity that bender elements meet, at 10 kHz."""
-        return self._soil.phase_velocity()
+        """The phase velocity that bender elements meet, at 10 kHz. It is that of the connected pair."""
+        return self._present.soil_between_tips().phase_velocity()
+
+    @property
+    def true_vp_m_s(self) -> float:
+        return self._present.soil_between_tips().vp_m_s
 
     def true_vs_at(self, frequency_hz: float) -> float:
         return self._soil.phase_velocity(frequency_hz)

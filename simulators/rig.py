@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal, Self, TypeVar, get_args
 
 from benderlab.simulators.analog import FrontPanel
-from benderlab.simulators.bench import Bench
+from benderlab.simulators.bench import Bench, Elements
 from benderlab.simulators.clock import Clock
 from benderlab.simulators.column import Column
 from benderlab.simulators.dg1000z import DG1000ZS, Dg1000Z
@@ -203,6 +203,20 @@ class SimulatedRig(Inspection):
         with self._bench.now() as bench:
             bench.connected = test
             bench.recable()
+
+    def connect_elements(
+        self,
+        wave: Literal["s", "p"] = "s",
+        direction: Literal["vh", "hv", "hh"] = "vh",
+        *,
+        tip_to_tip_m: float | None = None,
+        channels: Mapping[str, int] | None = None,
+    ) -> None:
+        """Cable a pair of elements for a wave. `tip_to_tip_m` is for a pair in the specimen's side."""
+        require_positive(tip_to_tip_m=tip_to_tip_m)
+        with self._bench.now() as bench:
+            bench.elements = Elements(wave, direction, tip_to_tip_m, channels or {})
+        self.connect("bender")
 
     def mount_bar(self, added_inertia_kg_m2: float = 0.0) -> None:
         require_positive(added_inertia_kg_m2=added_inertia_kg_m2 or None)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ Complexes = NDArray[np.complexfloating[Any, Any]]
 # Damped waves are dispersive, so "the" velocity needs a frequency.
 REFERENCE_HZ = 10e3
 _GRAVITY_M_S2 = 9.81
+_WATER_PA, _QUARTZ_PA = 2.2e9, 37e9  # bulk moduli
 _SATURATED = 0.95
 _USUAL_PERMEABILITY_M_S = 2e-4
 _UNCONFINED_PA = 1e3  # self-weight and the membrane
@@ -62,6 +63,22 @@ class Soil:
         reference = 2 * math.pi * REFERENCE_HZ
         frequency = reference * (s / reference) ** (1 - power) / math.cos(math.pi * power / 2)
         return np.asarray(frequency * np.sqrt(self._moving_density(s) / self.gmax_pa))
+
+    def across(self, path_m: float, *, horizontal_motion: bool) -> Soil:
+        """The soil as elements in the side meet it. Gvh and Ghv are one modulus, and Ghh another."""
+        gmax_pa = self.gmax_pa * (self.traits.anisotropy if horizontal_motion else 1.0)
+        return replace(
+            self, height_m=self.diameter_m, diameter_m=self.height_m, path_m=path_m, gmax_pa=gmax_pa
+        )
+
+    @property
+    def vp_m_s(self) -> float:
+        """Of the skeleton or, where the pores are full of water, undrained after Gassmann (1951)."""
+        poisson = self.traits.poisson
+        modulus_pa = self.gmax_pa * (2 - 2 * poisson) / (1 - 2 * poisson)
+        if self.permeability_m_s is not None:
+            modulus_pa += 1 / (self.porosity / _WATER_PA + (1 - self.porosity) / _QUARTZ_PA)
+        return math.sqrt(modulus_pa / self.density_kg_m3)
 
     def phase_velocity(self, frequency_hz: float = REFERENCE_HZ) -> float:
         omega = 2 * math.pi * frequency_hz

@@ -37,6 +37,7 @@ class Traits:
     noise_v: float  # rms, before the filter
     hum_v: float  # peak, before the filter
     offset_v: float
+    anisotropy: float = 1.0  # Ghh over Gvh
     vs_m_s: float | None = None  # pins the bender velocity, in place of the published relation
 
     @classmethod
@@ -69,6 +70,7 @@ class Traits:
             noise_v=spread(3e-4, 1e-3),
             hum_v=spread(5e-4, 3e-3),
             offset_v=rng.uniform(-5e-4, 5e-4),
+            anisotropy=rng.uniform(1.05, 1.4),
         )
 
 

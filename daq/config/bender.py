@@ -1,4 +1,4 @@
-"""The rig file's `[bender]` table. A sequence step or a command's options may override each key."""
+"""The rig file's `[bender]` and `[bender_p]` tables. A step or an option may override each key."""
 
 from typing import Annotated, Literal, Self
 
@@ -14,6 +14,8 @@ FrequencyKhz = Annotated[float, Field(ge=0.1, le=200)]
 class BenderSettings(Section):
     """What is None is found by the measurement itself."""
 
+    direction: Literal["vh", "hv", "hh"] = "vh"
+    """The pair of elements: the main one, or one of the rig file's `[pairs]`."""
     stacks: int = Field(128, ge=1, le=4096)
     stacking: Stacking = "scope"
     frequencies_khz: tuple[FrequencyKhz, ...] | None = Field(None, min_length=1, max_length=12)

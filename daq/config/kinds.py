@@ -4,9 +4,12 @@ The rig and the results lie below the procedures, so the code that runs a kind i
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from benderlab.db.kinds import KindName
+
+if TYPE_CHECKING:
+    from benderlab.analysis.specimen import Direction
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,8 +24,6 @@ class Kind:
     filter_path: Literal["receiver", "accelerometer"] | None
     wave: Literal["s", "p"] | None = None
     """The wave whose arrival is picked."""
-    on_rig: bool = True
-    """False if its records can only be imported."""
     has_levels: bool = False
     """A column test: the coils drive it, and it gives a measurement for each strain level."""
     at_resonance: bool = False
@@ -35,11 +36,6 @@ class Kind:
         """Whether its result is an arrival that a person can review."""
         return self.wave is not None
 
-    @property
-    def calibration(self) -> str:
-        """The kind of calibration that it needs."""
-        return "column" if self.has_levels else "bender"
-
 
 BENDER = Kind(
     name="bender",
@@ -49,7 +45,7 @@ BENDER = Kind(
     filter_path="receiver",
     wave="s",
 )
-BENDER_P = replace(BENDER, name="bender_p", title="P waves", adjective="P-wave", wave="p", on_rig=False)
+BENDER_P = replace(BENDER, name="bender_p", title="P waves", adjective="P-wave", wave="p")
 RESONANT = Kind(
     name="resonant",
     title="Resonant column",
@@ -74,3 +70,25 @@ TORSIONAL = Kind(
 KINDS: dict[str, Kind] = {kind.name: kind for kind in (BENDER, BENDER_P, RESONANT, TORSIONAL)}
 BY_WAVE = {kind.wave: kind for kind in KINDS.values() if kind.wave}
 PICKED = tuple(kind.name for kind in KINDS.values() if kind.picked)
+
+
+class Hookup(NamedTuple):
+    """How the rig is cabled: for which kind, and to which pair of elements."""
+
+    kind: KindName
+    direction: "Direction" = "vh"
+
+    @property
+    def calibration(self) -> str:
+        """The name of the calibration that it needs. Each pair has one for each wave."""
+        if KINDS[self.kind].has_levels:
+            return "column"
+        return self.kind if self.direction == "vh" else f"{self.kind}_{self.direction}"
+
+    @property
+    def calibrate_command(self) -> str:
+        """The command that measures that calibration."""
+        if KINDS[self.kind].has_levels:
+            return "benderlab calibrate column"
+        wave = " --wave p" if KINDS[self.kind].wave == "p" else ""
+        return f"benderlab calibrate{wave}" + (f" --direction {self.direction}" * (self.direction != "vh"))

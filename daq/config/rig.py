@@ -2,12 +2,13 @@
 
 import re
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.files.toml import read_toml
+from benderlab.analysis.specimen import Direction
 from benderlab.daq.config.base import Name, NotNegative, Positive, Section, parse
 from benderlab.daq.config.bender import BenderSettings
 from benderlab.daq.config.column import ColumnConfig, ResonantSettings, TorsionalSettings
@@ -19,7 +20,9 @@ from benderlab.daq.config.instruments import (
     InstrumentConfig,
     ScopeConfig,
 )
+from benderlab.daq.config.kinds import KINDS, Hookup
 from benderlab.daq.config.mqtt import MqttConfig
+from benderlab.daq.config.pairs import PairConfig
 from benderlab.daq.config.picking import PickingConfig
 from benderlab.daq.config.pressure import PressureConfig
 
@@ -75,6 +78,8 @@ class RigConfig(Section):
     channels: Channels = Channels()
     limits: Limits = Limits()
     bender: BenderSettings = BenderSettings()
+    bender_p: BenderSettings = BenderSettings()
+    pairs: dict[Literal["hv", "hh"], PairConfig] = Field(default_factory=dict)
     picking: PickingConfig = PickingConfig()
     column: ColumnConfig | None = None
     resonant: ResonantSettings = ResonantSettings()
@@ -109,7 +114,31 @@ class RigConfig(Section):
             )
         if simulated and (self.column_generator or self.column_scope):
             raise ValueError("the simulated rig has one generator and one scope: remove the second")
+        for direction in self.pairs:
+            if (wiring := self.for_pair(direction).channels).transmitter == wiring.receiver:
+                raise ValueError(f"pairs.{direction}: the transmitter and the receiver need different inputs")
         return self
+
+    def for_pair(self, direction: Direction) -> Self:
+        """The rig with this pair's channels, delay and polarity in place of the main pair's."""
+        if direction == "vh":
+            return self
+        if (pair := self.pairs.get(direction)) is None:
+            raise InputError(
+                f"The rig has no elements for {direction}. Add [pairs.{direction}] to the rig file."
+            )
+        wiring = pair.model_dump(include={"transmitter", "receiver"}, exclude_none=True)
+        if self.channels.trigger == f"CH{self.channels.transmitter}" and pair.transmitter:
+            wiring["trigger"] = f"CH{pair.transmitter}"
+        picking = self.picking.model_copy(update=pair.model_dump(include={"delay_us", "polarity"}))
+        return self.model_copy(
+            update={"channels": self.channels.model_copy(update=wiring), "picking": picking}
+        )
+
+    def picking_for(self, hookup: Hookup) -> PickingConfig:
+        """What the file declares for a pair's picks. Its method and polarity are those of the S wave."""
+        picking = self.for_pair(hookup.direction).picking
+        return picking if KINDS[hookup.kind].wave == "s" else PickingConfig(delay_us=picking.delay_us)
 
     def snapshot(self) -> dict[str, Any]:
         """What is stored with a run. The tables that may hold secrets stay out."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from benderlab.daq.config.base import parse
-from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.config.kinds import KINDS, Hookup
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.config.starter import template
 from benderlab.daq.procedures.column.stored import (
@@ -91,6 +91,8 @@ def _demo_rig(store: Store, seed: int) -> RigConfig:
 
 
 def _truth(simulation: SimulatedRig, test: KindName) -> dict[str, float]:
+    if KINDS[test].wave == "p":
+        return {"true_vp_m_s": simulation.true_vp_m_s}
     if KINDS[test].wave == "s":
         return {"true_vs_m_s": simulation.true_vs_m_s}
     return {
@@ -105,7 +107,7 @@ def _truth(simulation: SimulatedRig, test: KindName) -> dict[str, float]:
 async def _measure(bench: Bench, test: KindName) -> list[Result]:
     kind, procedure = KINDS[test], PROCEDURES[test]
     if not kind.at_resonance:  # a resonant test checks its own constants
-        async with bench.calibration(kind.calibration) as run:
+        async with bench.calibration(Hookup(test).calibration) as run:
             await procedure.calibrate(run)
     async with bench.single_test(test) as run:
         return await procedure.measure(run, getattr(bench.rig.config, test))

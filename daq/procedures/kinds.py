@@ -3,13 +3,12 @@
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 from benderlab.analysis.bender import FLAGS as PICK_FLAGS
-from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.config.bender import BenderSettings
-from benderlab.daq.config.kinds import BENDER, BENDER_P, RESONANT, TORSIONAL
+from benderlab.daq.config.kinds import BENDER, BENDER_P, RESONANT, TORSIONAL, Kind
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.procedures import bender, column
 from benderlab.daq.procedures.bender.analysis import FLAGS as BENDER_FLAGS
@@ -43,11 +42,17 @@ class Procedure:
 
 
 async def _measure_bender(
-    run: Run, settings: BenderSettings, *, sequence_step: int | None = None, part: int = 0
+    run: Run,
+    settings: BenderSettings,
+    *,
+    sequence_step: int | None = None,
+    part: int = 0,
+    kind: Kind = BENDER,
 ) -> list[Result]:
-    guide = None if sequence_step is None else await guide_vs_m_s(run)
+    is_guided = sequence_step is not None and kind.wave == "s"
+    guide = await guide_vs_m_s(run, settings.direction) if is_guided else None
     measured = bender.measure_bender(
-        run, settings, sequence_step=sequence_step, part=part, guide_vs_m_s=guide
+        run, settings, sequence_step=sequence_step, part=part, guide_vs_m_s=guide, kind=kind
     )
     return [await measured]
 
@@ -67,10 +72,6 @@ async def _fit_tests_again(
     return list(done.values())
 
 
-def _refuse_p_wave(*_: object, **__: object) -> NoReturn:
-    raise InputError("A rig cannot measure P waves. Save their records, and use `benderlab import --wave p`.")
-
-
 _RESONANT = Procedure(
     check=partial(check_column_test, RESONANT.name),
     calibrate=column.calibrate_column,
@@ -87,7 +88,11 @@ _BENDER = Procedure(
 )
 PROCEDURES: dict[str, Procedure] = {
     BENDER.name: _BENDER,
-    BENDER_P.name: replace(_BENDER, check=_refuse_p_wave, measure=_refuse_p_wave),
+    BENDER_P.name: replace(
+        _BENDER,
+        calibrate=partial(bender.calibrate_bender, kind=BENDER_P),
+        measure=partial(_measure_bender, kind=BENDER_P),
+    ),
     RESONANT.name: _RESONANT,
     TORSIONAL.name: replace(
         _RESONANT, check=partial(check_column_test, TORSIONAL.name), measure=column.measure_torsional

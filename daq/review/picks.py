@@ -10,7 +10,7 @@ from typing import Any
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.types import Interval
 from benderlab.daq.config.base import parse
-from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.config.kinds import KINDS, Hookup
 from benderlab.daq.config.picking import PickingConfig
 from benderlab.daq.procedures.bender.analysis import (
     modulus,
@@ -172,11 +172,12 @@ def _check_can_reanalyse(measurement: Measurement, run: StoredRun, method: str |
 async def _new_calibration(store: Store, measurement: Measurement, run: StoredRun) -> Calibration | None:
     if run.kind == "import":  # imported files came from no rig of ours
         return None
-    kind = KINDS[measurement.kind].calibration
+    hookup = Hookup(measurement.kind, measurement.state.direction)
+    kind = hookup.calibration
     calibration = await latest_calibration(store, rig=run.rig, kind=kind, simulated=run.simulated)
     if calibration is None:
         raise InputError(
-            f"The rig {run.rig} has no {kind} calibration. Run `benderlab calibrate {kind}` first, "
+            f"The rig {run.rig} has no {kind} calibration. Run `{hookup.calibrate_command}` first, "
             "or choose other tests with --kind."
         )
     return calibration

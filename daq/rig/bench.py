@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
+from benderlab.daq.config.kinds import Hookup
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.results.stress import same_stress
 from benderlab.daq.rig.back_pressure import confirm_back_pressure
@@ -50,7 +51,7 @@ class Bench:
                     await confirm_back_pressure(run)
                 await warn_of_another_size(run)
                 await warn_of_a_load(run)
-                await doubt_cables(run, [name])
+                await doubt_cables(run, [Hookup(name)])
                 yield run
 
     @asynccontextmanager
@@ -59,10 +60,13 @@ class Bench:
             yield run
 
 
-async def doubt_cables(run: Run, tests: list[KindName]) -> None:
+async def doubt_cables(run: Run, tests: list[Hookup]) -> None:
     """Have the operator confirm them at each test's first use: the coils' drive could ruin a bender."""
     this_rig = (run.stored.rig, run.stored.simulated)
-    latest = [r.kind for r in await list_results(run.store, last=1) if (r.rig, r.simulated) == this_rig]
+    found = await list_results(run.store, last=1, withdrawn=None)
+    latest = [Hookup(r.kind, r.direction) for r in found if (r.rig, r.simulated) == this_rig]
+    # The rig file may have lost a pair since.
+    latest = [each for each in latest if each.direction in ("vh", *run.rig.config.pairs)]
     run.rig.rival_tests = [*tests, *latest]
 
 

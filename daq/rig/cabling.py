@@ -1,17 +1,19 @@
 """Which cables an operator must move between two kinds of test."""
 
-from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.config.kinds import KINDS, Hookup
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.rig.triggers import wiring_for
-from benderlab.db.kinds import KindName
 
 
-def _ports(config: RigConfig, test: KindName) -> dict[str, str]:
+def _ports(config: RigConfig, hookup: Hookup) -> dict[str, str]:
     """What each port must be connected to for this test."""
+    test, config = hookup.kind, config.for_pair(hookup.direction)
     column = KINDS[test].has_levels
+    which = f" of the {hookup.direction} pair" * (hookup.direction != "vh")
+    which += " (wired for P waves)" * (KINDS[test].wave == "p")
     generator = "the column generator" if column and config.column_generator else "the generator"
     scope = "the column scope" if column and config.column_scope else "the scope"
-    ports = {f"{generator}'s output": "power amplifier" if column else "bender transmitter"}
+    ports = {f"{generator}'s output": "power amplifier" if column else f"bender transmitter{which}"}
     if (
         column
         and config.column
@@ -22,11 +24,14 @@ def _ports(config: RigConfig, test: KindName) -> dict[str, str]:
         ports[f"{scope}'s {trigger}"] = f"Sync output of {generator}"
     for signal in KINDS[test].signals:
         cable = "displacement sensor" if signal == "displacement" else signal.replace("_", " ")
-        ports[f"{scope}'s CH{getattr(config.channels, signal)}"] = cable
+        ports[f"{scope}'s CH{getattr(config.channels, signal)}"] = cable + which
+    if not column and config.filter.model != "none":  # every receiver goes through the one filter path
+        ports["the filter's input"] = f"receiver{which}"
+        ports["the filter's output"] = f"scope's CH{config.channels.receiver}"
     return ports
 
 
-def cable_change(config: RigConfig, earlier: list[KindName], test: KindName) -> str | None:
+def cable_change(config: RigConfig, earlier: list[Hookup], test: Hookup) -> str | None:
     """The instruction for the operator, given the tests since the cables were last known; or None."""
     connected: dict[str, str] = {}
     for done in earlier:
@@ -34,7 +39,7 @@ def cable_change(config: RigConfig, earlier: list[KindName], test: KindName) -> 
     return _instruction({p: c for p, c in _ports(config, test).items() if connected.get(p, c) != c})
 
 
-def contested_cables(config: RigConfig, tests: list[KindName], test: KindName) -> str | None:
+def contested_cables(config: RigConfig, tests: list[Hookup], test: Hookup) -> str | None:
     """The instruction when any of these tests may have been the last, as at the start of a sequence."""
     others = [_ports(config, other) for other in tests]
     needed = _ports(config, test).items()

@@ -11,15 +11,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from benderlab.analysis.errors import InputError
+from benderlab.analysis.specimen import Direction
 from benderlab.daq.common.clock import Clock
 from benderlab.daq.common.errors import RigError
 from benderlab.daq.common.tasks import finish
 from benderlab.daq.config.instruments import SIMULATED, InstrumentConfig
+from benderlab.daq.config.kinds import KINDS, Hookup
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.rig.cabling import cable_change, contested_cables
 from benderlab.daq.rig.ownership import own, store_claim
-from benderlab.db.kinds import KindName, RigKindName
+from benderlab.db.kinds import KindName
 from benderlab.drivers import InstrumentError, create_driver
 from benderlab.drivers.roles import Filter, Generator, Instrument, PressureController, Scope
 
@@ -70,9 +72,9 @@ class Rig:
         self.confirm: Callable[[str], Awaitable[bool]] | None = None
         """Asks a person at a terminal whether to go on. None where a question would hold up a script."""
         self.listeners: list[Callable[[object], None]] = []
-        self.rival_tests: list[KindName] = []
+        self.rival_tests: list[Hookup] = []
         """Those that the cables may have been left for before this process began."""
-        self._cabled_for: list[KindName] = []
+        self._cabled_for: list[Hookup] = []
 
     @property
     def identities(self) -> dict[str, str]:
@@ -93,9 +95,14 @@ class Rig:
         return Clock(self.config.simulation.speed if fast else 1.0)
 
     @property
-    def last_test(self) -> KindName | None:
+    def last_test(self) -> Hookup | None:
         """The test that the cables were last arranged for."""
         return self._cabled_for[-1] if self._cabled_for else None
+
+    @property
+    def pair_config(self) -> RigConfig:
+        """The rig file as it applies to the pair of elements that is connected."""
+        return self.config.for_pair(self.last_test.direction) if self.last_test else self.config
 
     def notify(self, event: object) -> None:
         """Tell the progress bar, the page and the monitors. A listener that fails never stops a test."""
@@ -114,16 +121,30 @@ class Rig:
         finally:
             self.notify(Prompt(None))
 
-    async def connect_for(self, test: KindName) -> None:
+    async def connect_for(
+        self, kind: KindName, direction: Direction = "vh", length_m: float | None = None
+    ) -> None:
         """Have the cables moved if an earlier test used the same ports for something else."""
+        test = Hookup(kind, direction)
         instruction = cable_change(self.config, self._cabled_for, test)
         if self.rival_tests and test not in self._cabled_for:
             instruction = contested_cables(self.config, [*self.rival_tests, *self._cabled_for], test)
         if self.simulation is not None:
-            self.simulation.connect(cast(RigKindName, test))
+            self.cable_simulators(test, length_m)
         elif instruction and not self.simulated:
             await self.ask(instruction)
         self._cabled_for = [*(earlier for earlier in self._cabled_for if earlier != test), test]
+
+    def cable_simulators(self, test: Hookup, length_m: float | None = None) -> None:
+        """Do on the simulators what an operator would do."""
+        assert self.simulation is not None
+        if wave := KINDS[test.kind].wave:
+            channels = self.config.for_pair(test.direction).channels.model_dump(
+                include={"transmitter", "receiver"}
+            )
+            self.simulation.connect_elements(wave, test.direction, tip_to_tip_m=length_m, channels=channels)
+        else:
+            self.simulation.connect(cast(Any, test.kind))
 
     async def safe_state(self) -> list[str]:
         """Turn the outputs off and hold the pressure. Returns what could not be confirmed."""

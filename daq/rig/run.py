@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from benderlab.analysis.errors import InputError
-from benderlab.analysis.specimen import SpecimenState
+from benderlab.analysis.specimen import Direction, SpecimenState
 from benderlab.daq.common.errors import RigError
 from benderlab.daq.common.tasks import finish
 from benderlab.daq.config.kinds import KINDS
@@ -63,6 +63,13 @@ class Run:
             )
         self.state = self.state.with_cell_stress(max(stress_pa, 0.0))
 
+    def pair_state(self, direction: Direction) -> SpecimenState:
+        """The specimen's state, with the path between this pair of elements."""
+        if direction == "vh":
+            return self.state
+        assert self.specimen is not None
+        return self.rig.config.pairs[direction].state(self.state, direction, self.specimen.diameter_mm / 1e3)
+
     async def begin_measurement(
         self,
         kind: KindName,
@@ -70,6 +77,7 @@ class Run:
         *,
         sequence_step: int | None = None,
         part: int = 0,
+        direction: Direction = "vh",
     ) -> measurements.Measurement:
         await self.read_stress()
         if KINDS[kind].has_levels:
@@ -78,7 +86,7 @@ class Run:
             self.store,
             self.stored,
             kind,
-            self.state,
+            self.pair_state(direction),
             settings=settings,
             sequence_step=sequence_step,
             part=part,

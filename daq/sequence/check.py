@@ -7,6 +7,7 @@ from typing import Any
 from benderlab.analysis.errors import InputError
 from benderlab.daq.config.bender import BenderSettings
 from benderlab.daq.config.column import TorsionalSettings
+from benderlab.daq.config.kinds import Hookup
 from benderlab.daq.config.pressure import OPERATOR
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.config.specimen import SpecimenConfig
@@ -15,7 +16,6 @@ from benderlab.daq.sequence import limits, steps
 from benderlab.daq.sequence.plan import Due, Plan, PlannedStep, spell_duration
 from benderlab.daq.sequence.sizes import updated
 from benderlab.daq.sequence.steps import MOST_STEPS, Sequence, Step
-from benderlab.db.kinds import KindName
 
 # Rough times, taken from the simulators at the real instruments' pace.
 _BENDER_SETUP_S, _BENDER_RECORDS = 8.0, 4
@@ -32,7 +32,7 @@ def check_sequence(sequence: Sequence, config: RigConfig, specimen: SpecimenConf
             f"{source} has {count:,} steps with its repeats written out, and may have {MOST_STEPS:,}. "
             "Repeat less often, or split it."
         )
-    planner = _Planner(config, specimen, source, _tests(sequence.steps))
+    planner = _Planner(config, specimen, source, _tests(config, sequence.steps))
     planner.add_all(sequence.steps, ())
     return Plan(sequence.name, tuple(planner.planned))
 
@@ -50,27 +50,34 @@ def _count(listed: Iterable[Step]) -> int:
     return total
 
 
-def _tests(listed: Iterable[Step]) -> list[KindName]:
-    found: list[KindName] = []
+def _tests(config: RigConfig, listed: Iterable[Step]) -> list[Hookup]:
+    found: list[Hookup] = []
     for step in listed:
-        found += _tests(step.steps) if isinstance(step, steps.Group) else []
-        found += [step.test] if step.test else []
+        found += _tests(config, step.steps) if isinstance(step, steps.Group) else []
+        found += [hookup] if (hookup := _hookup(config, step)) else []
     return list(dict.fromkeys(found))
+
+
+def _hookup(config: RigConfig, step: Step) -> Hookup | None:
+    if step.test is None:
+        return None
+    usual = getattr(getattr(config, step.test), "direction", "vh")
+    direction = step.given().get("direction", usual)
+    # A pair that the rig lacks is refused with its own step.
+    return Hookup(step.test, direction) if direction in ("vh", *config.pairs) else None
 
 
 class _Planner:
     """Follows the pressure, the size and the cables through the steps."""
 
-    def __init__(
-        self, config: RigConfig, specimen: SpecimenConfig, source: str, tests: list[KindName]
-    ) -> None:
+    def __init__(self, config: RigConfig, specimen: SpecimenConfig, source: str, tests: list[Hookup]) -> None:
         self.planned: list[PlannedStep] = []
         self._config, self._source, self._all_tests = config, source, tests
         self._state = specimen.state()
         self._cell_pa: float | None = None
         self._deviator_kpa = 0.0
         self._vented = self._size_unknown = False
-        self._cabled_for: list[KindName] = []
+        self._cabled_for: list[Hookup] = []
         self._now_s = 0.0
 
     def add_all(self, listed: Iterable[Step], parent: tuple[int, ...]) -> None:
@@ -132,9 +139,11 @@ class _Planner:
                 least_s = each_s + (step.readings - 1) * max(60 * step.every_minutes, each_s)
                 text = f"Benders every {step.every_minutes:g} min until Vs is within {step.change_pct:g} %"
                 self._add(step, text, least_s, open_ended=True)
-            case steps.Bender():
+            case steps.Bender() | steps.BenderP():
                 settings = limits.check_test(self._config, self._state, step)
-                self._add(step, f"Benders, {settings.stacks} stacks", _bender_s(settings))
+                name = "Benders" if isinstance(step, steps.Bender) else "P wave"
+                name += f" ({settings.direction})" * (settings.direction != "vh")
+                self._add(step, f"{name}, {settings.stacks} stacks", _bender_s(settings))
             case steps.Resonant() | steps.Torsional():
                 self._add_column(step)
             case steps.Update():
@@ -244,7 +253,7 @@ class _Planner:
         self._add(step, f"Update the size: {', '.join(parts)}", 0.0, open_ended=bool(step.ask))
 
     def _add(self, step: Step, description: str, duration_s: float, **more: Any) -> None:
-        test = step.test
+        hookup = _hookup(self._config, step)
         self.planned.append(
             PlannedStep(
                 number=len(self.planned) + 1,
@@ -252,16 +261,16 @@ class _Planner:
                 description=description,
                 start_s=self._now_s,
                 duration_s=duration_s,
-                cable_change=self._cable(test) if test else None,
+                cable_change=self._cable(hookup) if hookup else None,
                 cell_pressure_pa=self._cell_pa,
                 step=step,
-                test=test,
+                hookup=hookup,
                 **more,
             )
         )
         self._now_s += duration_s
 
-    def _cable(self, test: KindName) -> str | None:
+    def _cable(self, test: Hookup) -> str | None:
         earlier = self._cabled_for
         self._cabled_for = [*(other for other in earlier if other != test), test]
         if test not in earlier:

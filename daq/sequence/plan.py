@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from benderlab.daq.config.kinds import Hookup
 from benderlab.daq.sequence.steps import Step
 from benderlab.db.kinds import KindName
 
@@ -30,10 +31,14 @@ class PlannedStep:
     """What the sequence holds once this step is done. None before its first set point and after a vent."""
     step: Step
     due: Due | None = None
-    test: KindName | None = None
+    hookup: Hookup | None = None
+
+    @property
+    def test(self) -> KindName | None:
+        return self.step.test
 
     def as_dict(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("step", "due", "test")}
+        return {name: value for name, value in vars(self).items() if name not in ("step", "due", "hookup")}
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,11 @@ class Plan:
     def tests(self) -> list[KindName]:
         """Each kind once, in the order of first use."""
         return list(dict.fromkeys(step.test for step in self.steps if step.test))
+
+    @property
+    def hookups(self) -> list[Hookup]:
+        """Each way of cabling once."""
+        return list(dict.fromkeys(step.hookup for step in self.steps if step.hookup))
 
     def as_dict(self) -> dict[str, Any]:
         return {

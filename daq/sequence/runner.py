@@ -158,7 +158,7 @@ async def _perform(run: Run, plan: Plan, pacer: Pacer, *, resumed: bool, restore
         await warn_of_another_size(run)
         if next((step.cell_pressure_pa is None for step in plan.steps if step.test), False):
             await warn_of_another_stress(run)
-    await doubt_cables(run, plan.tests)
+    await doubt_cables(run, plan.hookups)
     async with open_cell(run, pacer) as cell:
         executor = StepExecutor(run, plan, pacer, cell)
         await executor.perform(first, last.state if last else None, restore_pressure=restore)

@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, Field, InstanceOf, model_valida
 from benderlab.daq.config.base import Name, NotNegative, Positive, Section
 from benderlab.daq.config.bender import BenderSettings
 from benderlab.daq.config.column import ResonantSettings, TorsionalSettings
-from benderlab.daq.config.kinds import BENDER, RESONANT, TORSIONAL
+from benderlab.daq.config.kinds import BENDER, BENDER_P, RESONANT, TORSIONAL
 from benderlab.db.kinds import KindName
 
 MOST_STEPS = 50_000
@@ -165,6 +165,12 @@ class Bender(Step, BenderSettings):
     do = test = BENDER.name
 
 
+class BenderP(Step, BenderSettings):
+    """A P wave. Keys that are given replace those of the rig file's `[bender_p]`."""
+
+    do = test = BENDER_P.name
+
+
 class Resonant(Step, ResonantSettings):
     do = test = RESONANT.name
 
@@ -287,7 +293,7 @@ STEP_CLASSES: dict[str, type[Step]] = {
     step.do: step
     for step in (
         *(Pressure, Load, BackPressure, Vent, Stages, Repeat, Wait, WaitForVs, WaitForPressure),
-        *(Bender, Resonant, Torsional, Update, Ask),
+        *(Bender, BenderP, Resonant, Torsional, Update, Ask),
     )
 }
 

@@ -16,8 +16,11 @@ from benderlab.daq.cli.options import (
     StressKpa,
 )
 from benderlab.daq.cli.output import print_bender_result, print_json, remark
+from benderlab.daq.config.kinds import BY_WAVE
 
 AmplitudeVpp = Annotated[float | None, typer.Option(help="Drive, peak to peak. Default: the rig's limit.")]
+Wave = Annotated[Literal["s", "p"], typer.Option(help="p: the elements are wired for P waves.")]
+Pair = Annotated[Literal["vh", "hv", "hh"] | None, typer.Option(help="The pair of elements. Default: vh.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="The tips are in contact already: do not ask.")]
 
 
@@ -32,6 +35,8 @@ def measure(
     specimen: SpecimenFile = SPECIMEN_FILE,
     db: Database = None,
     stress_kpa: StressKpa = None,
+    wave: Wave = "s",
+    direction: Pair = None,
     stacks: Annotated[
         int | None, typer.Option(help="Shots averaged at each frequency. Default: 128.")
     ] = None,
@@ -53,7 +58,7 @@ def measure(
     ] = None,
     json: Json = False,
 ) -> None:
-    """Measure Vs and Gmax with the bender elements."""
+    """Measure Vs and Gmax, or Vp, with the bender elements."""
     from benderlab.daq.bench import load_files, open_bench
     from benderlab.daq.cli.running import run_async
     from benderlab.daq.config.base import override
@@ -64,6 +69,7 @@ def measure(
 
     config, mounted = load_files(rig, specimen, db)
     changes = {
+        "direction": direction,
         "stacks": stacks,
         "stacking": stacking,
         "frequencies_khz": frequency_khz or None,
@@ -72,8 +78,10 @@ def measure(
         "cycles": cycles,
         "vs_guess_m_s": vs_guess_m_s,
     }
-    settings = override(config.bender, changes, "The options")
+    kind = BY_WAVE[wave]
+    settings = override(getattr(config, kind.name), changes, "The options")
     check_amplitude(config.limits, settings.amplitude_vpp)
+    config.for_pair(settings.direction)
     if plot is not None:
         from benderlab.daq.outputs.plots.saving import check_figure_path
 
@@ -82,8 +90,8 @@ def measure(
     async def work() -> None:
         async with open_bench(config, mounted) as bench:
             with attend(bench.rig):
-                async with bench.single_test("bender", stress_kpa=stress_kpa) as run:
-                    result = await measure_bender(run, settings)
+                async with bench.single_test(kind.name, stress_kpa=stress_kpa) as run:
+                    result = await measure_bender(run, settings, kind=kind)
             if json:
                 print_json(result.as_dict())
             else:
@@ -104,6 +112,8 @@ def calibrate(
     amplitude_vpp: AmplitudeVpp = None,
     yes: Yes = False,
     json: Json = False,
+    wave: Wave = "s",
+    direction: Pair = None,
 ) -> None:
     """Measure the rig's delay and polarity, with the tips of the elements in contact."""
     from benderlab.daq.bench import load_files, open_bench
@@ -115,14 +125,18 @@ def calibrate(
     from benderlab.db.calibrations import Calibration
 
     config, _ = load_files(rig, None, db)
-    settings = override(config.bender, {"amplitude_vpp": amplitude_vpp}, "The options")
+    kind = BY_WAVE[wave]
+    settings = override(
+        getattr(config, kind.name), {"amplitude_vpp": amplitude_vpp, "direction": direction}, "The options"
+    )
     check_amplitude(config.limits, settings.amplitude_vpp)
+    config.for_pair(settings.direction)
 
     async def work() -> Calibration:
         async with open_bench(config, None) as bench:
             with attend(bench.rig):
-                async with bench.calibration("bender") as run:
-                    return await calibrate_bender(run, settings, ask=not yes)
+                async with bench.calibration(kind.name) as run:
+                    return await calibrate_bender(run, settings, ask=not yes, kind=kind)
 
     found = run_async(work())
     constants = found.constants
@@ -131,7 +145,9 @@ def calibrate(
             {"id": found.id, "rig": found.rig, "kind": found.kind, "simulated": found.simulated} | constants
         )
         return
-    print(f"{found.rig}{' (SIMULATED)' if found.simulated else ''}: bender calibration {found.revision}")
+    print(
+        f"{found.rig}{' (SIMULATED)' if found.simulated else ''}: {found.kind} calibration {found.revision}"
+    )
     print(
         f"  Delay     {constants['delay_s'] * 1e6:.1f} +/- {constants['delay_sd_s'] * 1e6:.1f} us, without "
         "the filter's"
@@ -146,10 +162,20 @@ def calibrate_by_default(
     amplitude_vpp: AmplitudeVpp = None,
     yes: Yes = False,
     json: Json = False,
+    wave: Wave = "s",
+    direction: Pair = None,
 ) -> None:
     """Measure and store the rig's calibrations. On its own, it means `calibrate bender`."""
     if context.invoked_subcommand is None:
-        calibrate(rig, db, amplitude_vpp, yes, json)
-    elif (rig, db, amplitude_vpp, yes, json) != (RIG_FILE, None, None, False, False):
+        calibrate(rig, db, amplitude_vpp, yes, json, wave, direction)
+    elif (rig, db, amplitude_vpp, yes, json, wave, direction) != (
+        RIG_FILE,
+        None,
+        None,
+        False,
+        False,
+        "s",
+        None,
+    ):
         # Ignoring them would calibrate some other rig than the one named.
         raise typer.BadParameter(f"put the options after `calibrate {context.invoked_subcommand}`.")

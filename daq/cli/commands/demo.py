@@ -10,7 +10,7 @@ from benderlab.daq.cli.output import print_bender_result, print_json
 from benderlab.daq.cli.running import run_async
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.plots.saving import save_figure
-from benderlab.db.kinds import RigKindName
+from benderlab.db.kinds import KindName
 
 if TYPE_CHECKING:
     from benderlab.daq.procedures.demo import Demo
@@ -23,7 +23,7 @@ def register(commands: Commands) -> None:
 
 
 def demo(
-    test: Annotated[RigKindName, typer.Option(help="Which test.")] = "bender",
+    test: Annotated[KindName, typer.Option(help="Which test.")] = "bender",
     db: Annotated[str, typer.Option(metavar="URL", help="A SQLite file or a database URL.")] = "benderlab.db",
     seed: Annotated[int, typer.Option(min=0, help="Draws the specimen.")] = 0,
     plot: Annotated[
@@ -71,8 +71,9 @@ async def _tell(store: "Store", outcome: "Demo", column: "ColumnTest | None") ->
         print_bender_result(first)
     else:
         await print_test(store, outcome.results)
-    vs_m_s = truth["true_vs_m_s"]
-    print(f"The simulator's own Vs is {vs_m_s:.1f} m/s{_error(first.vs_m_s, vs_m_s)}.")
+    wave = KINDS[first.kind].wave or "s"
+    true_m_s = truth[f"true_v{wave}_m_s"]
+    print(f"The simulator's own V{wave} is {true_m_s:.1f} m/s{_error(first.speed_m_s, true_m_s)}.")
     if column is not None:
         damping, strain = truth["true_min_damping"], truth["true_reference_strain"]
         print(f"Its damping at zero strain is {damping:.2%}{_error(column.curves.min_damping, damping)}.")

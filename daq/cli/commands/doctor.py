@@ -13,7 +13,7 @@ import typer
 from benderlab.daq.cli.options import RIG_FILE, SPECIMEN_FILE, Commands, Database, Json, RigFile
 from benderlab.daq.cli.output import print_json, print_table, remark
 from benderlab.daq.cli.running import run_async
-from benderlab.db.kinds import RigKindName
+from benderlab.db.kinds import KindName
 
 
 def register(commands: Commands) -> None:
@@ -21,7 +21,7 @@ def register(commands: Commands) -> None:
 
 
 def doctor(
-    test: Annotated[RigKindName, typer.Option(help="The test that the rig is cabled for.")] = "bender",
+    test: Annotated[KindName, typer.Option(help="The test that the rig is cabled for.")] = "bender",
     rig: RigFile = RIG_FILE,
     specimen: Annotated[
         Path | None,
@@ -39,6 +39,7 @@ def doctor(
     The pressure is only read.
     """
     from benderlab.daq.config.files import load_files
+    from benderlab.daq.config.kinds import Hookup
     from benderlab.daq.procedures.doctor import Finding, examine
     from benderlab.daq.rig.connection import claim_rig
     from benderlab.daq.rig.terminal import attend
@@ -49,7 +50,7 @@ def doctor(
     async def work() -> tuple[list[Finding], bool]:
         with claim_rig(config, mounted) as claimed, attend(claimed):
             if claimed.simulation is not None:
-                claimed.simulation.connect(test)
+                claimed.cable_simulators(Hookup(test))
             findings = await examine(claimed, mounted.state() if mounted else None, test)
             return findings + await check_servers(config), claimed.simulated
 

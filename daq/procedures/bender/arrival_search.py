@@ -1,4 +1,4 @@
-"""Finds roughly when the shear wave arrives, with a poor guess or none."""
+"""Finds roughly when the wave arrives, with a poor guess or none."""
 
 from dataclasses import dataclass, replace
 
@@ -41,6 +41,8 @@ class ArrivalSearch:
     length_m: float
     amplitude_vpp: float
     free_running: bool = True
+    fastest_first: bool = False
+    """For the P wave: start at the highest frequency, or a slower wave behind it would be found."""
 
     async def find_wave(self, guess_m_s: float | None = None) -> Sighting | None:
         highest_hz = await frequency_limit_hz(self.ranger.recorder.rig, self.settings)
@@ -67,7 +69,7 @@ class ArrivalSearch:
 
     async def _climb(self, ladder_hz: list[float], stacks: int) -> Sighting | None:
         overlapping = []
-        for frequency_hz in ladder_hz:
+        for frequency_hz in reversed(ladder_hz) if self.fastest_first else ladder_hz:
             capture, seen = await self._look(frequency_hz, stacks)
             if seen.arrival_s:
                 return _sighting(capture, seen, seen.arrival_s)
@@ -78,6 +80,7 @@ class ArrivalSearch:
         # A wave too fast to stand clear shows on every rung. On one alone, it is the cross-talk's tail.
         if len(overlapping) < min(2, len(ladder_hz)):
             return None
+        overlapping.sort(key=lambda sighting: -sighting.travel_time_s)
         return replace(overlapping[-1], least_record_s=1.3 * overlapping[0].travel_time_s)
 
     async def _look(self, frequency_hz: float, stacks: int) -> tuple[Capture, CoarsePick]:

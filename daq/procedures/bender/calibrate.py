@@ -11,6 +11,7 @@ from benderlab.analysis.errors import InputError
 from benderlab.analysis.filters import FilterModel
 from benderlab.daq.common.errors import RigError
 from benderlab.daq.config.bender import BenderSettings
+from benderlab.daq.config.kinds import BENDER, Hookup, Kind
 from benderlab.daq.procedures.bender.analysis import bender_record
 from benderlab.daq.procedures.bender.coarse_pick import coarse_pick
 from benderlab.daq.procedures.bender.manual_drive import read_manual_drive
@@ -31,16 +32,17 @@ _REQUEST = "Take the specimen out, and press the tips of the two bender elements
 
 
 async def calibrate_bender(
-    run: Run, settings: BenderSettings | None = None, *, ask: bool = True
+    run: Run, settings: BenderSettings | None = None, *, ask: bool = True, kind: Kind = BENDER
 ) -> Calibration:
     """The delay is stored without the filter's, which each measurement adds for its own setting.
 
     With `ask` false the tips are taken to be in contact already.
     """
     rig = run.rig
-    settings = settings or rig.config.bender
+    settings = settings or getattr(rig.config, kind.name)
+    hookup = Hookup(kind.name, settings.direction)
     check_amplitude(rig.config.limits, settings.amplitude_vpp)
-    await rig.connect_for("bender")
+    await rig.connect_for(*hookup)
     if ask and not rig.simulated:
         await rig.ask(_REQUEST)
     if rig.simulation is not None:
@@ -68,7 +70,7 @@ async def calibrate_bender(
             "Check that the tips touch, and that the rig file describes the filter as it is set."
         )
     constants = {"delay_s": delay_s, "delay_sd_s": found.delay_sd_s, "polarity": found.polarity}
-    return await run.add_calibration("bender", constants | {"filter_delay_s": filter_delay_s})
+    return await run.add_calibration(hookup.calibration, constants | {"filter_delay_s": filter_delay_s})
 
 
 def _unfiltered(capture: Capture) -> BenderRecord:

@@ -86,7 +86,8 @@ async def _search(rig: Rig) -> ManualDrive:
         if drive := _whole_burst(trace):
             return drive
     raise RigError(
-        f"The scope's CH{rig.config.channels.transmitter} shows no separate burst. Set the manual generator "
+        f"The scope's CH{rig.pair_config.channels.transmitter} shows no separate burst. "
+        "Set the manual generator "
         "to repeat a short sine or square burst of 0.5 kHz or more, and connect it to that input."
     )
 
@@ -102,13 +103,13 @@ async def _fitting_range_v(rig: Rig) -> float:
         else:
             return max(*(float(np.abs(trace.volts).max()) for trace in traces), range_v / 100)
     raise NoTriggerError(
-        f"No trigger: the scope sees no burst on {wiring_for(rig.config, 'bender').trigger}. "
+        f"No trigger: the scope sees no burst on {wiring_for(rig.pair_config, 'bender').trigger}. "
         "Switch the manual generator on, and check its cable to that input."
     )
 
 
 async def _one_shot(rig: Rig, range_v: float, duration_s: float) -> Trace:
-    wiring = wiring_for(rig.config, "bender")
+    wiring = wiring_for(rig.pair_config, "bender")
     setup = rig.scope.nearest(scope_setup(wiring, {"transmitter": range_v}, duration_s=duration_s))
     await rig.scope.configure(replace(setup, start_s=-_PRETRIGGER * setup.duration_s))
     await rig.scope.arm()

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.config.bender import BenderSettings
-from benderlab.daq.config.kinds import BENDER
+from benderlab.daq.config.kinds import BENDER, KINDS, Hookup, Kind
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.procedures.bender.analysis import analyse_bender, rig_parameters
 from benderlab.daq.procedures.bender.arrival_search import SLOWEST_M_S, ArrivalSearch
@@ -53,7 +53,7 @@ class _Memory:
         return float(self.plan.travel_time_s * length_ratio * stress_ratio**_STRESS_EXPONENT)
 
 
-_memories: WeakKeyDictionary[Rig, _Memory] = WeakKeyDictionary()
+_memories: WeakKeyDictionary[Rig, dict[Hookup, _Memory]] = WeakKeyDictionary()
 
 
 def check_bender_test(config: RigConfig, state: SpecimenState, settings: BenderSettings) -> None:
@@ -62,7 +62,9 @@ def check_bender_test(config: RigConfig, state: SpecimenState, settings: BenderS
     generator = declared_generator(config, BENDER.name)
     if generator.adjustable and settings.shape not in generator.shapes:
         raise InputError(f"This generator cannot send a {settings.shape} burst. Use {generator.shapes[0]}.")
-    state.tip_to_tip_m()
+    config.for_pair(settings.direction)
+    if settings.direction == "vh":
+        state.tip_to_tip_m()
 
 
 async def measure_bender(
@@ -72,18 +74,26 @@ async def measure_bender(
     sequence_step: int | None = None,
     part: int = 0,
     guide_vs_m_s: float | None = None,
+    kind: Kind = BENDER,
 ) -> Result:
     """`guide_vs_m_s` is the previous stage's answer: it starts the search, and a jump from it is flagged."""
     rig = run.rig
     check_bender_test(rig.config, run.state, settings)
-    cables_moved = rig.last_test != BENDER.name
-    await rig.connect_for(BENDER.name)
+    hookup = Hookup(kind.name, settings.direction)
+    cables_moved = rig.last_test != hookup
+    await rig.connect_for(*hookup, run.pair_state(settings.direction).length_m)
     if manual := await read_manual_drive(rig):
         settings = manual.applied_to(settings)
         await run.log("warning", "manual_generator", manual.notice)
-    parameters = rig_parameters(rig.config.picking, await run.calibration(BENDER.calibration), guide_vs_m_s)
+    parameters = rig_parameters(
+        rig.config.picking_for(hookup), await run.calibration(hookup.calibration), guide_vs_m_s
+    )
     measurement = await run.begin_measurement(
-        BENDER.name, settings.model_dump(mode="json"), sequence_step=sequence_step, part=part
+        kind.name,
+        settings.model_dump(mode="json"),
+        sequence_step=sequence_step,
+        part=part,
+        direction=settings.direction,
     )
 
     acquisition = _Acquisition(run, measurement, settings, manual)
@@ -102,7 +112,7 @@ async def measure_bender(
     if not has_wave and analysis.grade == "doubtful":
         analysis = _withheld(analysis)
     if has_wave and analysis.grade != "none":
-        _memories[rig] = _Memory(
+        _memories.setdefault(rig, {})[hookup] = _Memory(
             run.stored.specimen_id, settings, measurement.state, plan, acquisition.ranger.levels
         )
     return await add_to_series(run, measurement, analysis)
@@ -120,6 +130,10 @@ def _withheld(analysis: Analysis) -> Analysis:
         ],
         vs_m_s=None,
         vs_interval_m_s=None,
+        vp_m_s=None,
+        vp_interval_m_s=None,
+        constrained_modulus_pa=None,
+        constrained_modulus_interval_pa=None,
         gmax_pa=None,
         gmax_interval_pa=None,
         travel_time_s=None,
@@ -139,6 +153,7 @@ class _Acquisition:
             manual=manual,
         )
         self.ranger = Ranger(recorder)
+        self._kind = KINDS[measurement.kind]
         self.taken: list[Capture] = []
 
     async def keep(self, capture: Capture) -> None:
@@ -147,7 +162,7 @@ class _Acquisition:
 
     async def take_planned(self, guess_m_s: float | None, cables_moved: bool) -> tuple[RecordPlan, bool]:
         """Record every frequency of a plan that suits the specimen. Also tells if a wave was seen."""
-        memory = _memories.pop(self._rig, None)
+        memory = _memories.get(self._rig, {}).pop(Hookup(self._kind.name, self._state.direction), None)
         plan = None
         if memory is not None and memory.specimen_id == self._run.stored.specimen_id:
             guess_m_s = self._state.tip_to_tip_m() / memory.expected_time_s(self._state)
@@ -186,7 +201,11 @@ class _Acquisition:
         """A new plan with its leading record taken."""
         rig, settings, length_m = self._rig, self._settings, self._state.tip_to_tip_m()
         search = ArrivalSearch(
-            ranger=self.ranger, settings=settings, length_m=length_m, amplitude_vpp=drive_vpp(rig, settings)
+            ranger=self.ranger,
+            settings=settings,
+            length_m=length_m,
+            amplitude_vpp=drive_vpp(rig, settings),
+            fastest_first=self._kind.wave == "p",
         )
         sighting = await search.find_wave(guess_m_s)
         if sighting is None:

@@ -148,7 +148,7 @@ class Ranger:
             await self.keep_as_ranging(capture)
             raise TransmitterError(
                 f"The drive is {drive_vpp:.3g} Vpp, but the scope's "
-                f"CH{self._rig.config.channels.transmitter} "
+                f"CH{self._rig.pair_config.channels.transmitter} "
                 f"shows {'over ' * bool(transmitter.clipped)}{seen_vpp:.2g} Vpp. "
                 "Connect the generator to the "
                 "bender transmitter and to that input; declare a probe in channels.probes."

@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.config.base import parse
+from benderlab.daq.config.kinds import Hookup
 from benderlab.daq.config.picking import PickingConfig
+from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.procedures.bender.analysis import analyse_bender, rig_parameters
 from benderlab.daq.procedures.bender.revising import (
     carried_decisions,
@@ -59,9 +61,17 @@ async def _parameters(
 ) -> PickParameters:
     """Those last used, or the run's own if the measurement was cut short."""
     if measurement.result_id is None:
-        run, kind = await load_run(store, measurement.run_id), KINDS[measurement.kind]
-        latest = await latest_calibration(store, rig=run.rig, kind=kind.calibration, simulated=run.simulated)
-        used = rig_parameters(PickingConfig(**run.rig_file.get("picking", {})), latest)
+        run = await load_run(store, measurement.run_id)
+        hookup = Hookup(measurement.kind, measurement.state.direction)
+        latest = await latest_calibration(
+            store, rig=run.rig, kind=hookup.calibration, simulated=run.simulated
+        )
+        picking = (
+            parse(RigConfig, run.rig_file, "The stored rig file").picking_for(hookup)
+            if run.rig_file
+            else PickingConfig()
+        )
+        used = rig_parameters(picking, latest)
     else:
         used = PickParameters.load(await load_parameters(store, measurement.result_id))
     if calibration is not None:

@@ -80,7 +80,7 @@ class Recorder:
     ) -> None:
         """`keep` commits a capture. `warn` takes a code and a message. `manual` is every shot's drive."""
         self.manual = manual
-        self._wiring = wiring_for(rig.config, "bender")
+        self._wiring = wiring_for(rig.pair_config, "bender")
         self.rig = rig
         self.keep, self.warn = keep, warn
         self._applied: _Applied | None = None

@@ -3,7 +3,7 @@
 import tempfile
 
 from benderlab.analysis.errors import InputError
-from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.config.kinds import KINDS, Hookup
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.procedures.doctor.finding import Finding, failure
 from benderlab.db.backup import check_for_damage
@@ -24,7 +24,7 @@ async def check_store(config: RigConfig, test: KindName, *, simulated: bool) -> 
                 calibration = await latest_calibration(
                     store,
                     rig=config.name,
-                    kind=KINDS[test].calibration,
+                    kind=Hookup(test).calibration,
                     simulated=simulated,
                 )
     except OSError as error:

@@ -14,6 +14,7 @@ from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.common.errors import RigError
 from benderlab.daq.config.base import parse
 from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.config.pairs import PairConfig
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.procedures.bender.revising import revise_series
 from benderlab.daq.procedures.column.reanalysis import stored_tests
@@ -197,6 +198,8 @@ async def _plan(store: Store, run: StoredRun, correction: Correction) -> _Plan:
             state = replace(restated(each, new).state, **stresses)
         else:
             state = states.corrected(each.state, each.sequence_step)
+            if pair := run.rig_file.get("pairs", {}).get(state.direction):
+                state = PairConfig(**pair).state(state, state.direction, new.diameter_mm / 1e3)
         if KINDS[each.kind].picked:
             state.tip_to_tip_m()
         if state != each.state:

@@ -16,7 +16,7 @@ from tests.conftest import ROOT
 
 def test_each_kind_has_a_name_a_procedure_and_a_table_of_settings():
     assert set(get_args(KindName)) == set(KINDS) == set(PROCEDURES)
-    assert {name for name, kind in KINDS.items() if kind.on_rig} <= set(RigConfig.model_fields)
+    assert set(KINDS) <= set(RigConfig.model_fields)
 
 
 def test_code_asks_the_declaration_and_does_not_compare_names():

@@ -8,6 +8,7 @@ from benderlab.analysis.errors import InputError
 from benderlab.daq.bench import open_bench
 from benderlab.daq.common.errors import RigError
 from benderlab.daq.common.tasks import finish
+from benderlab.daq.config.kinds import Hookup
 from benderlab.daq.rig.cabling import cable_change
 from benderlab.daq.rig.connection import Rig, open_rig
 from benderlab.db.events import list_log
@@ -113,12 +114,12 @@ async def test_clean_up_finishes_despite_repeated_cancelling():
 
 def test_only_ports_that_change_their_cable_are_asked_for(tmp_path):
     config = rig_config(tmp_path)
-    assert cable_change(config, ["bender"], "bender") is None
+    assert cable_change(config, [Hookup("bender")], Hookup("bender")) is None
     assert (
-        cable_change(config, ["bender"], "resonant")
+        cable_change(config, [Hookup("bender")], Hookup("resonant"))
         == "Connect the generator's output to the power amplifier."
     )
-    assert cable_change(config, ["resonant", "bender"], "torsional") == (
+    assert cable_change(config, [Hookup("resonant"), Hookup("bender")], Hookup("torsional")) == (
         "Connect the generator's output to the power amplifier, "
         "and the scope's CH4 to the displacement sensor."
     )
