@@ -16,6 +16,7 @@ from benderlab.analysis.types import Grade, Interval
 from benderlab.db.errors import StorageError
 from benderlab.db.kinds import KindName
 from benderlab.db.measurements import Measurement
+from benderlab.db.order import as_stored
 from benderlab.db.store import Store, Transaction, now
 from benderlab.db.tables.core import measurements, picks, results, runs, specimens
 from benderlab.db.tables.delivery import copied_runs
@@ -274,11 +275,12 @@ async def list_results(
         (results.c.grade, grade),
     )
     query = _CURRENT.where(*(column == value for column, value in filters if value is not None))
-    # Within a run the step is the order, even if the computer's clock was set back meanwhile.
-    order: ColumnElement[Any] = measurements.c.step if run_id is not None else measurements.c.measured_at
+    order: ColumnElement[Any] = (
+        measurements.c.step if run_id is not None else as_stored(measurements.c.measured_at)
+    )
     if run_id is not None and sequence_step is not None:
         order = order + 0  # or SQLite walks the whole run by step, instead of using the sequence step's index
-    ties = [measurements.c.step.desc()] if run_id is None else []  # a sheet may give two rows one time
+    ties = [measurements.c.step.desc()] if run_id is None and not store.is_sqlite else []  # rows of one time
     rows = await store.rows(query.order_by(order.desc(), *ties).limit(last))
     return [_result(row) for row in reversed(rows)]
 

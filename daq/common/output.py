@@ -99,8 +99,8 @@ def unblocked_stderr() -> Iterator[None]:
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # closed before the start, or pythonw on Windows
             setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: PTH123, SIM115
-    stream = sys.stderr
-    if stream is not sys.__stderr__:  # a notebook's, or unblocked already
+    stream: TextIO = sys.stderr
+    if sys.stderr is not sys.__stderr__:  # a notebook's, or unblocked already
         yield
         return
     output, wait_s = _BackgroundOutput(stream), None

@@ -153,9 +153,10 @@ class Run:
         entry = events.LogEntry(
             rig=self.stored.rig, run_id=self.id, level=level, code=code, message=message, detail=detail
         )
-        # Listeners come first, so that an alarm about a full disk still gets out.
-        self.rig.notify(entry)
-        await finish(events.add_log_entry(self.store, entry))
+        try:  # listeners come first, so that an alarm about a full disk still gets out
+            self.rig.notify(entry)
+        finally:
+            await finish(events.add_log_entry(self.store, entry))
 
 
 @asynccontextmanager

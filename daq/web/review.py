@@ -11,6 +11,7 @@ from benderlab.daq.review.picks import accept_pick, carry_summary, override_pick
 from benderlab.daq.web.specimens import listed
 from benderlab.db.results import BY_A_PERSON, Result, list_results, load_result
 from benderlab.db.store import Store
+from benderlab.db.summaries import in_stored_order
 
 MOST_LISTED = {"doubtful": 500, "none": 50, "good": 50}
 
@@ -36,7 +37,7 @@ async def review_queue(store: Store) -> dict[str, list[dict[str, Any]]]:
         ]:
             groups["reviewed" if result.source in BY_A_PERSON else grade].append(result)
     return {
-        name: [listed(result) for result in sorted(group, key=lambda r: r.measured_at, reverse=True)]
+        name: [listed(result) for result in reversed(await in_stored_order(store, group))]
         for name, group in groups.items()
     }
 
