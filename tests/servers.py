@@ -23,8 +23,9 @@ class MissingProgramError(Exception):
 
 
 def program(name):
-    folders = [os.environ.get("PATH", ""), "/usr/sbin"]
-    folders += [str(folder) for folder in sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)]
+    # Debian's commands on the PATH are slow wrappers around these.
+    folders = [str(folder) for folder in sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)]
+    folders += [os.environ.get("PATH", ""), "/usr/sbin"]
     if not (path := shutil.which(name, path=os.pathsep.join(folders))):
         raise MissingProgramError(f"{name} is not installed")
     return path
