@@ -297,7 +297,7 @@ async def load_result(store: Store, measurement_id: str) -> Result:
 
 async def load_results(store: Store, measurement_ids: Sequence[str]) -> dict[str, Result]:
     """Load the current results of several measurements, by their full ids."""
-    found = {}
+    found: dict[str, Result] = {}
     for start in range(0, len(measurement_ids), _IDS_IN_A_QUERY):
         chosen = measurements.c.id.in_(measurement_ids[start : start + _IDS_IN_A_QUERY])
         found |= {row["id"]: _result(row) for row in await store.rows(_CURRENT.where(chosen))}

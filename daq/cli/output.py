@@ -94,9 +94,7 @@ def print_bender_result(result: "Result") -> None:
     for field in FIELDS:
         if field.interval and (interval := getattr(result, field.interval)):
             value, low, high = map(field.text, (getattr(result, field.key), *interval))
-            print(
-                f"  {field.label[:1].upper() + field.label[1:]:<8} {value} {field.unit}   (95 %: {low} to {high})"
-            )
+            print(f"  {field.label.title():<8} {value} {field.unit}   (95 %: {low} to {high})")
     if result.grade == "none":
         print(f"  V{KINDS[result.kind].wave}       no arrival was found")
     else:

@@ -69,7 +69,7 @@ def test_the_flat_view_has_the_names_and_values_of_the_results(read, cli):
         row = flat[result["id"]]
         row["flags"] = json.loads(row["flags"])
         for key, value in result.items():
-            if "_interval_" in key:
+            if "_interval" in key:
                 bounds = [row[key.replace("interval", end)] for end in ("low", "high")]
                 assert bounds == (value or [None, None])
             elif key.endswith("_at") and value:

@@ -10,16 +10,14 @@ from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.procedures.bender.analysis import analyse_bender, rig_parameters
 from benderlab.daq.procedures.bender.revising import (
     carried_decisions,
-    keeping_decisions,
     pick_stored,
-    record_changed,
     series_ids,
 )
 from benderlab.daq.procedures.bender.stored import PickParameters
 from benderlab.daq.results.recording import record_result, store_result
 from benderlab.db.calibrations import Calibration, latest_calibration
 from benderlab.db.measurements import Measurement
-from benderlab.db.results import BY_A_PERSON, Result, load_parameters
+from benderlab.db.results import Result, load_parameters
 from benderlab.db.runs import load_run
 from benderlab.db.store import Store
 
@@ -47,12 +45,10 @@ async def pick_again(
         async for block in pick_stored(
             store, ids, wanted, await carried_decisions(store, measurement), wanted
         ):
-            decided = await keeping_decisions(store, [r for r in block if r.current.source in BY_A_PERSON])
             async with store.transaction() as transaction:
                 for each in block:
                     analysis = replace(each.analysis, source="reanalysis")
                     stored[each.current.id] = await record_result(transaction, each.measurement, analysis)
-                await record_changed(transaction, decided)
     return list(stored.values())
 
 

@@ -96,7 +96,7 @@ class MemberCache:
         parameters: Mapping[str, PickParameters],
     ) -> list[Member]:
         """Prepare these stages, with their stored parameters where `parameters` gives none."""
-        held = {}
+        held: dict[str, tuple[str | None, Member]] = {}
         for result in stages:
             held[result.id] = result.result_id, await self._member(result, parameters.get(result.id))
         self._held = held
@@ -186,28 +186,36 @@ async def _revise(
     together = {stage.id for stage in stages if (await stored_detail(store, stage)).in_series}
     async for block in pick_stored(store, ids, wanted if decisions else together, decisions, {}):
         due = [each for each in block if each.current.id in together or FOLLOWS_PICK in each.analysis.flags]
-        revisions = await keeping_decisions(store, due)
+        revisions = automatic_revisions(due) + [
+            await _with_new_change(store, each)
+            for each in due
+            if each.current.source in BY_A_PERSON and (each.current.change_from or each.current in decisions)
+        ]
         async with store.transaction() as transaction:
             await record_changed(transaction, revisions)
 
 
-async def keeping_decisions(store: Store, revisions: Sequence[Revision]) -> list[Revision]:
-    """Where a person has decided, only the change from the previous stage may be revised."""
-    kept = []
-    for revision in revisions:
-        new = revision.analysis
-        if revision.current.source not in BY_A_PERSON:
-            new = replace(new, source="reanalysis", reason=new.reason or _REASON)
-            kept.append(replace(revision, analysis=new))
-        elif _other_change(revision.current, new):
-            decision = replace(
-                await load_analysis(store, revision.current),
-                speed_change=new.speed_change,
-                speed_change_interval=new.speed_change_interval,
-                change_from=new.change_from,
-            )
-            kept.append(replace(revision, analysis=decision))
-    return kept
+def automatic_revisions(revisions: Sequence[Revision]) -> list[Revision]:
+    """The revisions of the stages that no person has decided, marked as such."""
+    return [
+        replace(
+            each, analysis=replace(each.analysis, source="reanalysis", reason=each.analysis.reason or _REASON)
+        )
+        for each in revisions
+        if each.current.source not in BY_A_PERSON
+    ]
+
+
+async def _with_new_change(store: Store, revision: Revision) -> Revision:
+    """A person's decision as it is, but for its change from the previous stage."""
+    new = revision.analysis
+    decision = replace(
+        await load_analysis(store, revision.current),
+        speed_change=new.speed_change,
+        speed_change_interval=new.speed_change_interval,
+        change_from=new.change_from,
+    )
+    return replace(revision, analysis=decision)
 
 
 async def record_changed(transaction: Transaction, revisions: Sequence[Revision]) -> list[Result]:

@@ -11,8 +11,8 @@ from benderlab.daq.procedures.bender.revising import (
     RECENT,
     MemberCache,
     Revision,
+    automatic_revisions,
     carried_decisions,
-    keeping_decisions,
     key_places,
     last_automatic,
     record_changed,
@@ -62,7 +62,7 @@ class _RunSeries:
             tied_to = None
         found = await asyncio.to_thread(joint.analyses, [*(s.id for s in stages), measurement.id], tied_to)
         earlier = [Revision(m.measurement, s, found[s.id]) for m, s in zip(members, stages, strict=True)]
-        return found[measurement.id], await keeping_decisions(run.store, earlier)
+        return found[measurement.id], automatic_revisions(earlier)
 
     async def _refresh(self, run: Run, measurement: Measurement) -> list[Result]:
         """Read the carried decisions. While there is one, the specimen's other runs belong to the series."""

@@ -155,8 +155,7 @@ class JointPick:
             analysis, detail=PickDetail.load(analysis.detail).model_copy(update=place).model_dump()
         )
         if decision:
-            reason = f"Follows the pick of {decision.id[:SHORT_ID]}: {decision.reason}"
-            analysis = replace(analysis, author=decision.author, reason=reason)
+            analysis = replace(analysis, author=decision.author, reason=following(decision))
         change = self.series(key).stages[self._index[key]].change
         # A change that is only the ratio of two picks would be wrong as soon as a person moved one.
         if change is None or not change.from_waveforms:
@@ -167,6 +166,11 @@ class JointPick:
             speed_change_interval=change.interval,
             change_from=self._members[change.from_stage].measurement.id,
         )
+
+
+def following(decision: Result) -> str:
+    """The reason that is stored with a pick that follows this decision."""
+    return f"Follows the pick of {decision.id[:SHORT_ID]}: {decision.reason}"
 
 
 def _joined(series: Series, first: int, second: int) -> bool:
