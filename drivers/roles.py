@@ -109,6 +109,8 @@ class GeneratorSpecs:
     """What a generator can do. The defaults stand for a class that has no `specs`."""
 
     shapes: tuple[Shape, ...] = ("sine",)
+    square_rests_at_zero: bool = True
+    """False if it may rest at its low level, so that several cycles are separate one-sided pulses."""
     adjustable: bool = True
     """False if it repeats a burst of its own, and cannot be set, fired or switched off."""
     longest_period_s: float = 0.25

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from benderlab.drivers.generator_base import BurstGenerator
-from benderlab.drivers.roles import Burst
+from benderlab.drivers.roles import Burst, GeneratorSpecs
 from benderlab.drivers.scpi import Setting
 
 _UNIT = re.compile(r"(?<=\d)(HZ|V|S)$", re.IGNORECASE)
@@ -28,6 +28,7 @@ class Sdg(BurstGenerator):
     """Unknown keys, unknown values and clamping raise no error, so only the read-back proves a setting."""
 
     amplitude_range_vpp = (0.002, _MOST_VPP)
+    specs = GeneratorSpecs(shapes=("sine", "square"), square_rests_at_zero=False)
     max_cycles = 1_000_000
     frequency_range_hz = (2e-3, 10e6)
     period_range_s = (1e-6, 1000.0)

@@ -42,7 +42,7 @@ class ManualDrive:
     @property
     def notice(self) -> str:
         return (
-            f"The manual generator sends a {self.shape} burst of {self.cycles:g} cycle(s) at "
+            f"The manual generator sends a {self.cycles:g}-cycle {self.shape} burst at "
             f"{self.frequency_hz / 1e3:g} kHz and {self.amplitude_vpp:.2g} Vpp. "
             "benderlab cannot change it or switch it off: switch it off by hand when you have finished."
         )

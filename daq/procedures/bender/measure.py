@@ -62,6 +62,11 @@ def check_bender_test(config: RigConfig, state: SpecimenState, settings: BenderS
     generator = declared_generator(config, BENDER.name)
     if generator.adjustable and settings.shape not in generator.shapes:
         raise InputError(f"This generator cannot send a {settings.shape} burst. Use {generator.shapes[0]}.")
+    if settings.shape == "square" and settings.cycles > 1 and not generator.square_rests_at_zero:
+        raise InputError(
+            "This generator may send several square cycles as separate pulses, which cannot be picked. "
+            "Use one cycle, or a sine."
+        )
     config.for_pair(settings.direction)
     if settings.direction == "vh":
         state.tip_to_tip_m()

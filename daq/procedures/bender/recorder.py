@@ -37,6 +37,7 @@ _ATTEMPTS = 4
 _RETRY_PAUSE_S = 1.0
 _SPARE_TRIGGERS = 3
 _LEAST_POINTS_PER_CYCLE = 12
+_LEAST_DRIVE_SCORE = 0.7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,21 +159,21 @@ class Recorder:
         )
 
     def _check_drive(self, shot: Shot, transmitter: Trace) -> None:
-        """Catch a manual generator's turned knob, and a trigger on a later cycle of the burst."""
-        on_drive = self._wiring.trigger == f"CH{self._wiring.transmitter}"
+        """Catch a manual generator's turned knob, a trigger on a later cycle, and one-sided pulses."""
         is_resolved = _LEAST_POINTS_PER_CYCLE * shot.frequency_hz * transmitter.dt_s <= 1
-        if not (is_resolved and (self.manual or (on_drive and shot.cycles > 1))):
+        if not (is_resolved and (self.manual or shot.cycles > 1)):
             return
         seen = find_burst(transmitter.volts, transmitter.dt_s, transmitter.t0_s)
         start_s = self.manual.start_s if self.manual else 0.0
         if not (
             seen
+            and seen.score > _LEAST_DRIVE_SCORE
             and seen.cycles == shot.cycles
             and abs((seen.frequency_hz or 0.0) / shot.frequency_hz - 1) < 0.1 / max(shot.cycles, 1)
             and abs(seen.start_s - start_s) * shot.frequency_hz < 0.25
         ):
             raise SettingsChangedError(
-                f"The scope's CH{self._wiring.transmitter} no longer shows the burst of "
+                f"The scope's CH{self._wiring.transmitter} does not show the expected burst of "
                 f"{shot.frequency_hz / 1e3:g} kHz. Leave the generator alone during a measurement."
             )
 

@@ -38,6 +38,21 @@ async def test_another_drive_gives_the_velocity_of_a_single_sine(tmp_path, shape
     assert result.vs_m_s == pytest.approx(usual.vs_m_s, rel=0.02)
 
 
+async def test_several_square_cycles_that_would_be_one_sided_pulses_are_refused(tmp_path, monkeypatch):
+    async with rig_and_bench(tmp_path, rig={"generator": "SDG2122X"}, generator={"model": "sdg"}) as (
+        simulation,
+        bench,
+    ):
+        with pytest.raises(InputError, match="Use one cycle"):
+            await measure(bench, shape="square", cycles=3)
+        assert simulation.bursts == 0
+        # A generator that does not declare it is found out by its record.
+        monkeypatch.setattr(type(bench.rig.generator), "specs", Agilent33220A.specs)
+        with pytest.raises(InstrumentError, match="does not show the expected burst"):
+            await measure(bench, shape="square", cycles=3, **ONE_FREQUENCY)
+        assert await list_results(bench.store) == []
+
+
 async def test_a_generator_class_that_declares_no_square_is_not_asked_for_one(tmp_path, monkeypatch):
     monkeypatch.setattr(Agilent33220A, "specs", GeneratorSpecs())
     async with rig_and_bench(tmp_path) as (simulation, bench):
@@ -103,7 +118,9 @@ async def test_a_manual_generator_that_is_turned_in_mid_measurement_gives_no_res
                 simulation.set_manual_generator(**knobs)
 
         bench.rig.listeners.append(turn)
-        with pytest.raises((InstrumentError, RigError), match=r"no longer shows the burst|but the scope's"):
+        with pytest.raises(
+            (InstrumentError, RigError), match=r"does not show the expected burst|but the scope's"
+        ):
             await measure(bench, **ONE_FREQUENCY)
         assert await list_results(bench.store) == []
 
