@@ -92,9 +92,13 @@ class Server:
             time.sleep(0.02)
 
     def stop(self):
-        if self.process is not None and self.process.poll() is None:
+        deadline = time.monotonic() + 120
+        while self.process is not None and self.process.poll() is None:
+            assert time.monotonic() < deadline, "the server did not stop"
+            # Mosquitto misses a signal that comes just after its start.
             self.process.send_signal(self.stop_signal if os.name == "posix" else signal.SIGTERM)
-            self.process.wait(120)
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(0.5)
 
     def __enter__(self):
         try:
