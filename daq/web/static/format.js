@@ -4,7 +4,12 @@ import { about } from "./api.js";
 
 const MISSING = "–";
 
-export const KINDS = Object.fromEntries(Object.values(about.kinds).map(({ name, title }) => [name, title]));
+export const KINDS = {
+  bender: "Bender elements",
+  bender_p: "P waves",
+  resonant: "Resonant column",
+  torsional: "Torsional shear",
+};
 
 export function fixed(value, digits, scale = 1) {
   return value == null ? MISSING : (value * scale).toFixed(digits).replace(/^-(?=[0.]+$)/, "");
