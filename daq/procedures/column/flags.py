@@ -37,6 +37,7 @@ FLAGS = FAULTS | {
     "target_missed": "The strain reached, which is the one reported, is far from the one asked for.",
     "drive_floor": "The generator's least output gave more than the strain asked for. Fit an attenuator.",
     "no_small_strain": "No level lies at a small enough strain to give Gmax.",
+    "gmax_doubtful": "Gmax comes from the test's first level, which is doubtful. So G/Gmax is doubtful too.",
     "repeat": "The smallest strain, measured again at the end to show any damage.",
     "damaged": "The test left the small-strain modulus more than 3 % lower.",
     "provisional_strain": "The strain is provisional until the test ends and its model is fitted.",

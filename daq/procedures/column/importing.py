@@ -9,6 +9,7 @@ from benderlab.analysis.column.curves import MAX_SMALL_STRAIN, CurvePoint, Curve
 from benderlab.analysis.column.imports import Sweep
 from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.config.specimen import SpecimenConfig
+from benderlab.daq.procedures.column.readings import GMAX_DOUBTFUL
 from benderlab.daq.procedures.column.stored import (
     ImportedDetail,
     ImportedSweep,
@@ -19,7 +20,7 @@ from benderlab.db.column import ColumnTest, add_column_test, list_column_tests
 from benderlab.db.events import LogEntry
 from benderlab.db.kinds import KindName
 from benderlab.db.measurements import add_measurement
-from benderlab.db.results import Analysis
+from benderlab.db.results import Analysis, Result
 from benderlab.db.runs import set_run_status, start_run
 from benderlab.db.store import Store
 
@@ -45,10 +46,13 @@ async def store_curves(
     await store_warnings(store, warnings, run.id)
     state = specimen.state()
     by_strain: Sequence[Sweep | None] = sorted(sweeps, key=lambda sweep: sweep.rim_strain or 0)
-    results, points = [], []
+    results: list[Result] = []
+    points = []
     for part, point in enumerate(curves.points):
         measurement = await add_measurement(store, run, kind, state, settings=settings, part=part)
         analysis = _analysis(curves, point, state, by_strain[part] if sweeps else None)
+        if results and results[0].grade == "doubtful" and analysis.gmax_pa:
+            analysis = replace(analysis, grade="doubtful", flags=[*analysis.flags, GMAX_DOUBTFUL])
         results.append(await store_result(store, measurement, analysis))
         points.append(replace(point, measurement_id=measurement.id))
     async with store.transaction() as transaction:

@@ -158,7 +158,7 @@ class _Test:
                 captures=recorder.captures,
                 amplifier_gain=recorder.amplifier_gain,
             )
-            first = next(iter(self._measured), None)
+            first = next((each for each in self._measured if not each.withdrawn), None)
             analysis = level_analysis(reading, self.setup, measurement.state, first, repeat=repeat)
             self.details.append(MeasuredDetail.load(analysis.detail))
         self.results.append(await run.add_result(measurement, analysis))

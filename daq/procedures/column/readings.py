@@ -17,9 +17,10 @@ from benderlab.daq.procedures.column.stored import (
     ResonantDetail,
     TorsionalDetail,
 )
+from benderlab.daq.results.recording import PRESSURE_MOVED
 from benderlab.db.results import Analysis, Result
 
-PROVISIONAL, DRIVE_FLOOR = "provisional_strain", "drive_floor"
+PROVISIONAL, DRIVE_FLOOR, GMAX_DOUBTFUL = "provisional_strain", "drive_floor", "gmax_doubtful"
 DOUBTS = frozenset(
     {
         "amplifier_mismatch",
@@ -33,6 +34,7 @@ DOUBTS = frozenset(
         "drive_damping_unknown",
         "differs_from_resonant",
         "torque_unchecked",
+        GMAX_DOUBTFUL,
     }
 )
 _MODULUS_FLOOR_SD = 0.002
@@ -71,12 +73,15 @@ def level_analysis(
     sd = math.hypot(reading.modulus_sd, reading.scale_sd, state.density_sd)
     gmax, gmax_interval = (first.gmax_pa, first.gmax_interval_pa) if first else (None, None)
     small_strain = _MOST_UNASKED_STRAIN if DRIVE_FLOOR in reading.flags else MAX_SMALL_STRAIN
+    # A moved pressure lowers an analysis's grade only when it is stored.
+    doubted = first is not None and (first.grade == "doubtful" or PRESSURE_MOVED in first.flags)
     if (first is None or repeat) and rim_strain * radius <= small_strain:
-        gmax, gmax_interval = modulus, _interval(modulus, sd)
+        gmax, gmax_interval, doubted = modulus, _interval(modulus, sd), False
     change = modulus / first.shear_modulus_pa - 1 if repeat and first and first.shear_modulus_pa else None
     checks = {
         "no_damping": reading.damping <= 0,
         "no_small_strain": gmax is None,
+        GMAX_DOUBTFUL: doubted and gmax is not None,
         "repeat": repeat,
         "damaged": change is not None and change < -max(_DAMAGE, 4 * reading.modulus_sd),
         PROVISIONAL: setup.config.equivalent_radius == "modified" and not repeat,

@@ -12,6 +12,7 @@ from benderlab.daq.cli.app import main
 from benderlab.daq.outputs.plots.stored_column import column_test_figure
 from benderlab.daq.procedures.column import calibrate_column, reanalysis
 from benderlab.daq.review.picks import reanalyse
+from benderlab.daq.review.withdrawal import withdraw
 from benderlab.db.calibrations import add_calibration
 from benderlab.db.column import list_column_tests
 from benderlab.db.equations import load_derivations
@@ -154,6 +155,25 @@ async def test_a_level_at_another_stress_is_left_out_of_the_curves(store):
     assert "pressure_moved" in after[2].flags
     assert "provisional_strain" not in after[2].flags
     (await column_test_figure(store, test)).draw_without_rendering()
+
+
+async def test_levels_share_the_grade_of_their_gmax(store):
+    def grades(levels):
+        return [(level.grade, "gmax_doubtful" in level.flags) for level in levels]
+
+    first, *_ = levels = await list_results(store, kind="resonant")
+    assert grades(levels) == [("good", False)] * 4
+    with closing(sqlite3.connect(store.name)) as connection, connection:
+        query = "UPDATE results SET flags = json_insert(flags, '$[#]', ?) WHERE measurement_id = ?"
+        connection.execute(query, ["amplifier_mismatch", first.id])
+    # The repeat has a Gmax of its own.
+    shared = [("doubtful", False), ("doubtful", True), ("doubtful", True), ("good", False)]
+    assert grades(await again(store, first)) == shared
+    await withdraw(store, [first.id], reason="A loose cable")
+    rest = await list_results(store, kind="resonant")
+    assert (grades(rest), rest[0].gmax_pa) == ([("good", False)] * 3, None)
+    await withdraw(store, [first.id], reason="It was not", restore=True)
+    assert grades(await list_results(store, kind="resonant")) == shared
 
 
 def test_the_command_chooses_by_kind(folder, cli):
