@@ -12,6 +12,7 @@ import typer
 
 from benderlab.daq.cli import commands as command_modules
 from benderlab.daq.cli.options import Commands
+from benderlab.daq.cli.repeated_options import refuse_repeated_options
 
 FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -51,6 +52,7 @@ def build() -> typer.Typer:
         importlib.import_module(module.name).register(commands)
     commands.main.add_typer(commands.measure, name="measure")
     commands.main.add_typer(commands.calibrate, name="calibrate")
+    refuse_repeated_options(commands.main)
     return commands.main
 
 
