@@ -20,12 +20,15 @@ from benderlab.daq.config.kinds import BY_WAVE, KINDS, Kind
 from benderlab.daq.config.picking import PickingConfig
 from benderlab.daq.config.rig import DEFAULT_DATABASE
 from benderlab.daq.config.specimen import load_specimen
+from benderlab.daq.outputs.export import write_export
+from benderlab.daq.outputs.export.identifiers import Files
+from benderlab.daq.outputs.export.scope import choose
 from benderlab.daq.procedures import bender, stages
 from benderlab.daq.procedures.bender.analysis import bender_record
 from benderlab.daq.procedures.importing import import_parameters
 from benderlab.daq.procedures.kinds import PROCEDURES
 from benderlab.daq.results.pairs import Pairs, load_pairs
-from benderlab.daq.results.selection import select_results
+from benderlab.daq.results.selection import Names, select_results
 from benderlab.daq.results.specimen_check import ask_or_warn, specimen_questions
 from benderlab.daq.review import picks as review
 from benderlab.daq.review.withdrawal import withdraw
@@ -58,14 +61,17 @@ class Database:
         self,
         *,
         run: str | None = None,
-        specimen: str | None = None,
+        specimen: Names = None,
+        project: str | None = None,
         kind: KindName | None = None,
         grade: str | None = None,
         last: int | None = None,
     ) -> list[Result]:
-        """The results in force, oldest first."""
+        """The current results, oldest first. `specimen` is one name or a list of names."""
         return self._do(
-            lambda s: select_results(s, run=run, specimen=specimen, kind=kind, grade=grade, last=last)
+            lambda s: select_results(
+                s, run=run, specimen=specimen, project=project, kind=kind, grade=grade, last=last
+            )
         )
 
     def import_stages(
@@ -125,7 +131,7 @@ class Database:
 
         return self._do(work, create=True)
 
-    def pairs(self, *, run: str | None = None, specimen: str | None = None) -> Pairs:
+    def pairs(self, *, run: str | None = None, specimen: Names = None) -> Pairs:
         """Poisson's ratio and Young's modulus by the P result's id, and Ghh/Gvh by the hh result's."""
 
         async def work(store: Store) -> Pairs:
@@ -183,17 +189,28 @@ class Database:
         path: str | Path,
         *,
         run: str | None = None,
-        specimen: str | None = None,
-        identifiers: str | Path | None = None,
+        specimen: Names = None,
+        project: str | None = None,
+        all_specimens: bool = False,
+        identifiers: Files = None,
     ) -> list[str]:
-        """Write the HTML report of the latest run, unless told which. Returns remarks on what it holds."""
-        from benderlab.daq.outputs.export.selection import select
+        """Write the HTML report of the latest run, unless told what. Returns remarks on what it holds.
+
+        `specimen` is one name or a list of names, and `project` is a `project_id`.
+        """
         from benderlab.daq.outputs.report import write_report
 
         async def work(store: Store) -> list[str]:
-            selection = await select(store, run=run, specimen=specimen, identifiers=identifiers)
-            await write_report(store, selection, Path(path))
-            return selection.remarks()
+            scope = await choose(
+                store,
+                run=run,
+                specimen=specimen,
+                project=project,
+                all_specimens=all_specimens,
+                identifiers=identifiers,
+            )
+            await write_report(store, scope, Path(path))
+            return scope.remarks()
 
         return self._do(work)
 
@@ -201,18 +218,25 @@ class Database:
         self,
         path: str | Path,
         *,
-        format: Literal["csv", "ags4", "npz"] | None = None,
+        format: Literal["csv", "xlsx", "ags4", "npz"] | None = None,
         run: str | None = None,
-        specimen: str | None = None,
-        identifiers: str | Path | None = None,
+        specimen: Names = None,
+        project: str | None = None,
+        all_specimens: bool = False,
+        identifiers: Files = None,
     ) -> list[str]:
         """Like `report`. With no format, the path's ending decides."""
-        from benderlab.daq.outputs.export import write_export
-        from benderlab.daq.outputs.export.selection import select
 
         async def work(store: Store) -> list[str]:
-            selection = await select(store, run=run, specimen=specimen, identifiers=identifiers)
-            return selection.remarks() + await write_export(store, selection, format, Path(path))
+            scope = await choose(
+                store,
+                run=run,
+                specimen=specimen,
+                project=project,
+                all_specimens=all_specimens,
+                identifiers=identifiers,
+            )
+            return scope.remarks() + await write_export(store, scope.selections, format, Path(path))
 
         return self._do(work)
 

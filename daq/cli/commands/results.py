@@ -22,7 +22,12 @@ def register(commands: Commands) -> None:
 def results(
     db: Database = None,
     run: Annotated[str | None, typer.Option(metavar="ID", help="Only this run.")] = None,
-    specimen: Annotated[str | None, typer.Option(metavar="NAME", help="Only this specimen.")] = None,
+    specimen: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this specimen. Repeat it for more.")
+    ] = None,
+    project: Annotated[
+        str | None, typer.Option(metavar="ID", help="Only the specimens with this project_id.")
+    ] = None,
     kind: Annotated[KindName | None, typer.Option(help="Only this test.")] = None,
     grade: Annotated[
         Literal["good", "doubtful", "none"] | None, typer.Option(help="Only this grade.")
@@ -33,13 +38,20 @@ def results(
     withdrawn: Annotated[bool, typer.Option("--withdrawn", help="Only the withdrawn ones.")] = False,
     json: Json = False,
 ) -> None:
-    """List the stored measurements, oldest first."""
+    """List the stored measurements of every specimen, oldest first."""
     from benderlab.daq.results.pairs import load_pairs
     from benderlab.daq.results.selection import select_results
 
     async def work(store: "Store") -> "tuple[list[Result], Pairs]":
         found = await select_results(
-            store, run=run, specimen=specimen, kind=kind, grade=grade, last=last, withdrawn=withdrawn
+            store,
+            run=run,
+            specimen=specimen or None,
+            project=project,
+            kind=kind,
+            grade=grade,
+            last=last,
+            withdrawn=withdrawn,
         )
         return found, await load_pairs(store, found)
 

@@ -4,7 +4,7 @@ import csv
 import logging
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib.resources import files
@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 from benderlab.analysis.errors import InputError
-from benderlab.daq.config.sample import SampleIdentity
 from benderlab.daq.outputs.export.ags_groups import EDITION, data_groups
 from benderlab.daq.outputs.export.selection import Selection
 from benderlab.daq.outputs.export.table import Row
@@ -55,15 +54,21 @@ _SPELLED = {"µ": "u", "μ": "u", "°": "deg", "±": "+/-", "×": "x", "ß": "ss
 _SPELLED |= dict.fromkeys("‘’′", "'") | dict.fromkeys("“”″", '"') | dict.fromkeys("–—−", "-")
 
 
-async def write_ags(_store: Store, selection: Selection, path: Path) -> list[str]:
-    """Write the selection as a checked AGS4 file, and return remarks for the user."""
-    samples = [part.sample for part in selection.parts()]
-    remarks = list(dict.fromkeys(remark for sample in samples for remark in _check_identifiers(sample)))
-    if len({sample.project_id for sample in samples}) > 1:
+async def write_ags(_store: Store, selections: Sequence[Selection], path: Path) -> list[str]:
+    """Write a checked AGS4 file, and return remarks for the user."""
+    parts = [part for selection in selections for part in selection.parts()]
+    remarks = list(dict.fromkeys(remark for part in parts for remark in _check_identifiers(part)))
+    projects = {part.sample.project_id or "" for part in parts}
+    if len(projects) > 1 and len(selections) > 1:
+        raise InputError(
+            f"An AGS4 file has one project, but these specimens have more ({', '.join(sorted(projects))}). "
+            "Export each with --project."
+        )
+    if len(projects) > 1:
         remarks.append("An AGS4 file has one project, so the last run's is stated. Export each run by --run.")
     with _python_ags4() as ags4:
         dictionary = _read_dictionary(ags4)
-        given = {name: rows for name, rows in data_groups(selection).items() if rows}
+        given = {name: rows for name, rows in data_groups(selections).items() if rows}
         groups = {name: [_ascii_row(row) for row in rows] for name, rows in given.items()}
         _write(path, *_with_definitions(groups, dictionary))
         _check_file(ags4, path)
@@ -75,14 +80,17 @@ async def write_ags(_store: Store, selection: Selection, path: Path) -> list[str
     return remarks
 
 
-def _check_identifiers(sample: SampleIdentity) -> list[str]:
+def _check_identifiers(selection: Selection) -> list[str]:
+    sample, name = selection.sample, selection.specimen.name
     needed, empty = (
         [key for key in keys if getattr(sample, key) is None] for keys in (_NEEDED, _MAY_BE_EMPTY)
     )
     remedy = "Put them under [sample] in the specimen file, and give that file with --identifiers."
     if needed:
         also = f" It also lacks {', '.join(empty)}, which may stay empty." if empty else ""
-        raise InputError(f"AGS4 needs {', '.join(needed)}, which the stored specimen lacks.{also}\n{remedy}")
+        raise InputError(
+            f"AGS4 needs {', '.join(needed)}, which the stored specimen {name!r} lacks.{also}\n{remedy}"
+        )
     return [f"These AGS4 keys are left empty: {', '.join(empty)}. {remedy}"] if empty else []
 
 

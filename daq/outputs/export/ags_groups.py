@@ -1,8 +1,12 @@
 """The selection as rows of AGS4 groups. Values are in the dictionary's units, and not yet rounded."""
 
+from collections.abc import Sequence
+
 from benderlab.analysis.density import WATER_DENSITY_KG_M3, dry_density
+from benderlab.analysis.errors import InputError
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.sample import SampleIdentity
+from benderlab.daq.outputs.advice import without_advice
 from benderlab.daq.outputs.export.selection import STATUS_WORDS, Entry, Selection
 from benderlab.daq.outputs.export.table import Row, scaled
 from benderlab.daq.results.pairs import Elasticity, find_pairs
@@ -15,12 +19,19 @@ _NOT_STATED = "Not stated"
 _GRADE_MARKS = {"good": "", "doubtful": "DOUBTFUL.", "none": "NO RESULT."}
 
 
-def data_groups(selection: Selection) -> dict[str, list[Row]]:
+def data_groups(selections: Sequence[Selection]) -> dict[str, list[Row]]:
     """Return the rows of each AGS4 data group, by the group's name."""
-    groups = {"PROJ": [_project(selection)], "TRAN": [_transmission(selection)]}
+    groups = {"PROJ": [_project(selections)], "TRAN": [_transmission(selections)]}
     owners: dict[object, Row] = {}
-    for part in selection.parts(lambda sample: tuple(_specimen_keys(sample).values())):
+    keyed: dict[object, Selection] = {}
+    for part in (part for selection in selections for part in selection.parts(_key_values)):
         sample = part.sample
+        if (other := keyed.setdefault(_key_values(sample), part)) is not part:
+            raise InputError(
+                f"AGS4 cannot tell {other.specimen.name!r} from {part.specimen.name!r}: they have the same "
+                "identifiers.\nGive each its own specimen_ref under [sample], "
+                "and give the files with --identifiers."
+            )
         # AGS4 lets an id name only one sample. A later sample that repeats it goes by its other keys.
         if owners.setdefault(sample.sample_id, _sample_keys(sample)) != _sample_keys(sample):
             sample = sample.model_copy(update={"sample_id": None})
@@ -28,6 +39,10 @@ def data_groups(selection: Selection) -> dict[str, list[Row]]:
             known = groups.setdefault(name, [])
             known += [row for row in rows if name not in ("LOCA", "SAMP") or row not in known]
     return groups
+
+
+def _key_values(sample: SampleIdentity) -> tuple[object, ...]:
+    return tuple(_specimen_keys(sample).values())
 
 
 def _specimen_keys(sample: SampleIdentity) -> Row:
@@ -82,29 +97,43 @@ def _sample_keys(sample: SampleIdentity) -> Row:
     }
 
 
-def _project(selection: Selection) -> Row:
+def _stated(selections: Sequence[Selection], key: str) -> str | None:
+    """Each different value that the specimens give to an identifier of the project."""
+    return "; ".join(dict.fromkeys(filter(None, (getattr(s.sample, key) for s in selections)))) or None
+
+
+def _file_mark(selections: Sequence[Selection]) -> str | None:
+    simulated = [each.specimen.name for each in selections if each.simulated]
+    if 0 < len(simulated) < len(selections):
+        return f"SIMULATED: no soil was tested for {', '.join(simulated)}."
+    return _simulated(selections[0])
+
+
+def _project(selections: Sequence[Selection]) -> Row:
     return {
-        "PROJ_ID": selection.sample.project_id,
-        "PROJ_NAME": selection.sample.project_name,
-        "PROJ_CLNT": selection.sample.client,
-        "PROJ_MEMO": _simulated(selection) or "",
+        "PROJ_ID": _stated(selections, "project_id"),
+        "PROJ_NAME": _stated(selections, "project_name"),
+        "PROJ_CLNT": _stated(selections, "client"),
+        "PROJ_MEMO": _file_mark(selections) or "",
     }
 
 
-def _status(selection: Selection) -> str:
-    marks = ["SIMULATED"] * selection.simulated + ["INCOMPLETE"] * bool(selection.unfinished)
+def _status(selections: Sequence[Selection]) -> str:
+    marks = ["SIMULATED"] * any(each.simulated for each in selections)
+    marks += ["INCOMPLETE"] * any(each.unfinished for each in selections)
     return ", ".join([*marks, "Draft"])
 
 
-def _transmission(selection: Selection) -> Row:
+def _transmission(selections: Sequence[Selection]) -> Row:
+    names = ", ".join(each.specimen.name for each in selections)
     return {
         "TRAN_ISNO": "1",
         "TRAN_DATE": f"{now():%Y-%m-%d}",
-        "TRAN_PROD": selection.sample.laboratory or _NOT_STATED,
-        "TRAN_STAT": _status(selection),
-        "TRAN_DESC": _words(_simulated(selection), f"Small-strain tests of {selection.specimen.name}."),
+        "TRAN_PROD": _stated(selections, "laboratory") or _NOT_STATED,
+        "TRAN_STAT": _status(selections),
+        "TRAN_DESC": _words(_file_mark(selections), f"Small-strain tests of {names}."),
         "TRAN_AGS": EDITION,
-        "TRAN_RECV": selection.sample.client or _NOT_STATED,
+        "TRAN_RECV": _stated(selections, "client") or _NOT_STATED,
         "TRAN_DLIM": "|",
         "TRAN_RCON": "+",
         "TRAN_REM": f"Written by benderlab {software_version()}. Some fields have more decimal places than "
@@ -131,10 +160,12 @@ def _general(selection: Selection) -> Row:
         "RESG_PDEN": None if gs is None else f"{gs * WATER_DENSITY_KG_M3 / 1e3:.2f}",
         "RESG_DAMP": "; ".join(damping[method] for method in methods if method in damping) or None,
         "RESG_DEV": _words(*stopped) or None,
-        "RESG_REM": _words(_simulated(selection), f"Specimen {specimen.name}.", *selection.cautions),
+        "RESG_REM": _words(
+            _simulated(selection), f"Specimen {specimen.name}.", *map(without_advice, selection.cautions)
+        ),
         "RESG_METH": "; ".join(KINDS[kind].title for kind in kinds),
         "RESG_LAB": selection.sample.laboratory,
-        "TEST_STAT": _status(selection),
+        "TEST_STAT": _status([selection]),
     }
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.export.selection import Entry, Selection
-from benderlab.daq.outputs.export.table import Row, result_rows
+from benderlab.daq.outputs.export.table import Row, header_of, result_rows
 from benderlab.daq.procedures.bender.analysis import stored_detail
 from benderlab.db.captures import load_captures
 from benderlab.db.store import Store
@@ -29,6 +29,7 @@ _TRACE_FIELDS = (
     "clipped",
     "burst_start_s",
     "delay_s",
+    "specimen",
 )
 # These keep their type even where no row has a value.
 _TEXT_FIELDS = {
@@ -41,30 +42,33 @@ _TEXT_FIELDS = {
     "location_id",
     "sample_id",
     "drainage",
+    "specimen",
 }
 _WHOLE_FIELDS = {"number", "capture", "step", "part"}
 
 
-async def write_npz(store: Store, selection: Selection, path: Path) -> list[str]:
-    """Write the selection's traces and results as npz, and return remarks for the user."""
-    results = result_rows(selection)
+async def write_npz(store: Store, selections: Sequence[Selection], path: Path) -> list[str]:
+    """Write the traces and results as npz, and return remarks for the user."""
+    results = [row for selection in selections for row in result_rows(selection)]
     index: list[Row] = []
     with ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as archive:
-        for entry in selection.entries:
-            index += await _add_traces(store, archive, entry)
+        for place, selection in enumerate(selections, 1):
+            prefix = f"s{place:02}_" if len(selections) > 1 else ""
+            for entry in selection.entries:
+                index += await _add_traces(store, archive, entry, prefix)
         _add(archive, "traces", _records(index, _TRACE_FIELDS))
-        _add(archive, "results", _records(results, list(results[0])))
-        _add(archive, "simulated", np.array(selection.simulated))
+        _add(archive, "results", _records(results, header_of(results)))
+        _add(archive, "simulated", np.array(any(selection.simulated for selection in selections)))
     return [] if index else ["These results came from tables, so the file holds no traces."]
 
 
-async def _add_traces(store: Store, archive: ZipFile, entry: Entry) -> list[Row]:
+async def _add_traces(store: Store, archive: ZipFile, entry: Entry, prefix: str) -> list[Row]:
     detail = await stored_detail(store, entry.result) if KINDS[entry.result.kind].picked else None
     index: list[Row] = []
     for place, capture in enumerate(await load_captures(store, entry.result.id), 1):
         picked = detail.records.get(capture.id) if detail else None
         for signal, trace in capture.traces.items():
-            key = f"m{entry.number:04}_c{place:02}_{signal}_v"
+            key = f"{prefix}m{entry.number:04}_c{place:02}_{signal}_v"
             _add(archive, key, trace.volts)
             index.append(
                 {
@@ -80,6 +84,7 @@ async def _add_traces(store: Store, archive: ZipFile, entry: Entry) -> list[Row]
                     "clipped": None if trace.clipped is None else float(trace.clipped),
                     "burst_start_s": picked.burst_start_s if picked else None,
                     "delay_s": detail.total_delay_s if detail and picked else None,
+                    "specimen": entry.result.specimen,
                 }
             )
     return index
@@ -92,7 +97,7 @@ def _add(archive: ZipFile, key: str, array: NDArray[Any]) -> None:
 
 def _records(rows: Sequence[Row], names: Sequence[str]) -> NDArray[Any]:
     """A structured array. A missing number is NaN, and a missing text is empty."""
-    columns = {name: _column(name, [row[name] for row in rows]) for name in names}
+    columns = {name: _column(name, [row.get(name) for row in rows]) for name in names}
     records = np.empty(len(rows), [(name, column.dtype) for name, column in columns.items()])
     for name, column in columns.items():
         records[name] = column

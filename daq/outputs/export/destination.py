@@ -1,27 +1,27 @@
 """Check the path of a report or an export, and write the file whole or not at all."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.outputs.export.selection import Selection
+from benderlab.db.runs import STAGE_SHEET, list_runs
 from benderlab.db.store import Store, new_id
 from benderlab.db.summaries import import_details
 
-SUFFIXES = {".csv": "csv", ".ags": "ags4", ".npz": "npz", ".html": "html", ".htm": "html"}
-_NEVER_WRITTEN = (".pdf", ".xlsx", ".xls", ".docx", ".png", ".toml", ".db")
+SUFFIXES = {".csv": "csv", ".xlsx": "xlsx", ".ags": "ags4", ".npz": "npz", ".html": "html", ".htm": "html"}
+_NEVER_WRITTEN = (".pdf", ".xls", ".docx", ".png", ".toml", ".db")
 _SQLITE_MARK = b"SQLite format 3\0"
 _SQLITE_COMPANIONS = ("-wal", "-shm", "-journal")
 
 
-async def check_destination(store: Store, selection: Selection, path: Path, format: str) -> None:
+async def check_destination(store: Store, selections: Sequence[Selection], path: Path, format: str) -> None:
     """Refuse a path that is unusable, has the wrong ending, or names a file that must be kept."""
-    given = [selection.identifiers, *(run.plan.get("source") for run in selection.runs)]
-    _check(
-        store, path, format, {*(str(name) for name in given if name), *_texts(await import_details(store))}
-    )
+    given = {str(file) for each in selections for file in each.identifiers}
+    sources = [run.plan.get(key) for run in await list_runs(store) for key in ("source", STAGE_SHEET)]
+    _check(store, path, format, {*given, *_texts([*sources, *await import_details(store)])})
 
 
 def _check(store: Store, path: Path, format: str, inputs: set[str]) -> None:

@@ -7,18 +7,18 @@ from pathlib import Path
 
 from benderlab.analysis.density import WATER_DENSITY_KG_M3
 from benderlab.analysis.errors import InputError
-from benderlab.analysis.files.toml import read_toml
 from benderlab.analysis.specimen import SpecimenState
-from benderlab.daq.config.base import Name, Section, parse
+from benderlab.daq.config.base import parse
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.sample import SampleIdentity
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.config.specimen_questions import identity_question
+from benderlab.daq.outputs.export.identifiers import corrections_in
 from benderlab.db.column import ColumnTest, list_column_tests
 from benderlab.db.corrections import Correction, list_corrections
 from benderlab.db.measurements import list_measurements
 from benderlab.db.results import Result, list_results
-from benderlab.db.runs import StoredRun, find_specimen, latest_run, list_runs, load_run
+from benderlab.db.runs import StoredRun, find_specimen, latest_run, list_runs, load_run, load_specimen
 from benderlab.db.store import SHORT_ID, Store
 from benderlab.db.withdrawals import Withdrawal, list_withdrawals
 
@@ -77,7 +77,7 @@ class Selection:
     corrections: list[Correction]
     withdrawals: list[tuple[Entry, Withdrawal]]
     cautions: list[str]
-    identifiers: str | Path | None
+    identifiers: Sequence[Path]
 
     @property
     def unfinished(self) -> list[StoredRun]:
@@ -139,7 +139,7 @@ async def select(
     *,
     run: str | None = None,
     specimen: str | None = None,
-    identifiers: str | Path | None = None,
+    identifiers: Sequence[Path] = (),
 ) -> Selection:
     """Load a run (by default the latest) or a specimen. `identifiers` may correct `[sample]`."""
     specimen_id, run_id = await _choose(store, run, specimen)
@@ -151,13 +151,17 @@ async def select(
     files = [_specimen_of(each) for each in runs]
     samples = _samples(files)
     if identifiers and files:
-        changes = _corrections_in(Path(identifiers), files[-1].name)
+        changes = corrections_in(identifiers, files[-1].name)
         samples = [sample.model_copy(update=changes) for sample in samples]
     numbered = await _entries(store, results, list(zip(runs, samples, strict=True)), tests, specimen_id)
     entries, by_id = [e for e in numbered if not e.result.withdrawn], {e.result.id: e for e in numbered}
     decisions = [each for each in await list_withdrawals(store, specimen_id) if each.measurement_id in by_id]
     if not entries:
-        what = f"Run {run_label(runs[0])}" if run_id else f"The specimen {specimen!r}"
+        what = (
+            f"Run {run_label(runs[0])}"
+            if run_id
+            else f"The specimen {(await load_specimen(store, specimen_id)).name!r}"
+        )
         raise InputError(f"{what} has no result. `benderlab results` lists what there is.")
     sample = entries[-1].sample
     simulated = any(each.simulated for each in runs)
@@ -261,24 +265,6 @@ def _series(entries: list[Entry], tests: list[ColumnTest]) -> list[Series]:
             test = test_of.get(result.id)
             groups[test.id if test else (result.run_id, result.sequence_step, result.kind)].append(entry)
     return [Series(levels, test_of.get(levels[0].result.id)) for levels in groups.values()]
-
-
-class _Identifiers(Section):
-    name: Name | None = None
-    sample: SampleIdentity
-
-
-def _corrections_in(path: Path, name: str) -> dict[str, object]:
-    values = {key: value for key, value in read_toml(path).items() if key in _Identifiers.model_fields}
-    if "sample" not in values:
-        raise InputError(f"{path} has no [sample] table. Put the identifiers under a line [sample].")
-    given = parse(_Identifiers, values, str(path))
-    if given.name not in (None, name):
-        raise InputError(
-            f"{path} describes {given.name!r}, not {name!r}. "
-            "Give that specimen's file, or one with only a [sample] table."
-        )
-    return given.sample.model_dump(exclude_unset=True)
 
 
 def _cautions(files: list[SpecimenConfig], samples: set[SampleIdentity], simulated: bool) -> list[str]:

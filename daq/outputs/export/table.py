@@ -6,6 +6,7 @@ from pathlib import Path
 
 from benderlab.analysis.files.table import write_csv
 from benderlab.daq.outputs.export.selection import Entry, Selection
+from benderlab.daq.outputs.readings import Reading, load_readings
 from benderlab.daq.results import fields
 from benderlab.daq.results.pairs import GHH_OVER_GVH, POISSON, YOUNGS, Pairs, find_pairs
 from benderlab.db.equations import Derivation, list_derivations
@@ -13,6 +14,7 @@ from benderlab.db.store import Store
 
 Row = dict[str, str | float | None]
 
+_RECORD = "record_"
 _USERS_TEXT = ("specimen", "project_id", "location_id", "sample_id", "rig", "author", "reason")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 # A spreadsheet would turn these into numbers, dates or truth values. A short whole number comes to no harm.
@@ -23,22 +25,51 @@ _CONVERTED = re.compile(
 )
 
 
-async def write_table(store: Store, selection: Selection, path: Path) -> list[str]:
-    """Write the results and their derived values as CSV."""
-    derived = await list_derivations(store, run_id=selection.run_id, specimen_id=selection.specimen_id)
-    rows = [
-        row | _derived_cells(derived.get(entry.result.result_id, ()))
-        for entry, row in zip(selection.entries, result_rows(selection), strict=True)
-    ]
-    header = list(dict.fromkeys(name for row in rows for name in row))
+async def write_table(store: Store, selections: Sequence[Selection], path: Path) -> list[str]:
+    """Write the results, their derived values and their classic readings as CSV."""
+    rows = [row for selection in selections for row in await table_rows(store, selection)]
+    header = header_of(rows)
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         write_csv(file, header, ([_cell(name, row.get(name)) for name in header] for row in rows))
     return []
 
 
+async def table_rows(store: Store, selection: Selection) -> list[Row]:
+    """Return a row for each measurement, with its derived values and classic readings."""
+    derived = await list_derivations(store, run_id=selection.run_id, specimen_id=selection.specimen_id)
+    readings = await load_readings(store, [entry.result for entry in selection.entries])
+    return [
+        row
+        | _derived_cells(derived.get(entry.result.result_id, ()))
+        | {
+            f"{_RECORD}{place}.{name}": value
+            for place, reading in enumerate(readings.get(entry.result.id, ()), 1)
+            for name, value in reading_cells(reading).items()
+        }
+        for entry, row in zip(selection.entries, result_rows(selection), strict=True)
+    ]
+
+
+def header_of(rows: Sequence[Row]) -> list[str]:
+    """Every heading of these rows. The readings come last, since their number varies."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return sorted(names, key=lambda name: name.startswith(_RECORD))
+
+
+def reading_cells(reading: Reading) -> Row:
+    """Return the cells of one record's classic readings."""
+    times = {f"{method}_us": scaled(time_s, 1e6) for method, time_s in reading.times_s.items()}
+    return {"frequency_hz": reading.frequency_hz, "wavelengths": reading.wavelengths, **times}
+
+
+def rounded(value: float) -> float:
+    """Remove the noise that a change of unit leaves in the last digits."""
+    return float(f"{value:.10g}")
+
+
 def _cell(name: str, value: str | float | None) -> str | float | None:
     if isinstance(value, float):
-        return float(f"{value:.10g}")  # without the noise that a change of unit leaves
+        return rounded(value)
     if name in _USERS_TEXT and isinstance(value, str) and _CONVERTED.fullmatch(value):
         return "'" + value
     return value

@@ -1,15 +1,18 @@
 """Values that published equations give from the results, each with its source."""
 
+import math
 from collections import defaultdict
 from typing import Any
 
 from benderlab.analysis.equations.declaration import unit_of
+from benderlab.analysis.equations.sand_declarations import PAPER
 from benderlab.daq.common.decimation import evenly_spaced
+from benderlab.daq.outputs.advice import without_advice
 from benderlab.daq.outputs.export.selection import Entry
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Cells, Column, Formula, Paragraph, Subheading, table
 from benderlab.daq.outputs.report.contents import ReportContents
-from benderlab.daq.results.derived.wording import in_words
+from benderlab.daq.results.derived.wording import QUANTITIES, in_words
 from benderlab.db.equations import Derivation
 
 Applied = list[tuple[Entry, Derivation]]
@@ -35,46 +38,81 @@ _NAMES = {
     "max_damping": "D_max",
 }
 _FRACTIONS = ("relative_density", "damping", "min_damping", "max_damping")
+# No soil without cohesion has a friction angle above 70 degrees.
+_GREATEST = dict.fromkeys((*_FRACTIONS, "modulus_ratio"), 1.0) | {"friction_angle_deg": 70.0}
+_NEVER_ZERO = ("void_ratio", "friction_angle_deg", "vs_m_s")
+"""Their intervals are cut off at zero when they are stored."""
+_WARNING = (
+    "These are estimates from correlations, not measurements. They hold only for soils like those that "
+    "the equations were made for. Any 95 % interval is given in brackets."
+)
+_RISING_ANGLE = (
+    "This published equation makes the friction angle rise with stress. In real sands it usually falls. "
+    "So a rise in this table comes from the equation, and is not a finding about the soil."
+)
 
 
 def describe(contents: ReportContents) -> list[Block]:
-    """Build the section on derived values."""
-    by_equation: dict[tuple[str, int], Applied] = defaultdict(list)
+    """Build the section on derived values. One that is impossible or says nothing is only named."""
+    printable: dict[tuple[str, int], Applied] = defaultdict(list)
+    left_out: dict[tuple[str, int], list[tuple[int, str]]] = defaultdict(list)
     for entry in contents.selection.entries:
-        for each in contents.derivations.get(entry.result.result_id, ()):
-            if each.suits_material and entry.result.grade != "none":
-                by_equation[each.equation, each.version].append((entry, in_words(each)))
-    blocks = [
-        block
-        for key, applied in by_equation.items()
-        for block in _equation(contents, contents.equations[key], applied)
-    ]
-    warning = (
-        "These are estimates from correlations, not measurements. They hold only for soils like those that "
-        "the equations were made for. Any interval is given in brackets."
-    )
-    return [Paragraph(warning), *blocks] if blocks else []
+        for stored in contents.derivations.get(entry.result.result_id, ()):
+            if stored.suits_material and entry.result.grade != "none":
+                each = in_words(stored)
+                if reason := why_left_out(each):
+                    left_out[each.equation, each.version].append((entry.number, reason))
+                else:
+                    printable[each.equation, each.version].append((entry, each))
+    blocks: list[Block] = [Paragraph(_WARNING)] if printable else []
+    for key, applied in printable.items():
+        blocks += _equation(contents, contents.equations[key], applied)
+    if left_out:
+        parts = (
+            f"{contents.equations[key]['title']}. {' '.join(w.grouped(reasons))}"
+            for key, reasons in left_out.items()
+        )
+        blocks.append(Paragraph(" ".join(parts), "Left out:"))
+    return blocks
 
 
-def _equation(contents: ReportContents, equation: dict[str, Any], applied: Applied) -> list[Block]:
-    valued = [(entry, each) for entry, each in applied if each.values]
-    refusals = w.grouped(
-        (e.number, f"not applied, since {each.reason}") for e, each in applied if not each.values
-    )
+def why_left_out(derivation: Derivation) -> str | None:
+    """Say why a client should not see these values. They come from one equation, so they go together."""
+    if not derivation.values:
+        return without_advice(derivation.reason or "") or "the equation gave no value"
+    for key, value in derivation.values.items():
+        if isinstance(value, str):
+            continue
+        name, most = (
+            QUANTITIES.get(key) or _NAMES.get(key, key).replace("_", ""),
+            _GREATEST.get(key, math.inf),
+        )
+        low, high = derivation.intervals.get(key, (value, value))
+        if key == "relative_density" and high - low >= 1:
+            return "the 95 % interval is wider than the sand's whole range, from loosest to densest"
+        if not 0 <= value <= most:
+            return f"the {name} would have an impossible value"
+        if low < 0 or high > most or (low == 0 and key in _NEVER_ZERO):
+            return f"the 95 % interval of the {name} reaches impossible values"
+    return None
+
+
+def _equation(contents: ReportContents, equation: dict[str, Any], valued: Applied) -> list[Block]:
     blocks: list[Block] = [Subheading(equation["title"]), Paragraph(f"{equation['citation']}.", "Source:")]
-    if not valued:
-        return [*blocks, *map(Paragraph, refusals)]
     blocks.append(Formula(equation["form"]))
-    for used in dict.fromkeys(each.coefficients_id for _, each in valued):
-        if used:
-            blocks.append(Paragraph(_coefficients(contents.coefficients[used]), "Coefficients:"))
+    used = [contents.coefficients[key] for key in dict.fromkeys(e.coefficients_id for _, e in valued) if key]
+    blocks += [Paragraph(_coefficients(row), "Coefficients:") for row in used]
     shown = evenly_spaced(valued, _MOST_ROWS)
     some = f": {len(shown)} of {len(valued):,}, evenly spaced (the CSV export has all)" * (
         len(shown) < len(valued)
     )
-    remarks = w.grouped((e.number, text) for e, each in valued for text in (*each.warnings, *each.notes))
+    notes = w.grouped(
+        (e.number, without_advice(text)) for e, each in valued for text in (*each.warnings, *each.notes)
+    )
+    if equation["name"] == "sand-strength" and any(row["source"].startswith(PAPER) for row in used):
+        notes.insert(0, _RISING_ANGLE)
     rows = [_row(entry, each, equation["outputs"]) for entry, each in shown]
-    return [*blocks, table(f"Estimates by {equation['name']}{some}", rows, [*remarks, *refusals])]
+    return [*blocks, table(f"Estimates, not measurements{some}", rows, notes)]
 
 
 def _coefficients(row: dict[str, Any]) -> str:

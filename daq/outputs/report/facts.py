@@ -217,7 +217,7 @@ def calibrations(contents: ReportContents) -> list[Block]:
     return (
         [table("The constants behind the results", rows, [note])]
         if rows
-        else [Paragraph("None is on record.")]
+        else [Paragraph("No calibration is on record.")]
     )
 
 

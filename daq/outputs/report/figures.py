@@ -1,7 +1,6 @@
 """Stiffness against stress and time, and the curves of the column tests."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from benderlab.daq.common.decimation import evenly_spaced
 from benderlab.daq.config.kinds import KINDS
-from benderlab.daq.outputs.export.selection import Entry, Series
+from benderlab.daq.outputs.export.selection import Entry, Selection, Series
 from benderlab.daq.outputs.plots.stored_column import column_test_figure, result_figure
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Paragraph, Picture
@@ -141,16 +140,24 @@ def _parity(contents: ReportContents) -> Figure:
     return figure
 
 
+def _curved(selection: Selection) -> list[Series]:
+    return [series for series in selection.series if series.test and len(series.test.curves.points) > 1]
+
+
+def curve_figure(selection: Selection) -> list[Block]:
+    """Draw G/Gmax and damping of the column tests together."""
+    curved = _curved(selection)
+    shown = evenly_spaced(curved, _MOST_TESTS)
+    caption = "G/Gmax and damping against shear strain. The lines join the measured points."
+    caption += f" Shown are {len(shown)} of {len(curved)} tests." * (len(shown) < len(curved))
+    return [Picture(caption, data_url(_together(shown), simulated=selection.simulated))] if shown else []
+
+
 async def column_figures(store: Store, contents: ReportContents) -> list[Block]:
-    """Draw the column tests, together and one by one."""
+    """Draw each column test, with its fitted models and its records."""
     every, simulated = contents.selection.series, contents.selection.simulated
     blocks: list[Block] = []
-    curved = [series for series in every if series.test and len(series.test.curves.points) > 1]
-    if len(curved) > 1:
-        caption = "G/Gmax and damping of the tests together. The lines join the measured points."
-        blocks.append(
-            Picture(caption, data_url(_together(evenly_spaced(curved, _MOST_TESTS)), simulated=simulated))
-        )
+    curved = _curved(contents.selection)
     if len(every) > _MOST_TESTS:
         blocks.append(Paragraph(f"The figures show {_MOST_TESTS} of the {len(every)} tests, evenly spaced."))
     for series in evenly_spaced(every, _MOST_TESTS):
@@ -193,23 +200,27 @@ def _for_print(figure: Figure) -> Figure:
 
 
 def _together(tests: list[Series]) -> Figure:
-    figure, (modulus, damping) = new_figure(3.3 + 0.12 * len(tests), 2)
+    figure, (modulus, damping) = new_figure(3.0 + 0.12 * len(tests), 2)
+    keys, any_doubt = [], False
     for place, series in enumerate(tests):
         assert series.test is not None
-        points, style = series.test.curves.points, _STYLES[series.test.kind][1] + "-"
+        points, marker, colour = series.test.curves.points, _STYLES[series.test.kind][1], f"C{place}"
         label = f"{series_name(series)} (from No. {series.levels[0].number})"
-        look: dict[str, Any] = {"color": f"C{place}", "lw": 0.8, "ms": 4}
-        modulus.plot(
-            [100 * p.shear_strain for p in points],
-            [p.modulus_ratio for p in points],
-            style,
-            label=label,
-            **look,
-        )
-        damped = [(p.damping_strain, p.damping) for p in points if p.damping is not None]
-        damping.plot(*100 * np.reshape(damped, (-1, 2)).T, style, **look)
+        keys.append(Line2D([], [], color=colour, marker=marker, lw=0.8, ms=4, label=label))
+        doubtful = {entry.result.id for entry in series.levels if entry.result.grade == "doubtful"}
+        ratios = [(p, p.shear_strain, p.modulus_ratio) for p in points]
+        damped = [(p, p.damping_strain, 100 * p.damping) for p in points if p.damping is not None]
+        for axes, values in ((modulus, ratios), (damping, damped)):
+            x, y = [100 * strain for _, strain, _ in values], [value for *_, value in values]
+            fills = ["white" if p.measurement_id in doubtful else colour for p, *_ in values]
+            any_doubt |= "white" in fills
+            axes.plot(x, y, color=colour, lw=0.8)
+            axes.scatter(x, y, 20, marker=marker, facecolors=fills, edgecolors=colour, zorder=3)
+    if any_doubt:
+        keys.append(Line2D([], [], color=GREY, marker="o", mfc="white", ls="", ms=5, label="Open: doubtful"))
     for axes, name in ((modulus, r"$G/G_\mathrm{max}$"), (damping, "Damping ratio (%)")):
         axes.set(xlabel="Shear strain (%)", ylabel=name, xscale="log", ylim=(0, None))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    modulus.set_ylim(0, max(1.05, modulus.get_ylim()[1]))
+    figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
     return figure

@@ -112,13 +112,15 @@ def _intervals(entries: list[Entry]) -> str:
     if any(KINDS[entry.result.kind].picked for entry in entries):
         length_mm = 1e3 * max(state.length_sd_m for state in states)
         lines.append(
-            "A bender's holds the errors of the pick, the delay and the length "
+            "That of a bender result includes the errors of the pick, the delay and the length "
             f"(standard deviation {length_mm:.2g} mm)."
         )
     if any(KINDS[e.result.kind].has_levels and e.result.method != "imported" for e in entries):
-        lines.append("A column's holds the scatter of its record and the error of the rig's constants.")
+        lines.append(
+            "That of a column result includes the scatter of its record and the error of the rig's constants."
+        )
     density_pct = 100 * max(state.density_sd for state in states)
     lines.append(
-        f"That of Gmax also holds the error of the density (standard deviation {density_pct:.2g} %)."
+        f"That of Gmax also includes the error of the density (standard deviation {density_pct:.2g} %)."
     )
     return " ".join([*lines, "None allows for sample disturbance or for differences between specimens."])

@@ -1,9 +1,10 @@
 """The first page: what was tested, what to be careful of, and what was found."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from benderlab.daq.common.decimation import evenly_spaced
 from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.outputs.advice import without_advice
 from benderlab.daq.outputs.export.selection import STATUS_WORDS, Entry, Selection, count, run_label
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Column, Facts, Paragraph, table
@@ -14,11 +15,12 @@ from benderlab.db.results import CORRECTED, Result
 
 _MOST_ROWS = 12
 _MOST_RUNS = 3
+_CURVE_NOTE = "A test is doubtful if any point of its curves is. At the reference strain, G is half of Gmax."
 _CHECKS: dict[str, Callable[[Result], bool]] = {
-    "Doubtful: look at the record before you use the value": lambda result: result.grade == "doubtful",
+    "Graded doubtful: the flags of these results say why": lambda result: result.grade == "doubtful",
     "No value could be given": lambda result: result.grade == "none",
     "The pick was moved by a person": lambda result: result.method == "override",
-    "A value of the specimen was corrected after measuring: see the next section": lambda result: (
+    "A value of the specimen was corrected after measuring: see the section Specimen": lambda result: (
         CORRECTED in result.flags
     ),
     "The rig's delay was not calibrated": lambda result: "uncalibrated" in result.flags,
@@ -32,37 +34,35 @@ _CHECKS: dict[str, Callable[[Result], bool]] = {
 }
 
 
-def title(selection: Selection) -> str:
-    """Return the report's title."""
-    kinds = {entry.result.kind for entry in selection.entries}
+def title(selections: Sequence[Selection]) -> str:
+    """Name the kinds of test, to follow a colon."""
+    kinds = {entry.result.kind for each in selections for entry in each.entries}
     *others, last = (kind.adjective for name, kind in KINDS.items() if name in kinds)
-    return (
-        (f"{', '.join(others)} and {last} tests" if others else f"{last} test")
-        .capitalize()
-        .replace("p-", "P-")
-    )
+    text = f"{', '.join(others)} and {last} tests" if others else f"{last} test"
+    return text.lower().replace("p-wave", "P-wave")
 
 
-def heading(selection: Selection) -> Facts:
-    """Return the facts that head the report."""
-    sample = selection.sample
-    times = [entry.result.measured_at for entry in selection.entries]
+def heading(selections: Sequence[Selection]) -> Facts:
+    """Return the facts that head the pages of one specimen, or of several."""
+    entries = [entry for each in selections for entry in each.entries]
+    imported = not any(map(has_test_time, entries))
+    times = [entry.result.measured_at for entry in entries if imported or has_test_time(entry)]
     period = " to ".join(dict.fromkeys(f"{time:%Y-%m-%d}" for time in (min(times), max(times))))
-    imported = not any(has_test_time(entry) for entry in selection.entries)
-    samples = [part.sample for part in selection.parts()]
+    samples = [part.sample for each in selections for part in each.parts()]
     depths = [
         each.sample_top_m if each.specimen_depth_m is None else each.specimen_depth_m for each in samples
     ]
     return Facts(
         {
             "Project": _each(", ".join(filter(None, (s.project_id, s.project_name))) for s in samples),
-            "Client": sample.client,
-            "Laboratory": sample.laboratory,
+            "Client": _each(each.client for each in samples),
+            "Laboratory": _each(each.laboratory for each in samples),
             "Location": _each(each.location_id for each in samples),
-            "Depth": _each(f"{depth:.2f} m" for depth in depths if depth is not None),
+            "Depth": _each(f"{depth:.2f} m" for depth in depths if depth is not None)
+            * (len(selections) == 1),
             "Imported" if imported else "Tested": period,
-            "Measurements": f"{len(selection.entries):,} in {count(len(selection.runs), 'run')}",
-            "Status": "Incomplete" if selection.unfinished else "Complete",
+            "Measurements": f"{len(entries):,} in {count(sum(len(each.runs) for each in selections), 'run')}",
+            "Status": "Incomplete" if any(each.unfinished for each in selections) else "Complete",
         },
         columns=2,
     )
@@ -92,7 +92,7 @@ def cautions(contents: ReportContents) -> list[str]:
         )
     if selection.left_out:
         lines.append(f"This report leaves out {count(len(selection.left_out), 'other run')} of the specimen.")
-    return lines + selection.cautions
+    return [without_advice(line) for line in (*lines, *selection.cautions)]
 
 
 def findings(contents: ReportContents) -> list[Block]:
@@ -112,7 +112,7 @@ def findings(contents: ReportContents) -> list[Block]:
         marked = any(text.endswith("?") for row in rows for text in row.values())
         note = "? The P wave or the pair is doubtful: see the section on P waves." * marked
         blocks.append(table(f"Small-strain velocity and modulus{which}", rows, [note]))
-    return blocks + _curves(contents.selection)
+    return blocks
 
 
 def _shown(entries: list[Entry]) -> tuple[list[Entry], str]:
@@ -125,12 +125,14 @@ def _shown(entries: list[Entry]) -> tuple[list[Entry], str]:
     return evenly_spaced(entries, _MOST_ROWS), which
 
 
-def _curves(selection: Selection) -> list[Block]:
+def curves(selection: Selection) -> list[Block]:
+    """Tabulate the range of each column test."""
     tests = [(s.levels, s.test.curves) for s in selection.series if s.test and len(s.test.curves.points) > 1]
     rows = []
-    for levels, curves in evenly_spaced(tests, _MOST_ROWS):
-        first, last = curves.points[0], curves.points[-1]
-        grades = {entry.result.grade for entry in levels}
+    for levels, fitted in evenly_spaced(tests, _MOST_ROWS):
+        first, last = fitted.points[0], fitted.points[-1]
+        drawn = {point.measurement_id for point in fitted.points}
+        doubted = any(entry.result.grade == "doubtful" for entry in levels if entry.result.id in drawn)
         rows.append(
             {
                 w.NUMBER: f"{levels[0].number} to {levels[-1].number}",
@@ -143,12 +145,16 @@ def _curves(selection: Selection) -> list[Block]:
                     w.significant(p.shear_modulus_pa, 3, 1e-6) for p in (first, last)
                 ),
                 Column("Damping", "%"): _damping(first.damping, last.damping),
-                Column("Reference strain", "%"): w.significant(curves.reference_strain, 2, 100),
-                w.GRADE: grades.pop() if len(grades) == 1 else "mixed",
+                Column("Reference strain", "%"): w.significant(fitted.reference_strain, 2, 100),
+                w.GRADE: "doubtful" if doubted else "good",
             }
         )
     some = f" ({len(rows)} of {len(tests)} tests)" if len(rows) < len(tests) else ""
-    return [table(f"From the smallest strain to the largest{some}", rows)] if rows else []
+    return (
+        [table(f"Modulus and damping, from the smallest strain to the largest{some}", rows, [_CURVE_NOTE])]
+        if rows
+        else []
+    )
 
 
 def _damping(first: float | None, last: float | None) -> str:

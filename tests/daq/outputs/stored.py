@@ -1,6 +1,7 @@
 """Databases for the hand-over tests, and readers of what was handed over."""
 
 import csv
+import re
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -69,7 +70,7 @@ class Page(HTMLParser):
 
     @property
     def summary(self):
-        return self.text.partition("2 Specimen")[0]
+        return re.split(r" 2 (?:Bender e|Modulus a|P waves|Specimen|Estimates)", self.text)[0]
 
     @property
     def pictures(self):

@@ -16,7 +16,7 @@ def test_the_report_and_the_exports_tell_of_a_correction(project, cli):
 
     assert cli("report", "--out", "report.html").status == 0
     page = Page("report.html")
-    assert "corrected after measuring: see the next section (No. 1, 2)" in page.summary
+    assert "corrected after measuring: see the section Specimen (No. 1, 2)" in page.summary
     assert "Tip to tip 130.00 mm" in page.text
     (mass,) = [row for row in page.rows if row[:1] == ["Dry mass"]]
     assert [*mass[1:5], mass[6]] == ["839.5 g", "893.5 g", "<b>typo</b>", "A", "No. 1, 2"]

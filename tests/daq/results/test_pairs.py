@@ -130,7 +130,7 @@ async def test_the_exports_hold_the_states_and_keep_vp_apart_from_vs(store, tmp_
     pytest.importorskip("python_ags4")
     await stored(store, [("vh", (200, 100), 200), ("hh", (200, 100), 220), ("p", (200, 100), 400)])
     for name in ("a.csv", "a.ags"):
-        await write_export(store, await select(store), None, tmp_path / name)
+        await write_export(store, [await select(store)], None, tmp_path / name)
     _, hh, p = csv.DictReader((tmp_path / "a.csv").read_text("utf-8-sig").splitlines())
     assert (hh["direction"], float(hh["ghh_over_gvh"]), hh["sigma_v_kpa"]) == ("hh", 1.21, "200.0")
     assert (p["vs_m_s"], p["gmax_mpa"], p["vp_m_s"], p["pair_number"]) == ("", "", "400.0", "1")
