@@ -3,7 +3,7 @@
 from benderlab.daq.procedures.kinds import PROCEDURES
 
 GRADES = {
-    "good": "No check raised a doubt, or a person has vouched for the result.",
+    "good": "No check raised a doubt, or a person has accepted the result.",
     "doubtful": "There is a value, but a check raised a doubt. Look at the record before you use it.",
     "none": "The record supports no value, so none is given.",
 }

@@ -147,8 +147,6 @@ def result_row(selection: Selection, entry: Entry) -> Row:
         "sequence_step": result.sequence_step,
         "part": result.part,
         "id": result.id,
-        "gmax_bulk_mpa": fields.GMAX.scaled(result.gmax_bulk_pa),
-        "gmax_biot_mpa": fields.GMAX.scaled(result.gmax_biot_pa),
         **cells(*fields.FIELDS),
     }
 

@@ -148,7 +148,7 @@ def curve_figure(selection: Selection) -> list[Block]:
     """Draw G/Gmax and damping of the column tests together."""
     curved = _curved(selection)
     shown = evenly_spaced(curved, _MOST_TESTS)
-    caption = "G/Gmax and damping against shear strain. The lines join the measured points."
+    caption = "The curves against shear strain. The lines join the measured points."
     caption += f" Shown are {len(shown)} of {len(curved)} tests." * (len(shown) < len(curved))
     return [Picture(caption, data_url(_together(shown), simulated=selection.simulated))] if shown else []
 
@@ -200,7 +200,8 @@ def _for_print(figure: Figure) -> Figure:
 
 
 def _together(tests: list[Series]) -> Figure:
-    figure, (modulus, damping) = new_figure(3.0 + 0.12 * len(tests), 2)
+    has_damping = any(p.damping is not None for s in tests if s.test for p in s.test.curves.points)
+    figure, panels = new_figure(3.0 + 0.12 * len(tests), 1 + has_damping)
     keys, any_doubt = [], False
     for place, series in enumerate(tests):
         assert series.test is not None
@@ -210,7 +211,7 @@ def _together(tests: list[Series]) -> Figure:
         doubtful = {entry.result.id for entry in series.levels if entry.result.grade == "doubtful"}
         ratios = [(p, p.shear_strain, p.modulus_ratio) for p in points]
         damped = [(p, p.damping_strain, 100 * p.damping) for p in points if p.damping is not None]
-        for axes, values in ((modulus, ratios), (damping, damped)):
+        for axes, values in zip(panels, (ratios, damped), strict=False):
             x, y = [100 * strain for _, strain, _ in values], [value for *_, value in values]
             fills = ["white" if p.measurement_id in doubtful else colour for p, *_ in values]
             any_doubt |= "white" in fills
@@ -218,9 +219,9 @@ def _together(tests: list[Series]) -> Figure:
             axes.scatter(x, y, 20, marker=marker, facecolors=fills, edgecolors=colour, zorder=3)
     if any_doubt:
         keys.append(Line2D([], [], color=GREY, marker="o", mfc="white", ls="", ms=5, label="Open: doubtful"))
-    for axes, name in ((modulus, r"$G/G_\mathrm{max}$"), (damping, "Damping ratio (%)")):
+    for axes, name in zip(panels, (r"$G/G_\mathrm{max}$", "Damping ratio (%)"), strict=False):
         axes.set(xlabel="Shear strain (%)", ylabel=name, xscale="log", ylim=(0, None))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    modulus.set_ylim(0, max(1.05, modulus.get_ylim()[1]))
+    panels[0].set_ylim(0, max(1.05, panels[0].get_ylim()[1]))
     figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
     return figure

@@ -98,7 +98,7 @@ def test_a_dead_receiver_is_an_answer_not_an_error(cli, tmp_path):
 )
 def test_bad_input(cli, tmp_path, words, cause):
     shutil.copy(tmp_path / "8khz.csv", tmp_path / "copy.csv")
-    outcome = cli(*PICK, *words)
+    outcome = cli(*(PICK[:2] if "--length-mm" in words else PICK), *words)
     assert (outcome.status, outcome.out) == (2, "")
     assert cause in outcome.err
     assert len(outcome.err.splitlines()) <= 2
