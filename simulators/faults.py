@@ -1,4 +1,41 @@
-"""Faults that tests can switch on."""
+"""Faults that tests can switch on. `KINDS` gives each one's instruments and default `amount`.
+
+These count messages, replies or connections, and strike once by default:
+
+    drop_link                Closes the connection, and loses the message
+    refuse_connection        Closes a new connection at once
+    late_reply               `amount` seconds late. Also no_reply and garbled_reply
+    extra_line               Sends a reply twice
+    slow_transfer            Sends a curve in ten pieces, over `amount` seconds
+    stall_mid_block          Sends half a curve, and the rest before the next reply
+    stall_after_first_reply  Answers once on a connection, then hangs
+    hang_on_long_message     Hangs at `amount` commands in a message, until cleared
+    hang_on_bad_command      Hangs until cleared
+    busy_after_reset         Does not listen for `amount` seconds after *RST
+    drop_readback            The filter ignores a read
+    reply_ending             The filter ends its replies as `setting` says, until cleared
+    srq                      The pressure controller sends an :SRQ line unasked
+
+These change an instrument's state: at once, or before a message if `after` or `on` is given:
+
+    power_cycle              Factory state, and the connection is dropped
+    knob_turned              Someone touches the front panel. `SETTINGS` lists the knobs
+    probe_mismatch           Sets every probe factor to `amount`
+    left_in_burst            Burst on, bus trigger, output on
+    output_trip              An overload turns the generator's output off
+    absolute_range, tare     The pressure controller was left so. The tare is `amount` Pa
+
+These count acquisitions or pressure changes. All but noise_burst last until cleared by default:
+
+    no_trigger               The trigger cable is off
+    dead_receiver            Only noise, hum and cross-talk remain. Also dead_accelerometer
+    noise_burst              Half of a record has `amount` times the noise
+    linefeed_in_curve        The first and last codes are 10
+    leak                     The cell stays `amount` Pa short of its set point, and drains with control off
+    slow_settle              With a time constant of `amount` seconds
+    overshoot                By `amount` of the step, even when that is forbidden
+    differs                  An instrument is not as its driver assumes. `amount` is the real value
+"""
 
 from __future__ import annotations
 

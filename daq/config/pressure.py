@@ -23,7 +23,7 @@ class PressureConfig(InstrumentConfig):
     leak_kpa: float = Field(2.0, gt=0, le=200)
     """A held pressure that strays by more raises an alarm."""
     timeout_s: float = Field(600.0, ge=1, le=86_400)
-    """How long a ramp may be late, or a held pressure astray, before the run stops."""
+    """How long a ramp may be late, or a held pressure wrong, before the run stops."""
     folder: Path = Path("pressure")
     """Where another program exchanges files with us. A relative path starts at the database's folder."""
 

@@ -36,10 +36,10 @@ class Cell(ABC):
     async def _hold_again(self, found_pa: float, left_pa: float) -> None: ...
 
     def check(self) -> None:  # noqa: B027
-        """Raises if the pressure has been astray for too long."""
+        """Raises if the pressure has been wrong for too long."""
 
     async def wait_until_in_place(self) -> None:  # noqa: B027
-        """Holds a measurement back while the pressure is astray."""
+        """Holds a measurement back while the pressure is wrong."""
 
     async def wait_until_free_to_move(self) -> None:  # noqa: B027
         """A ramp must not overrule a person at the controller, nor load a specimen that has lost its hold."""

@@ -99,7 +99,7 @@ class Pacer:
 
     def _give_up_if_due(self, error: TransientError, attempts: int, deadline_s: float) -> None:
         if attempts >= MOST_ATTEMPTS:
-            raise RigError(f"{error}\nGave up after {attempts} attempts. Mend it, then resume.") from error
+            raise RigError(f"{error}\nGave up after {attempts} attempts. Fix it, then resume.") from error
         if self._unpaused_s() >= deadline_s:
             waited = spell_duration(self._patience_s)
-            raise RigError(f"{error}\nGave up after {waited}. Mend it, then resume.") from error
+            raise RigError(f"{error}\nGave up after {waited}. Fix it, then resume.") from error

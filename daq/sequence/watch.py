@@ -41,7 +41,7 @@ class Watch:
         self.clock = Clock() if source.model == EXTERNAL else run.rig.clock
         self._expected_pa: float | None = None
         self._is_ours = self.is_stopped_by_hand = False
-        self._astray_since_s: float | None = None
+        self._off_target_since_s: float | None = None
         self._uncontrolled: tuple[float, float] | None = None  # since when, and at what pressure
         self._failure: Exception | None = None
         self._task: asyncio.Task[None] | None = None
@@ -52,11 +52,11 @@ class Watch:
         """None suspends the watch, for a ramp. A pressure that is not ours raises alarms, and no more."""
         async with self._looking:
             self._expected_pa, self._is_ours = cell_pa, is_ours and cell_pa is not None
-            self._astray_since_s = self._uncontrolled = self._failure = None
+            self._off_target_since_s = self._uncontrolled = self._failure = None
             self.is_stopped_by_hand = False
 
     def check(self) -> None:
-        """Raises once the pressure has been astray for too long, or the watch itself has failed."""
+        """Raises once the pressure has been wrong for too long, or the watch itself has failed."""
         if self._task is not None and self._task.done():
             self._task.result()
         if self._failure is not None:
@@ -65,7 +65,7 @@ class Watch:
     async def is_in_place(self) -> bool:
         await self._look()
         self.check()
-        return not self._is_ours or self._astray_since_s is None
+        return not self._is_ours or self._off_target_since_s is None
 
     async def read(self, target_pa: float | None) -> PressureReading:
         reading = await self._controller.read()
@@ -116,8 +116,8 @@ class Watch:
             if self._is_ours:
                 await self._mind_control(reading, expected_pa, asked_s)
             await self._judge(reading, expected_pa, asked_s)
-            astray = self._is_ours and self._astray_since_s is not None
-            await self._run.stress_guard.see(reading.pressure_pa, off_target=astray)
+            off_target = self._is_ours and self._off_target_since_s is not None
+            await self._run.stress_guard.see(reading.pressure_pa, off_target=off_target)
 
     async def _mind_control(self, reading: PressureReading, target_pa: float, asked_s: float) -> None:
         run, now_s, cell_pa = self._run, self.clock.now_s(), reading.pressure_pa
@@ -142,14 +142,14 @@ class Watch:
         cell_pa, now_s = reading.pressure_pa, self.clock.now_s()
         # The way back is narrower, so that a reading near the edge does not raise alarm after alarm.
         band_pa = 1e3 * self._source.leak_kpa
-        band_pa = band_pa if self._astray_since_s is None else (band_pa + self.tolerance_pa) / 2
+        band_pa = band_pa if self._off_target_since_s is None else (band_pa + self.tolerance_pa) / 2
         where = f"The cell is at {cell_pa / 1e3:.1f} kPa instead of {expected_pa / 1e3:.1f}"
         if abs(cell_pa - expected_pa) <= band_pa:
-            if self._astray_since_s is not None:
-                self._astray_since_s = self._failure = None
+            if self._off_target_since_s is not None:
+                self._off_target_since_s = self._failure = None
                 await self._run.log("info", "pressure_back", f"The cell is back at {cell_pa / 1e3:.1f} kPa.")
-        elif self._astray_since_s is None:
-            self._astray_since_s = now_s
+        elif self._off_target_since_s is None:
+            self._off_target_since_s = now_s
             reset = (
                 reading.controlling and abs(reading.setpoint_pa - expected_pa) > 1e3 * self._source.leak_kpa
             )
@@ -157,9 +157,9 @@ class Watch:
             if reset or cell_pa > expected_pa:
                 code, cause = ("pressure_moved", "Check who or what has changed it.")
             await self._run.log("alarm", code, f"{where}. {cause}", cell_pressure_pa=cell_pa)
-        elif self._is_ours and asked_s - self._astray_since_s > self._source.timeout_s:
+        elif self._is_ours and asked_s - self._off_target_since_s > self._source.timeout_s:
             lasted = spell_duration(self._source.timeout_s)
-            self._failure = RigError(f"{where}, and has been astray for {lasted}. Mend it, then resume.")
+            self._failure = RigError(f"{where}, and has been wrong for {lasted}. Fix it, then resume.")
 
 
 async def _wind_up(task: asyncio.Task[None]) -> None:

@@ -6,6 +6,7 @@ import shutil
 
 import pytest
 
+from benderlab.daq.procedures.flag_reference import reference_page
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -52,3 +53,7 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = text_of(ROOT / "README.md")
     assert [page.name for page in (ROOT / "docs").glob("*.md") if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_flag_reference_is_that_of_the_code():
+    assert text_of(ROOT / "docs" / "flag-reference.md") == reference_page()

@@ -46,7 +46,7 @@ async def test_a_ladder_up_and_down_survives_a_resume(lab):
 
 async def test_the_operator_is_not_asked_while_the_cell_is_low(lab):
     lab.when(StepStarted, lambda: (lab.sim.inject("leak"), lab.sim.set_cell_pressure(55e3)), number=2)
-    with pytest.raises(RigError, match="astray"):
+    with pytest.raises(RigError, match="has been wrong for"):
         await lab.run(sequence(TO_75, BACK_50), attached=False)
     assert lab.requests == []
 

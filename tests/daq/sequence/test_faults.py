@@ -44,7 +44,7 @@ async def test_an_overshoot_raises_an_alarm(lab):
 
 async def test_a_lasting_leak_ends_a_wait(lab):
     lab.when(StepStarted, lambda: lab.sim.inject("leak"), number=2)
-    with pytest.raises(RigError, match=r"at 80\.0 kPa instead of 100\.0, and has been astray for 10 min"):
+    with pytest.raises(RigError, match=r"at 80\.0 kPa instead of 100\.0, and has been wrong for 10 min"):
         await lab.run(sequence(TO_100, FOR_EVER, TO_200))
     assert lab.logged("alarm") == ["leak", "run_failed"]
     assert max(lab.sim.pressure_set_points) == pytest.approx(100e3)
@@ -86,7 +86,7 @@ async def test_a_person_who_vents_is_not_overruled(lab):
         running = asyncio.create_task(run_sequence(bench, sequence(TO_100, FOR_EVER)))
         await until(lambda: lab.seen(StepStarted, number=2))
         await bench.rig.pressure.vent(rate_pa_s=2e3)
-        with pytest.raises(RigError, match="astray"):
+        with pytest.raises(RigError, match="has been wrong for"):
             await running
     assert lab.sim.pressure_set_points == pytest.approx([100e3])
     assert "control_lost" in lab.logged("alarm")
@@ -154,7 +154,9 @@ async def test_a_step_that_always_fails_is_not_tried_for_hours(lab):
     assert not lab.sim.output_on
 
 
-@pytest.mark.parametrize(("left_kpa", "complaint"), [(100, "turned off at the controller"), (40, "astray")])
+@pytest.mark.parametrize(
+    ("left_kpa", "complaint"), [(100, "turned off at the controller"), (40, "has been wrong for")]
+)
 async def test_the_next_ramp_does_not_overrule_a_person(lab, left_kpa, complaint):
     async with lab.bench() as bench:
 
