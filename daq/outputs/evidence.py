@@ -37,6 +37,14 @@ class MagnifiedOnset:
     records: list[MagnifiedRecord]
 
 
+def cleaned(
+    records: Sequence[BenderRecord], length_m: float, delay_s: float
+) -> tuple[list[ReceiverTrace], list[FloatArray]]:
+    """The records on an axis of travel time, and their values without drift and cross-talk."""
+    traces = [prepare(record, delay_s) for record in records]
+    return traces, preprocess(traces, length_m).waves
+
+
 def magnified_onset(
     records: Sequence[BenderRecord], arrival: Arrival, delay_s: float
 ) -> MagnifiedOnset | None:
@@ -45,10 +53,9 @@ def magnified_onset(
     if travel_s is None or speed_m_s is None:
         return None
     try:
-        traces = [prepare(record, delay_s) for record in records]
+        traces, waves = cleaned(records, speed_m_s * travel_s, delay_s)
     except InputError:
         return None
-    waves = preprocess(traces, speed_m_s * travel_s).waves
     period_s = min(1 / (arrival.dominant_frequency_hz or 2 / travel_s), travel_s)
     time_s = np.linspace(max(travel_s - _BEFORE * period_s, 0), travel_s + _AFTER * period_s, _POINTS)
     pairs = sorted(zip(traces, waves, strict=True), key=lambda pair: pair[0].frequency_hz or 0.0)

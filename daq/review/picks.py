@@ -126,7 +126,7 @@ async def carry_summary(store: Store, decision: Result) -> str:
     if left:
         more = f" and {len(left) - _MOST_NAMED} more" if len(left) > _MOST_NAMED else ""
         named = ", ".join(each.id[:8] for each in left[:_MOST_NAMED])
-        text += f" The waveforms of the rest do not match it, so check them yourself: {named}{more}."
+        text += f" The rest do not match it surely. They may have moved too, so check them: {named}{more}."
     return text
 
 

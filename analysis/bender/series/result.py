@@ -16,7 +16,7 @@ from benderlab.analysis.bender.series.joint import JointOnsets, opposite
 from benderlab.analysis.bender.series.stage import PreparedStage
 from benderlab.analysis.bender.series.stretch import STRETCH_ERROR
 from benderlab.analysis.bender.series.tree import SURE
-from benderlab.analysis.bender.traces import smoothed
+from benderlab.analysis.bender.traces import ReceiverTrace, smoothed
 from benderlab.analysis.bender.types import Arrival, Candidate, Polarity, Wave
 from benderlab.analysis.types import FloatArray, Interval
 
@@ -49,6 +49,28 @@ class Waterfall:
     """A row of unit height for each stage, without cross-talk. NaN outside the record, or with no pick."""
     records: tuple[int, ...]
     """Which of its records each stage shows."""
+
+
+def aligned_waterfall(
+    stages: Sequence[tuple[Sequence[ReceiverTrace], Sequence[FloatArray], Arrival]],
+    span: Interval,
+    points: int,
+) -> Waterfall:
+    """Stretch one record of each stage. A stage is its traces, their cleaned values and its answer."""
+    relative = np.linspace(*span, points)
+    rows, shown = np.full((len(stages), points), np.nan), []
+    for row, (traces, waves, arrival) in zip(rows, stages, strict=True):
+        # The record driven nearest to the wave's own frequency is the clearest.
+        wave_hz = arrival.dominant_frequency_hz or 1.0
+        k = int(np.argmin([abs(math.log((trace.frequency_hz or wave_hz) / wave_hz)) for trace in traces]))
+        shown.append(k)
+        if (travel_s := arrival.travel_time_s) is not None:
+            width = 1 / (40 * wave_hz * traces[k].dt_s) if arrival.dominant_frequency_hz else 0.0
+            row[:] = np.interp(
+                relative * travel_s, traces[k].time_s, smoothed(waves[k], width), left=np.nan, right=np.nan
+            )
+            row /= np.abs(np.nan_to_num(row)).max() or 1.0
+    return Waterfall(relative_time=relative, rows=rows, records=tuple(shown))
 
 
 class StageArrival:
@@ -120,19 +142,11 @@ class Series:
 
     def waterfall(self, span: Interval = (0.5, 2.0), points: int = 601) -> Waterfall:
         """The stages' records from `span[0]` to `span[1]` times their own travel times."""
-        relative = np.linspace(*span, points)
-        rows, shown = np.full((len(self.stages), points), np.nan), []
-        for row, stage, prepared in zip(rows, self.stages, self._prepared, strict=True):
-            traces, waves = prepared.evidence.traces, prepared.evidence.prepared.waves
-            # The record driven nearest to the wave's own frequency is the clearest.
-            wave_hz = stage.arrival.dominant_frequency_hz or 1.0
-            k = int(np.argmin([abs(math.log((trace.frequency_hz or wave_hz) / wave_hz)) for trace in traces]))
-            shown.append(k)
-            if (travel_s := stage.arrival.travel_time_s) is not None:
-                wave = smoothed(waves[k], 1 / (40 * wave_hz * traces[k].dt_s))
-                row[:] = np.interp(relative * travel_s, traces[k].time_s, wave, left=np.nan, right=np.nan)
-                row /= np.abs(np.nan_to_num(row)).max() or 1.0
-        return Waterfall(relative_time=relative, rows=rows, records=tuple(shown))
+        stages = [
+            (prepared.evidence.traces, prepared.evidence.prepared.waves, stage.arrival)
+            for prepared, stage in zip(self._prepared, self.stages, strict=True)
+        ]
+        return aligned_waterfall(stages, span, points)
 
     def _shift_sd(self, joint: JointOnsets, first: int, second: int) -> float:
         """The error along the links between two stages, or that of their direct match if it is less."""

@@ -75,8 +75,7 @@ def bender_figure(
     _label_answer(panels[0], arrival)
     if onset:
         place = across | {"top": (_BOTTOM_IN + _EVIDENCE_IN) / height, "bottom": _BOTTOM_IN / height}
-        evidence = figure.subplots(1, 1, squeeze=False, gridspec_kw=place | {"wspace": 0.08})[0]
-        draw_magnified(evidence[0], onset, arrival)
+        draw_magnified(figure.subplots(gridspec_kw=place), onset, arrival)
     delay = f", less the receiver's delay of {delay_s * 1e6:.3g} µs" if delay_s else ""
     some = f"   ({len(shown)} of {len(pairs)} records shown)" if len(shown) < len(pairs) else ""
     panels[-1].set_xlabel(f"Time (µs) from the start of the burst{delay}{some}")

@@ -11,7 +11,7 @@ from benderlab.daq.results.pairs import Pairs, find_pairs
 from benderlab.daq.results.stress import stage_keys
 from benderlab.db.calibrations import Calibration, load_calibration
 from benderlab.db.equations import Derivation, list_derivations, stored_coefficients, stored_equations
-from benderlab.db.results import BY_A_PERSON, CORRECTED, Result, result_history
+from benderlab.db.results import BY_A_PERSON, Result, result_history
 from benderlab.db.runs import IMPORT
 from benderlab.db.store import Store
 from benderlab.db.summaries import RunSummary, summarise_runs
@@ -52,7 +52,7 @@ class ReportContents(RunSummary):
         ]
 
     def decisions(self, entry: Entry) -> list[Decision]:
-        """List people's decisions on an entry. One that a correction carried over is listed once."""
+        """List people's decisions on an entry. One that was stored again unchanged is listed once."""
         found: list[Decision] = []
         automatic: dict[float | None, Result] = {}
         for result in self.histories.get(entry.result.id, ()):
@@ -60,7 +60,7 @@ class ReportContents(RunSummary):
                 if not found or found[-1].result.length_m != result.length_m:
                     automatic[result.length_m] = result
                 continue
-            carried = found and CORRECTED in result.flags and _terms(result) == _terms(found[-1].result)
+            carried = found and _terms(result) == _terms(found[-1].result)
             made_at = found.pop().made_at if carried else result.analysed_at
             found.append(Decision(made_at, result, automatic[result.length_m]))
         return found

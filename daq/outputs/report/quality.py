@@ -3,10 +3,12 @@
 from collections import defaultdict
 
 from benderlab.daq.common.decimation import evenly_spaced
+from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.export.selection import STATUS_WORDS, count
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Cells, Column, Paragraph, table
 from benderlab.daq.outputs.report.contents import ReportContents
+from benderlab.daq.procedures.bender.series import FOLLOWS_PICK, following
 from benderlab.daq.procedures.glossary import FLAGS, GRADES
 from benderlab.db.events import LogEntry
 from benderlab.db.results import Result
@@ -62,6 +64,10 @@ def _withdrawals(contents: ReportContents) -> list[Block]:
 
 
 def _reviews(contents: ReportContents) -> list[Block]:
+    followers = defaultdict(list)
+    for entry in contents.selection.entries:
+        if FOLLOWS_PICK in entry.result.flags:
+            followers[entry.result.reason].append(entry.number)
     rows = [
         {
             w.NUMBER: str(entry.number),
@@ -70,8 +76,13 @@ def _reviews(contents: ReportContents) -> list[Block]:
             Column("Action", style="word"): ("moved" if each.result.source == "override" else "accepted")
             + ("" if each.result.result_id == entry.result.result_id else " (superseded)"),
             Column("Reason", style="text"): each.result.reason or "",
-            Column("Automatic V_s", "m/s"): _automatic(each.automatic),
-            Column("Reviewed V_s", "m/s"): w.significant(each.result.vs_m_s),
+            Column(f"Automatic V_{KINDS[entry.result.kind].wave}", "m/s"): _automatic(each.automatic),
+            Column(f"Reviewed V_{KINDS[entry.result.kind].wave}", "m/s"): w.significant(
+                each.result.speed_m_s
+            ),
+            Column("Carried to", style="text"): w.numbers(found)
+            if (found := followers[following(each.result)])
+            else "",
         }
         for entry in contents.selection.entries
         for each in contents.decisions(entry)
@@ -82,7 +93,7 @@ def _reviews(contents: ReportContents) -> list[Block]:
 
 
 def _automatic(result: Result) -> str:
-    return "no value" if result.vs_m_s is None else f"{w.significant(result.vs_m_s)} ({result.grade})"
+    return "no value" if result.speed_m_s is None else f"{w.significant(result.speed_m_s)} ({result.grade})"
 
 
 def runs(contents: ReportContents) -> list[Block]:

@@ -7,8 +7,12 @@ from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Cells, Column, table
 from benderlab.daq.outputs.report.contents import ReportContents, has_test_time
 from benderlab.daq.results import fields
+from benderlab.daq.results.notes import grade_note
 
 _FLAGS = Column("Flags", style="text")
+_CHANGE_NOTE = (
+    "Change: of the speed since the stage before, measured by matching their waveforms, with its 95 % margin."
+)
 
 
 def bender(selection: Selection, wave: str = "s") -> list[Block]:
@@ -28,13 +32,24 @@ def bender(selection: Selection, wave: str = "s") -> list[Block]:
             **w.cells(entry, fields.TRAVEL_TIME),
             **(w.stiffness(entry) if wave == "s" else _compression(entry)),
             **(_other_gmax(entry) if both else {}),
+            **_change(entry),
             w.GRADE: w.grade(entry),
             _FLAGS: _flags(entry, common),
         }
         for entry, state in zip(entries, w.state_cells(entries), strict=True)
     ]
     notes = [f"L = {lengths.pop()} mm throughout." if len(lengths) == 1 else "", _common_note(common)]
+    notes += [_CHANGE_NOTE] * any(entry.result.speed_change is not None for entry in entries)
+    notes += dict.fromkeys(grade_note(entry.result.grade, entry.result.flags) or "" for entry in entries)
     return [table("Bender-element results" if wave == "s" else "P-wave results", rows, notes)]
+
+
+def _change(entry: Entry) -> Cells:
+    change, interval = entry.result.speed_change, entry.result.speed_change_interval
+    if change is None or interval is None:
+        return {Column("Change", "%"): ""}
+    margin = max(abs(end - change) for end in interval)
+    return {Column("Change", "%"): f"{100 * change:+z.1f} ±{max(100 * margin, 0.1):.1f}".replace("-", "−")}
 
 
 def _other_gmax(entry: Entry) -> Cells:

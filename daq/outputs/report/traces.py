@@ -14,6 +14,7 @@ from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Gallery, Picture
 from benderlab.daq.outputs.report.contents import ReportContents
 from benderlab.daq.outputs.report.drawing import BLUE, GREEN, GREY, ORANGE, WIDTH_IN, data_url, new_figure
+from benderlab.daq.outputs.report.evidence import evidence_figures
 from benderlab.daq.procedures.bender.analysis import StoredArrival, load_arrival
 from benderlab.db.captures import Capture, load_captures
 from benderlab.db.store import Store
@@ -48,7 +49,10 @@ async def trace_figures(store: Store, contents: ReportContents, wave: str) -> li
         f" Shown are {len(shown)} of {len(entries):,} measurements: up to {_MOST_QUESTIONED} that are "
         "doubtful, moved or without a value, and others evenly spaced. The npz export has all."
     )
-    return [Gallery(_KEY + some * (len(shown) < len(entries)), pictures)]
+    return [
+        *await evidence_figures(store, entries),
+        Gallery(_KEY + some * (len(shown) < len(entries)), pictures),
+    ]
 
 
 def _chosen(entries: list[Entry]) -> list[Entry]:

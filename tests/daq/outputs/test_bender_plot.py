@@ -1,10 +1,12 @@
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
 from matplotlib.text import Text
 
 from benderlab.analysis.bender import Arrival, BenderRecord, Candidate, RecordPicks
+from benderlab.daq.outputs.evidence import magnified_onset
 from benderlab.daq.outputs.plots.bender import bender_figure
 from benderlab.daq.outputs.plots.saving import save_figure
 from tests.analysis.files.forms import DT_S, RX, T0_S, TX
@@ -60,3 +62,43 @@ def test_a_long_record_is_thinned_without_losing_its_peak():
 def test_a_record_that_is_named_by_its_frequency_shows_it_once():
     assert "10 kHz" in texts(bender_figure([replace(RECORD, name="10 kHz")], ARRIVAL))
     assert "10 kHz   a.csv" in texts(bender_figure([replace(RECORD, name="a.csv")], ARRIVAL))
+
+
+def test_close_labels_do_not_print_over_each_other():
+    speeds = (210, 207, 213, 204)
+    points = {
+        "first_deflection": 470e-6,
+        "first_bump": 473e-6,
+        "zero_after_bump": 476e-6,
+        "first_peak": 479e-6,
+    }
+    arrival = replace(
+        ARRIVAL,
+        candidates=tuple(Candidate(vs_m_s=vs, travel_time_s=0.1 / vs, weight=0.25) for vs in speeds),
+        records=(replace(PICKS, picks_s=points),),
+    )
+    figure = bender_figure([RECORD], arrival)
+    figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in (*figure.axes[0].texts, *figure.texts)]
+    assert len(boxes) == 4 + 4 + 1 + 3
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+@pytest.mark.parametrize("grade", ["good", "doubtful"])
+def test_good_is_explained_where_the_methods_disagree(grade):
+    figure = bender_figure([RECORD], replace(ARRIVAL, grade=grade, flags=("methods_disagree",)))
+    assert any(text.startswith("Good although") for text in texts(figure)) == (grade == "good")
+
+
+def test_a_first_lobe_of_a_twentieth_is_magnified_to_fill_its_row():
+    time_s = T0_S + DT_S * np.arange(len(RX))
+    lobes = [
+        np.sin(2e4 * np.pi * (time_s - at)) * (abs(time_s - at - 25e-6) < 25e-6) for at in (476e-6, 526e-6)
+    ]
+    record = BenderRecord(
+        receiver_v=0.05 * lobes[0] - lobes[1], dt_s=DT_S, t0_s=T0_S, frequency_hz=1e4, burst_start_s=0
+    )
+    onset = magnified_onset([record], ARRIVAL, 0.0)
+    (row,) = onset.records
+    assert row.gain == pytest.approx(20, rel=0.15)
+    assert np.interp([450e-6, 501e-6], onset.time_s, row.values) == pytest.approx([0, 1], abs=0.1)

@@ -44,8 +44,8 @@ export function evidenceCard(onTap) {
             "div",
             pooled.element,
             note(
-              "All the records pooled, with their drives divided out. A wave that begins at the pick, with its ",
-              `echoes, explains ${format.fixed(all.explained, 0, 100)} % of that part.`,
+              "All the records pooled, with their drives divided out. The wave is fitted from the pick on, so ",
+              "look for what it leaves out before the pick.",
             ),
           ),
       );
@@ -93,7 +93,7 @@ function pooledSpec({ time_us: x, response, fitted, probability }, marks) {
   return {
     title: "The pooled response, with the fitted wave",
     height: HEIGHT,
-    x: timeAxis(x),
+    x: { ...timeAxis(x), initial: [0.25 * x.at(-1), 0.8 * x.at(-1)] },
     y: { label: "Share of the highest lobe", include: [-1, 1] },
     series: [
       { type: "line", x, y: probability, colour: "faint", name: "Chance of the onset, from this stage alone" },

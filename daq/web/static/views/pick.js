@@ -102,6 +102,7 @@ export function pickPanel(reload, after) {
       });
       time.value = reason.value = "";
       await reload();
+      draw(); // the poll may have shown the new revision already
       fill(
         outcome,
         notice(
