@@ -1,6 +1,6 @@
 """Accuracy and speed of the arrival picker on computed records, beside the classic methods and ObsPy's.
 
-python -m benchmarks.picking [fullwave | command | spoiled | cylinders | analytic | demo | long]
+python -m benchmarks.picking [fullwave|blades|command|clean|spoiled|cylinders|analytic|demo|long]
 """
 
 import argparse
@@ -17,7 +17,18 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.onset.specimens import TEST_CYLINDERS, draw
-from benchmarks.picking_data import DEVELOPMENT, HELD_OUT, SPOILERS, Specimen, analytic, fullwave, spoiled
+from benchmarks.picking_data import (
+    DEVELOPMENT,
+    DRIVES,
+    HELD_OUT,
+    SPOILERS,
+    Specimen,
+    analytic,
+    blades,
+    clean,
+    fullwave,
+    spoiled,
+)
 from benderlab.analysis.bender import METHODS, Arrival, BenderRecord, find_burst, pick_arrival
 
 HEADING = (
@@ -151,7 +162,15 @@ def _print_halves(specimens: Sequence[Specimen], answers: Sequence[Arrival | Ans
 
 
 def run_fullwave() -> None:
-    specimens, arrivals, seconds = fullwave(), [], []
+    _compare(fullwave())
+
+
+def run_blades() -> None:
+    _compare(blades())
+
+
+def _compare(specimens: Sequence[Specimen]) -> None:
+    arrivals, seconds = [], []
     for specimen in specimens:
         start = time.process_time()
         arrivals.append(pick(specimen))
@@ -174,23 +193,40 @@ def run_fullwave() -> None:
 
 
 def run_command() -> None:
-    specimens = fullwave()
-    _print_halves(specimens, [pick_by_command(specimen) for specimen in specimens])
+    for specimens in (fullwave(), blades()):
+        _print_halves(specimens, [pick_by_command(specimen) for specimen in specimens])
+
+
+def run_clean() -> None:
+    print("| Drive | Median error | Within 5 % | Truth in interval |\n|---|---|---|---|")
+    for drive in DRIVES:
+        specimens = [clean(seed, drive) for seed in range(1000, 1040)]
+        arrivals = [pick(specimen) for specimen in specimens]
+        found = score(specimens, arrivals)
+        close = np.mean(
+            [abs((a.vs_m_s or 0) / s.vs_m_s - 1) <= 0.05 for a, s in zip(arrivals, specimens, strict=True)]
+        )
+        print(
+            f"| {drive} | {found.median_error:.1%} | {close:.0%} | {found.covered:.0%} |".replace("%", " %")
+        )
 
 
 def run_spoiled() -> None:
     print(HEADING)
     for name in SPOILERS:
-        specimens = spoiled(fullwave(HELD_OUT), name)
+        specimens = spoiled([*fullwave(HELD_OUT), *blades(HELD_OUT)], name)
         print(score(specimens, [pick(specimen) for specimen in specimens]).row(name.capitalize()), flush=True)
 
 
 def run_cylinders() -> None:
-    specimens = [draw(seed, TEST_CYLINDERS, usual=True) for seed in range(2_000_000, 2_000_400)]
     print(HEADING)
-    for name, polarity in (("Polarity unknown", "unknown"), ("Polarity given", "normal")):
-        arrivals = [pick(specimen, polarity=polarity) for specimen in specimens]
-        print(score(specimens, arrivals).row(name), flush=True)
+    for family in ("cylinders", "cantilevers"):
+        specimens = [
+            draw(seed, TEST_CYLINDERS, family=family, usual=True) for seed in range(2_000_000, 2_000_100)
+        ]
+        print(
+            score(specimens, [pick(specimen) for specimen in specimens]).row(family.capitalize()), flush=True
+        )
 
 
 def run_demo() -> None:
@@ -235,10 +271,7 @@ def run_long() -> None:
 
 
 if __name__ == "__main__":
-    parts = {
-        run.__name__[4:]: run
-        for run in (run_fullwave, run_command, run_spoiled, run_cylinders, run_analytic, run_demo, run_long)
-    }
+    parts = {name[4:]: run for name, run in dict(globals()).items() if name.startswith("run_")}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=parts, default="fullwave")
     parts[parser.parse_args().part]()

@@ -1,4 +1,4 @@
-"""Specimens of known Vs: the finite-element set, spoiled copies of it, and an analytic model."""
+"""Specimens of known Vs: two computed sets, spoiled copies of them, an analytic model and clean records."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -9,7 +9,8 @@ import numpy as np
 
 from benderlab.analysis.bender import BenderRecord
 
-FULLWAVE = Path(__file__).parent / "data" / "fullwave.npz"
+DATA = Path(__file__).parent / "data"
+FULLWAVE = DATA / "fullwave.npz"
 # The dead receivers are numbers 9, 19, ... 99, so the halves share them out by tens.
 DEVELOPMENT = (*range(0, 100, 2), *range(9, 100, 20))
 HELD_OUT = tuple(i for i in range(100) if i not in DEVELOPMENT)
@@ -25,14 +26,24 @@ class Specimen:
 
 
 @cache
-def _arrays() -> dict[str, np.ndarray]:
-    with np.load(FULLWAVE) as file:
+def _arrays(name: str) -> dict[str, np.ndarray]:
+    with np.load(DATA / f"{name}.npz") as file:
         return dict(file)
 
 
 def fullwave(numbers: Iterable[int] = range(100)) -> list[Specimen]:
+    """Finite-element cylinders between resonant elements."""
+    return _stored("fullwave", numbers)
+
+
+def blades(numbers: Iterable[int] = range(100)) -> list[Specimen]:
+    """Finite-difference cylinders whose elements are cantilevers, tied to the soil."""
+    return _stored("blades", numbers)
+
+
+def _stored(name: str, numbers: Iterable[int]) -> list[Specimen]:
     """The records as a file would give them: two channels and a time base."""
-    data = _arrays()
+    data = _arrays(name)
     return [
         Specimen(
             [
@@ -214,3 +225,40 @@ def _soil(
         return np.exp(-a) + near_field * near + rays + pore
 
     return response
+
+
+DRIVES = ("square pulse", "square cycles", "step", "slow sine", "long burst")
+
+
+def clean(seed: int, drive: str) -> Specimen:
+    """One quiet record of a pure delay through one or two resonators, integrated by SciPy."""
+    from scipy import signal
+
+    rng = np.random.default_rng([seed, DRIVES.index(drive)])
+    length, vs = rng.uniform(0.05, 0.2), np.exp(rng.uniform(np.log(80), np.log(450)))
+    size, ringing = int(rng.choice([1000, 2500])), np.exp(rng.uniform(np.log(1.5), np.log(10)))
+    step = np.exp(rng.uniform(np.log(2), np.log(10))) / size  # in travel times, as all that follows
+    time = (np.arange(size) - int(size * rng.uniform(0.02, 0.1))) * step
+    frequency, cycles = {
+        "square pulse": (np.exp(rng.uniform(np.log(0.35), np.log(8))), 0.5),
+        "square cycles": (ringing * rng.uniform(0.3, 1.3), rng.integers(1, 5)),
+        "step": (1e-3, 0.5),
+        "slow sine": (rng.uniform(0.4, 1.5), 1),
+        "long burst": (ringing * rng.uniform(0.6, 1.4), rng.integers(3, 16)),
+    }[drive]
+
+    def sent(at: np.ndarray) -> np.ndarray:
+        wave = np.sin(2 * np.pi * frequency * at) * ((at > 0) & (at * frequency < cycles))
+        return wave if drive in ("slow sine", "long burst") else np.sign(wave)
+
+    volts = sent(time - 1)
+    for w in 2 * np.pi * ringing * np.array([1, rng.uniform(1, 1.3)])[: rng.integers(1, 3)]:
+        volts = signal.lsim(([w**2], [1, 2 * rng.uniform(0.1, 0.5) * w, w**2]), volts, time - time[0])[1]
+    volts = volts / np.abs(volts).max() + rng.choice([0, 0, 0.5]) * sent(time)
+    record = BenderRecord(
+        receiver_v=0.01 * (volts + rng.normal(0, 10 ** rng.uniform(-3.3, -2), size)),
+        transmitter_v=10 * sent(time) + rng.normal(0, 0.01, size),
+        dt_s=step * length / vs,
+        t0_s=time[0] * length / vs,
+    )
+    return Specimen([record], length, 0.0, vs)

@@ -2,6 +2,7 @@
 
 from benderlab.analysis.bender.burst import find_burst
 from benderlab.analysis.bender.contact import measure_delay
+from benderlab.analysis.bender.explanation import PickExplanation, explain_pick
 from benderlab.analysis.bender.flags import FLAGS
 from benderlab.analysis.bender.intervals import gmax_interval
 from benderlab.analysis.bender.p_wave import pick_p_arrival
@@ -30,6 +31,7 @@ __all__ = [
     "Burst",
     "Candidate",
     "Change",
+    "PickExplanation",
     "Polarity",
     "PreparedStage",
     "RecordPicks",
@@ -40,6 +42,7 @@ __all__ = [
     "SystemDelay",
     "Waterfall",
     "Wave",
+    "explain_pick",
     "find_burst",
     "gmax_interval",
     "measure_delay",

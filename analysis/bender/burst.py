@@ -11,6 +11,7 @@ from benderlab.analysis.types import FloatArray
 _MIN_POINTS = 16
 _FIT_POINTS = 4000
 _LOBE_LEVEL = 0.4
+_WHOLE_PULSE = 0.97  # the score above which a long pulse is taken with both its edges, not as a step
 
 
 def find_burst(volts: ArrayLike, dt_s: float, t0_s: float = 0.0) -> Burst | None:
@@ -62,12 +63,16 @@ def _readings(x: FloatArray) -> list[Burst]:
     edge = _crossing(x, first, _LOBE_LEVEL * height)
     # A sine stays below the lobe level for this share of a cycle after each zero.
     lag = np.arcsin(_LOBE_LEVEL) / (2 * np.pi)
-    period = (last_end - first) / (cycles - 2 * lag)
+    period, square_period = (last_end - first) / (cycles - 2 * lag), (last_end - first) / cycles
+    if last_end == x.size and len(lobes) > 1:  # the record ends within a lobe
+        period = square_period = (lobes[-1][0] - first) / (cycles - 0.5)
     sine = Burst(
         start_s=edge - lag * period, frequency_hz=1 / period, cycles=cycles, amplitude=height, sign=sign
     )
-    square = replace(sine, start_s=edge, frequency_hz=cycles / (last_end - first), shape="square")
+    square = replace(sine, start_s=edge, frequency_hz=1 / square_period, shape="square")
     if first > 0 and (first_end == x.size or first_end - first > 0.4 * x.size):
+        if last_end < x.size and (pulse := _scored(x, square)).score > _WHOLE_PULSE:
+            return [pulse]
         step = replace(square, frequency_hz=None, cycles=0.0, shape="step")
         return [_scored(x[:first_end], step), _scored(x, _refined(x, sine))]
     return [_scored(x, _refined(x, sine)), _scored(x, square)]

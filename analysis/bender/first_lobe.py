@@ -169,7 +169,7 @@ def _second_lobe(score: float, before: float) -> float:
 def _period_and_end(prepared: Preprocessed) -> tuple[float, float]:
     """The period of the largest wave, and a time by which the first must have come."""
     end_s = max(trace.end_s for trace in prepared.fitted)
-    if packets := prepared.detection.packets:
+    if (packets := prepared.detection.packets) and not prepared.detection.sharpened:
         largest = max(packets, key=lambda packet: packet.height)
         return largest.period_s, min(end_s, largest.peak_s + 2 * largest.period_s)
     periods_s = [

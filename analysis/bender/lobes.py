@@ -8,18 +8,22 @@ import numpy as np
 
 from benderlab.analysis.bender.detection import Packet
 from benderlab.analysis.bender.onset_probability import LOG_STEP, OnsetProbability
+from benderlab.analysis.bender.pooling import PooledResponse
 from benderlab.analysis.bender.preprocess import FASTEST_WAVE_M_S
 from benderlab.analysis.bender.traces import smoothed
 from benderlab.analysis.bender.types import Polarity
+from benderlab.analysis.bender.window import grid_step_s
 from benderlab.analysis.types import Interval
 
 _FAR_FIELD_WAVELENGTHS = 2.5
-_LOBE_REACH, _LEAST_REACH = 0.27, 0.04  # in periods, and as a share of the time
+# A lobe reaches this share of the time to each side, within these shares of the period.
+_REACH, _REACH_PERIODS = 0.065, (0.35, 0.6)
 _CREST_WIDTH = 0.016  # share of the time
 _MOST_LOBES = 6
+_CLEAR_OF_NOISE = 3.0  # deviations
 _CLOSE = 0.05
-# Where on a blade the wave begins. Both opinions make this error alike, so joining them cannot lessen it.
-_BLADE_ERROR_M = 0.001
+# What no computed record teaches the network: where on a real blade the wave begins.
+_BLADE_ERROR_M = 0.0004
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +52,14 @@ def find_lobes(probability: OnsetProbability | None, length_m: float, polarity: 
     return [] if lobes and lobes[0].time_s * FASTEST_WAVE_M_S < length_m else lobes
 
 
+def prominence(lobe: Lobe, pooled: PooledResponse) -> float:
+    """The height of the wave's first lobe over the like ripples, and the noise, just before it."""
+    periods = (pooled.time_s - lobe.time_s) / lobe.period_s
+    first = (lobe.sign * pooled.causal)[(periods > -0.3) & (periods < 0.8)].max(initial=0)
+    before = (lobe.sign * pooled.causal)[(periods > -1.8) & (periods < -0.5)].max(initial=0)
+    return float(first / max(before, _CLEAR_OF_NOISE * pooled.noise))
+
+
 def time_interval(lobes: Sequence[Lobe]) -> Interval:
     """The central 95 % of all the lobes together."""
     normal = np.linspace(-3.5, 3.5, 141)
@@ -69,12 +81,14 @@ def _gathered(probability: OnsetProbability, polarity: Polarity, shared_error: f
         )
         centre = float(time[crest])
         packet = _packet_of(centre, probability.packets)
-        reach_s = max(_LOBE_REACH * packet.period_s, _LEAST_REACH * centre)
+        reach_s = packet.period_s * float(np.clip(_REACH * centre / packet.period_s, *_REACH_PERIODS))
         for _ in range(3):
             near = np.abs(time - centre) <= reach_s
             share = left[row] * near + 1e-300
             centre = float(np.average(time, weights=share))
         spread_s = float(np.average((time - centre) ** 2, weights=share)) ** 0.5
+        # The network's grid blurs the probability, but not the pick.
+        spread_s = math.sqrt(max(spread_s**2 - grid_step_s(packet) ** 2 / 4, spread_s**2 / 2))
         close = float(blurred[np.abs(np.log(time / centre)) <= _CLOSE].sum())
         lobes.append(
             Lobe(

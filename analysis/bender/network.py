@@ -42,7 +42,11 @@ def scores(x: Any, layer: Layer) -> Any:
 
 def onset_probabilities(channels: FloatArray) -> FloatArray:
     """By window, sign and time. What a window lacks of one is the chance that the onset lies outside it."""
-    found = scores(channels.transpose(0, 2, 1), _trained_layer).transpose(0, 2, 1)
+    found = (
+        scores(channels.transpose(0, 2, 1).astype(np.float32), _trained_layer)
+        .transpose(0, 2, 1)
+        .astype(float)
+    )
     inside, outside = found[:, :2], found[:, 2:].mean(axis=2, keepdims=True)
     top = np.maximum(inside.max(axis=(1, 2), keepdims=True), outside)
     odds = np.exp(inside - top)
@@ -59,4 +63,4 @@ def _trained_layer(name: str, x: FloatArray, _channels: int, reach: int) -> Floa
 @cache
 def _weights() -> dict[str, FloatArray]:
     with np.load(WEIGHTS) as file:
-        return {name: file[name].astype(float) for name in file}
+        return {name: file[name].astype(np.float32) for name in file}

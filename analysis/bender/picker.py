@@ -65,7 +65,7 @@ def arrival_from(
     verdict = judge(
         find_lobes(evidence.onset, length_m, polarity),
         traces,
-        signal_to_noise=prepared.detection.signal_to_noise,
+        detection=prepared.detection,
         length_m=length_m,
         polarity=polarity,
         guide_s=guide_s,

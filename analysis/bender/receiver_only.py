@@ -27,14 +27,15 @@ def separate_blind(trace: ReceiverTrace) -> tuple[FloatArray, FloatArray]:
 def merged(traces: Sequence[ReceiverTrace], waves: Sequence[FloatArray]) -> ReceiverTrace:
     """The mean of the waves, as if one sine had driven it: whatever their drives, they share their onset."""
     base = max(traces, key=lambda trace: trace.end_s)
-    total, cut_off = np.zeros_like(base.values), np.zeros_like(base.cut_off)
+    total, cut_off, weights = np.zeros_like(base.values), np.zeros_like(base.cut_off), 1e-300
     for trace, wave in zip(traces, waves, strict=True):
         # The clearest records count most: they are those driven near the elements' resonance.
         height = np.abs(wave).max() + 1e-12
         clarity = height / np.hypot(trace.noise * np.sqrt(trace.dt_s / base.dt_s), 0.002)
         total += clarity**4 / height * np.interp(base.time_s, trace.time_s, wave, left=0, right=0)
+        weights += clarity**4 / height
         cut_off |= np.interp(base.time_s, trace.time_s, trace.cut_off, left=0, right=0) > 0
-    total /= np.abs(total).max() or 1.0
+    total /= weights
     burst = _sine(_DRIVE_OVER_WAVE * dominant_frequency(total, base))
     return replace(base, values=total, noise=band_noise(total), burst=burst, cut_off=cut_off)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from benderlab.analysis.bender.burst import drive_shape, find_burst
@@ -174,10 +175,8 @@ def _shortened(x: FloatArray, first: float, dt: float, points: int) -> tuple[Flo
 
 def _despiked(x: FloatArray) -> FloatArray:
     """Replaces samples that stand far off their neighbours; a running median follows any smooth flank."""
-    local = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(x, 3, mode="reflect"), 7), axis=1)
-    slope = np.median(
-        np.lib.stride_tricks.sliding_window_view(np.pad(np.abs(np.diff(x)), (5, 5)), 10), axis=1
-    )
+    local = np.sort(sliding_window_view(np.pad(x, 3, mode="reflect"), 7))[:, 3]
+    slope = np.sort(sliding_window_view(np.pad(np.abs(np.diff(x)), 5), 10))[:, 4:6].mean(axis=1)
     return np.where(np.abs(x - local) > 4 * np.maximum(_white_noise(x), slope), local, x)
 
 

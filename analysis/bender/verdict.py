@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from benderlab.analysis.bender.detection import Detection
 from benderlab.analysis.bender.flags import FLAGS
-from benderlab.analysis.bender.lobes import Lobe, time_interval
-from benderlab.analysis.bender.onset_probability import FASTEST_SHEAR_M_S
+from benderlab.analysis.bender.lobes import Lobe, prominence, time_interval
 from benderlab.analysis.bender.traces import ReceiverTrace, smoothed
 from benderlab.analysis.bender.types import Polarity, RecordPicks
+from benderlab.analysis.bender.window import FASTEST_SHEAR_M_S
 from benderlab.analysis.types import FloatArray, Grade, Interval
 
-_SURE, _CERTAIN = 0.9, 0.93
+_SURE, _CERTAIN = 0.9, 0.88
 _LISTED = 0.025
 _SAME_LOBE = 0.03
-_POINT_C_WEIGHT = 0.15
 _WIDEST_GOOD_SD = 0.035
-_CLEAR_SIGNAL = 10.0
+_CLEAR_SIGNAL, _PROMINENT = 10.0, 2.0
 # A P wave is at least this much faster, so a shorter record may hold nothing else. The second
 # figure is for a wave that seems reversed, as the P wave's near field does.
 _RECORD_OVER_TRAVEL = (1.45, 2.1)
@@ -42,7 +42,7 @@ def judge(
     found: Sequence[Lobe],
     traces: Sequence[ReceiverTrace],
     *,
-    signal_to_noise: float,
+    detection: Detection,
     length_m: float,
     polarity: Polarity,
     guide_s: float | None,
@@ -63,7 +63,8 @@ def judge(
         "clipping": any(trace.cut_off.any() for trace in traces),
         "no_burst": not any(trace.start_known for trace in traces),
         "zero_assumed": any(trace.zero_assumed for trace in traces),
-        "low_signal": signal_to_noise < _CLEAR_SIGNAL,
+        "low_signal": detection.signal_to_noise < _CLEAR_SIGNAL,
+        "faint_onset": prominence(best, detection.pooled) < _PROMINENT,
         "near_record_end": max(t.end_s for t in traces)
         < max(_RECORD_OVER_TRAVEL[seems_reversed] * best.time_s, best.time_s + 1.5 * best.period_s),
         "polarity_conflict": polarity != "unknown" and best.sign_support < 1 - _SURE,
@@ -97,11 +98,12 @@ def judge_classic(
     if not verdict.lobes:
         return verdict
     best = verdict.lobes[0]
-    errors = [abs(time - best.time_s) for name in _ONSET_METHODS for time in _times(records, name)]
-    if errors and np.median(errors) > max(0.05 * best.time_s, 0.6 * best.period_s):
-        verdict = _flagged(verdict, "methods_disagree")
+    lags = [time - best.time_s for name in _ONSET_METHODS for time in _times(records, name)]
+    if lags and abs(lag := np.median(lags)) > max(0.05 * best.time_s, 0.6 * best.period_s):
+        # A small first lobe explains classic picks that come later. Nothing explains earlier ones.
+        verdict = _flagged(verdict, "small_first_lobe") if lag > 0 else _doubted(verdict, "methods_disagree")
     if best.near_source and "ambiguous_lobe" in verdict.flags:
-        verdict = _with_point_c(verdict, _times(records, "zero_after_bump"))
+        verdict = _spanning_classic(verdict, records)
     if method != "combined":
         verdict = _reporting(verdict, _times(records, method))
     if guide_s and verdict.lobes and abs(math.log(verdict.lobes[0].time_s / guide_s)) > _JUMP:
@@ -126,15 +128,13 @@ def record_flags(
     return _named(name for name, seen in raised.items() if seen)
 
 
-def _with_point_c(verdict: Verdict, times: list[float]) -> Verdict:
-    """A real near field can far exceed the model's, so near the source the customary reading stands too."""
-    time = float(np.median(times)) if times else verdict.lobes[0].time_s
-    if any(abs(time / lobe.time_s - 1) < _SAME_LOBE for lobe in verdict.lobes):
+def _spanning_classic(verdict: Verdict, records: Sequence[RecordPicks]) -> Verdict:
+    """A real near field may be unlike all the computed ones, so the interval takes in the classic picks."""
+    times = [time for name in _ONSET_METHODS for time in _times(records, name)]
+    if not times:
         return verdict
-    customary = replace(verdict.lobes[0], time_s=time, sd_s=0.03 * time, weight=_POINT_C_WEIGHT)
-    best, *rivals = (replace(lobe, weight=lobe.weight * (1 - _POINT_C_WEIGHT)) for lobe in verdict.lobes)
-    lobes = (best, *sorted([*rivals, customary], key=lambda lobe: -lobe.weight))
-    return replace(verdict, lobes=lobes, interval_s=_hull(verdict.interval_s, time_interval([customary])))
+    early, late = np.quantile(times, [0.1, 0.9])
+    return replace(verdict, interval_s=_hull(verdict.interval_s, (float(early), float(late))))
 
 
 def _reporting(verdict: Verdict, times: list[float]) -> Verdict:
@@ -147,7 +147,7 @@ def _reporting(verdict: Verdict, times: list[float]) -> Verdict:
     if abs(time / best.time_s - 1) <= _CLASSIC_TOLERANCE:
         return replace(verdict, lobes=(own, *verdict.lobes[1:]))
     lobes = (replace(own, weight=0.0), *verdict.lobes)
-    return _flagged(replace(verdict, grade="doubtful", lobes=lobes), "methods_disagree")
+    return _doubted(replace(verdict, lobes=lobes), "methods_disagree")
 
 
 def _merged(found: Sequence[Lobe]) -> list[Lobe]:
@@ -189,6 +189,10 @@ def _times(records: Sequence[RecordPicks], method: str) -> list[float]:
 
 def _hull(a: Interval, b: Interval) -> Interval:
     return min(a[0], b[0]), max(a[1], b[1])
+
+
+def _doubted(verdict: Verdict, name: str) -> Verdict:
+    return _flagged(replace(verdict, grade="doubtful"), name)
 
 
 def _flagged(verdict: Verdict, *names: str) -> Verdict:

@@ -7,9 +7,8 @@ import numpy as np
 
 from benchmarks.onset.soils import CACHE
 from benchmarks.onset.specimens import TRAINING_CYLINDERS, draw
-from benderlab.analysis.bender.detection import Packet, PooledResponse
-from benderlab.analysis.bender.onset_probability import packet_weights
-from benderlab.analysis.bender.preprocess import preprocess
+from benderlab.analysis.bender.detection import Detection, detect_packets
+from benderlab.analysis.bender.preprocess import FASTEST_WAVE_M_S, preprocess
 from benderlab.analysis.bender.traces import prepare
 
 BATCH = 1000
@@ -17,9 +16,7 @@ BATCH = 1000
 
 @dataclass(frozen=True)
 class Example:
-    pooled: PooledResponse
-    packets: tuple[Packet, ...]
-    packet_weights: np.ndarray
+    detection: Detection
     length_m: float
     drive_known: bool
     travel_s: float
@@ -29,31 +26,28 @@ def examples(batch: int) -> list[Example]:
     """Slow to compute, so they are kept. Delete them after any change to the specimens or preprocessing."""
     path = CACHE / f"examples-{batch}.pickle"
     if not path.exists():
-        found = map(_example, range(batch * BATCH, (batch + 1) * BATCH))
-        path.write_bytes(pickle.dumps([example for example in found if example]))
+        seeds = range(batch * BATCH, (batch + 1) * BATCH)
+        path.write_bytes(pickle.dumps([example for seed in seeds for example in _examples(seed)]))
     return pickle.loads(path.read_bytes())
 
 
-def _example(seed: int) -> Example | None:
-    specimen = draw(seed, TRAINING_CYLINDERS, ray_share=0.45)
-    traces = [prepare(record, specimen.delay_s) for record in specimen.records]
-    prepared = preprocess(traces, specimen.length_m)
-    seen = prepared.detection
-    if not seen.packets:
-        return None
-    pooled = seen.pooled
-    compact = replace(
-        pooled,
-        matched=pooled.matched.astype(np.complex64),
-        power=pooled.power.astype(np.float32),
-        leak=pooled.leak.astype(np.float32),
-    )
-    weights = packet_weights(seen.packets, specimen.length_m)
-    return Example(
-        compact,
-        seen.packets,
-        weights,
-        specimen.length_m,
-        prepared.drive_known,
-        specimen.length_m / specimen.vs_m_s,
-    )
+def _examples(seed: int) -> list[Example]:
+    """A specimen's records together and, at little more cost, one of them alone."""
+    specimen = draw(seed, TRAINING_CYLINDERS, usual=seed % 10 < 3)
+    length_m, traces = specimen.length_m, [prepare(record, specimen.delay_s) for record in specimen.records]
+    prepared = preprocess(traces, length_m)
+    detections, k = [prepared.detection], seed % len(traces)
+    if len(traces) > 2 and traces[k].burst and seed % 7 < 4:
+        alone = ([part[k]] for part in (traces, prepared.waves, prepared.leaks))
+        detections.append(detect_packets(*alone, length_m / FASTEST_WAVE_M_S))
+    return [
+        Example(_compact(detection), length_m, prepared.drive_known, length_m / specimen.vs_m_s)
+        for detection in detections
+        if detection.packets
+    ]
+
+
+def _compact(detection: Detection) -> Detection:
+    names = ("sharp", "calm", "causal", "causal_sharp", "power", "leak")
+    arrays = {name: getattr(detection.pooled, name).astype(np.float32) for name in names}
+    return replace(detection, pooled=replace(detection.pooled, **arrays))

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from benderlab.analysis.bender.classic import vertex
+from benderlab.analysis.bender.pooling import CALM
 from benderlab.analysis.bender.preprocess import Preprocessed
 from benderlab.analysis.bender.traces import smoothed
 from benderlab.analysis.types import FloatArray
 
-_WATER_LEVEL = 0.02
 _STEPS_IN_PERIOD = 12
 _FINER = 4
 # The search reaches a factor of 1.8 to each side of the ratio of the single picks.
@@ -100,10 +100,7 @@ def impulse_response(prepared: Preprocessed, *, onset_s: float, period_s: float,
     """The pooled records with their drives divided out. A guessed drive is left in."""
     pooled = prepared.detection.pooled
     size, step_s = 2 * (pooled.power.size - 1), pooled.time_s[1] - pooled.time_s[0]
-    spectrum, band = (
-        pooled.matched / (pooled.power + _WATER_LEVEL),
-        pooled.power / (pooled.power + _WATER_LEVEL),
-    )
+    spectrum, band = np.fft.rfft(pooled.calm, size), pooled.power / (pooled.power + CALM)
     if not prepared.drive_known:
         merged = prepared.fitted[0]
         wave = smoothed(merged.values, step_s / merged.dt_s / 2)

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import least_squares
+from scipy.signal import argrelmax
 
-from benchmarks.onset.cylinder import STEP, Cylinder, impulse_response
+from benchmarks.onset.cantilever import PLACES, Cantilever, forces, soil_compliance
+from benchmarks.onset.cylinder import STEP, Cylinder, impulse_responses
 from benchmarks.onset.specimens import draw
 from benchmarks.picking_data import filtered, fullwave, resonator
 
@@ -14,7 +16,7 @@ def test_before_any_echo_it_is_stokes_solution():
     wide = Cylinder(
         diameter=2.2, protrusion=0.6, poisson=0.25, rigid_wall=False, blade_width=0.01, blade_depth=0.01
     )
-    found = impulse_response(wide, 240)
+    found = impulse_responses(wide, 240)[:, 0, 0]
     time = STEP * np.arange(found.size)
     stokes = -time * (time > 3**-0.5) * np.heaviside(200 - np.arange(found.size), 0.5)
     stokes[200] += 1 / STEP
@@ -40,7 +42,7 @@ def test_it_explains_a_finite_element_record_only_with_the_caps_echo(protrusion_
     )
     time = (record.t0_s + record.dt_s * np.arange(2500) - specimen.delay_s) / travel_s
     step, shown = record.dt_s / travel_s, (time > 0.7) & (time < 1.5)
-    soil = np.interp(time - time[0], STEP * np.arange(340), impulse_response(ring, 340), right=0)
+    soil = np.interp(time - time[0], STEP * np.arange(340), impulse_responses(ring, 340)[:, 0, 0], right=0)
     moved = np.interp(
         time, time + specimen.delay_s / travel_s, np.convolve(record.transmitter_v, soil)[:2500]
     )
@@ -57,11 +59,24 @@ def test_it_explains_a_finite_element_record_only_with_the_caps_echo(protrusion_
     assert (unexplained < 0.02) == explains
 
 
+def test_a_cantilever_in_very_soft_soil_rings_at_its_frequency_in_air():
+    blade = Cantilever(width=2, mass=1e4, in_air=0.5, damping=0.001, modes=2, slack=0)
+    s = 1j * np.linspace(0.2, 4, 1901)
+    force = np.abs(forces(blade, s, soil_compliance(2, 2, s, 1.7))[:, PLACES.index(1.0)])
+    crests = s.imag[argrelmax(force)]
+    assert crests == pytest.approx([0.5, 0.5 * 6.267], rel=0.01)  # the ratio is Euler and Bernoulli's
+
+
+def test_soil_takes_energy_from_a_cantilever_at_every_frequency():
+    compliance = soil_compliance(2, 3, 1j * np.linspace(0.5, 6, 12), 1.7)
+    assert (np.diagonal(compliance.imag, axis1=1, axis2=2) < 0).all()
+
+
 def test_no_drive_frequency_gives_the_travel_time_away():
     """A network that met a fixed lowest frequency read the time from it, and was surely wrong elsewhere."""
     wavelengths = []
-    for seed in range(150):
-        specimen = draw(seed, range(0), ray_share=1.0)
+    for seed in range(190):
+        specimen = draw(seed, range(0), family="rays")
         stated = [record.frequency_hz for record in specimen.records if record.frequency_hz]
         wavelengths += [round(hz * specimen.length_m / specimen.vs_m_s, 9) for hz in stated]
     assert len(set(wavelengths)) == len(wavelengths) > 300

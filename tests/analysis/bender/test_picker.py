@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.picking import pick
-from benchmarks.picking_data import analytic, fullwave
+from benchmarks.picking_data import analytic, blades, fullwave
 from benderlab.analysis.bender import FLAGS, METHODS, BenderRecord, gmax_interval, pick_arrival
 from benderlab.analysis.errors import InputError
 from benderlab.daq.procedures.bender.analysis import bender_record
@@ -146,6 +146,13 @@ def test_a_classic_method_that_the_evidence_contradicts_is_doubtful(records):
     assert [c.vs_m_s for c in found.candidates[:2]] == [found.vs_m_s, pytest.approx(200, rel=0.015)]
 
 
+def test_classic_picks_that_miss_a_small_first_lobe_are_explained():
+    answers = [pick(specimen) for specimen in blades([16, 18, 30, 56, 58])]
+    good = [answer.flags for answer in answers if answer.grade == "good"]
+    assert any("small_first_lobe" in flags for flags in good)
+    assert not any("methods_disagree" in flags for flags in good)
+
+
 def test_a_classic_method_that_agrees_is_good():
     copy = record(sine(TIME_S - 600e-6, 10e3), sine(TIME_S, 10e3))
     assert pick_arrival([copy], length_m=LENGTH_M, method="cross_correlation").grade == "good"
@@ -158,9 +165,11 @@ def test_a_method_that_needs_the_drive_fails_by_name(records):
 
 
 def test_the_guide_breaks_a_tie_but_does_not_make_it_good():
-    wave = through_elements(0.5 * sine(TIME_S - 600e-6, 9e3) + sine(TIME_S - 1100e-6, 9e3), 9e3)
+    early, late = (through_elements(sine(TIME_S - start_s, 9e3), 9e3) for start_s in (600e-6, 1100e-6))
+    trials = [[record(height * early + late, sine(TIME_S, 9e3))] for height in np.geomspace(0.4, 1.4, 8)]
+    tie = min(trials, key=lambda records: pick_arrival(records, length_m=LENGTH_M).candidates[0].weight)
     for guide in (200, 109):
-        found = pick_arrival([record(wave, sine(TIME_S, 9e3))], length_m=LENGTH_M, guide_vs_m_s=guide)
+        found = pick_arrival(tie, length_m=LENGTH_M, guide_vs_m_s=guide)
         assert (found.grade, found.vs_m_s) == ("doubtful", pytest.approx(guide, rel=0.025))
         assert sorted(c.vs_m_s for c in found.candidates[:2]) == pytest.approx([109, 200], rel=0.025)
 
