@@ -147,8 +147,8 @@ def _fitted_onsets(
         blurred = np.array([smoothed(np.maximum(row, 1e-200), error / LOG_STEP) for row in rows])
         return np.asarray(blurred / blurred.sum())
 
-    error = np.interp(lobe.cross_talk, (1, 10), (_RISE_ERROR, _BURIED_RISE_ERROR))
-    error = float(error) if prepared.drive_known else _GUESSED_RISE_ERROR
+    error = float(np.interp(lobe.cross_talk, (1, 10), (_RISE_ERROR, _BURIED_RISE_ERROR)))
+    error = error if prepared.drive_known else _GUESSED_RISE_ERROR
     # The fit may itself have reached back to a lost lobe, with the other sign.
     own_sign = mass * [[lobe.sign > 0], [lobe.sign < 0]]
     lost = lobe.second * own_sign.sum() / mass.sum()

@@ -75,8 +75,10 @@ def p_arrival_from(
     early_s, late_s = np.interp([0.025, 0.975], np.cumsum(blurred), onset.time_s)
     reach = max(centre - math.log(early_s), math.log(late_s) - centre)
     one_lobe = reach < max(_WIDEST_GOOD, onset.period_s / time_s / 3)
+    # A record that begins after the burst must show a quiet stretch, or it may have missed the first lobe.
+    begins_late = min(trace.start_s for trace in traces) > max(0.0, time_s - onset.period_s)
     doubts = {
-        "ambiguous_lobe": not one_lobe,
+        "ambiguous_lobe": not one_lobe or begins_late,
         "wide_interval": one_lobe and reach > _WIDEST_GOOD,
         "low_signal": evidence.signal_to_noise < _CLEAR_SIGNAL,
         "clipping": any(trace.cut_off[trace.time_s < onset.crest_s].any() for trace in traces),

@@ -90,6 +90,12 @@ def test_without_the_drive_the_answer_is_doubtful():
     assert (found.grade, "no_drive" in found.flags, holds(found, 400)) == ("doubtful", True, True)
 
 
+def test_a_record_that_begins_within_the_wave_is_not_good():
+    record = plain(400, 20e3, elements_hz=30e3)
+    late = BenderRecord(receiver_v=record.receiver_v[720:], dt_s=DT_S, t0_s=TIME[720], frequency_hz=20e3)
+    assert pick_p_arrival([late], length_m=LENGTH_M).grade != "good"
+
+
 def test_dead_receivers_give_no_answer():
     flat = replace(plain(400, 20e3), receiver_v=np.zeros(TIME.size))
     assert pick_p_arrival([flat], length_m=LENGTH_M).grade == "none"
