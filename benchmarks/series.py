@@ -102,20 +102,21 @@ def measured(folder: Path, sample: int) -> None:
 
 def growth() -> None:
     """Print the processor time that one more stage costs, as a series grows."""
-    known = ray_series(0, tuple(np.geomspace(1, 1.2, 400)), records=1, settlement=0)
+    known = ray_series(0, tuple(np.geomspace(1, 1.2, 400)), wave="p", records=1, settlement=0)
     start = time.process_time()
-    prepared = [prepare_stage(stage) for stage in known.stages]
+    prepared = [prepare_stage(stage, "p") for stage in known.stages]
     print(f"one stage alone: {(time.process_time() - start) / len(prepared):.3f} s")
     for count in (25, 100, 400):
-        pick_series(prepared[: count - 1])
+        pick_series(prepared[: count - 1], wave="p")
         start = time.process_time()
-        series = pick_series(prepared[:count])
+        series = pick_series(prepared[:count], wave="p")
         last, whole = series.stages[-1].arrival, series.change(0, -1)
         spent = time.process_time() - start
         true = known.speeds_m_s[count - 1]
         print(
-            f"stage {count} of a series: {spent:.3f} s more; error {100 * (last.vs_m_s / true - 1):+.1f} %; "
-            f"change {100 * whole.fraction:.2f} % (true {100 * (true / known.speeds_m_s[0] - 1):.2f} %)"
+            f"stage {count} of a series: {spent:.3f} s more; error {100 * (last.vp_m_s / true - 1):+.1f} %; "
+            f"change {100 * whole.fraction:.2f} ± {50 * np.ptp(whole.interval):.2f} % "
+            f"(true {100 * (true / known.speeds_m_s[0] - 1):.2f} %)"
         )
 
 

@@ -21,6 +21,7 @@ from benderlab.analysis.bender.types import Arrival, Candidate, Polarity, Wave
 from benderlab.analysis.types import FloatArray, Interval
 
 _SAME_LOBE = 0.03
+_FEW_STEPS = 5
 # A change of length is known to this share of itself.
 _SETTLEMENT_ERROR = 0.05
 SERIES_DOUBTS = ("not_in_series", "repeated_record", "wires_swapped")
@@ -126,8 +127,8 @@ class Series:
         if joint is None or first not in joint.onset or second not in joint.onset:
             return None
         lengthening = math.log(self._prepared[second].length_m / self._prepared[first].length_m)
-        shift = joint.onset[second] - joint.onset[first]
-        sd = math.hypot(self._shift_sd(joint, first, second), _SETTLEMENT_ERROR * lengthening)
+        shift, sd = self._shift(joint, first, second)
+        sd = math.hypot(sd, _SETTLEMENT_ERROR * lengthening)
         down = up = Z95 * sd
         if math.isinf(sd):
             (first_down, first_up), (second_down, second_up) = map(self._margins, (first, second))
@@ -148,21 +149,21 @@ class Series:
         ]
         return aligned_waterfall(stages, span, points)
 
-    def _shift_sd(self, joint: JointOnsets, first: int, second: int) -> float:
-        """The error along the links between two stages, or that of their direct match if it is less."""
-        if first == second:
-            return 0.0
+    def _shift(self, joint: JointOnsets, first: int, second: int) -> tuple[float, float]:
+        """The logarithm of the second travel time over the first, and its error."""
         shift = joint.onset[second] - joint.onset[first]
         steps = joint.tree.path(first, second)
         sd = max(math.sqrt(sum(joint.sd[k] ** 2 for k in steps)), STRETCH_ERROR * abs(shift))
-        if len(steps) > 1 and math.isfinite(sd):
-            earlier, later = sorted((first, second))
-            direct = self._prepared[later].link_from(self._prepared[earlier]).best
-            if direct.probability > SURE:
-                sd = min(
-                    sd, math.hypot(direct.sd, direct.shift - (joint.onset[later] - joint.onset[earlier]))
-                )
-        return sd
+        if len(steps) < 2 or math.isinf(sd):
+            return shift, sd
+        link = self._prepared[max(first, second)].link_from(self._prepared[min(first, second)])
+        direct = (link if first < second else link.reversed()).best
+        if direct.probability < SURE or abs(direct.shift - shift) > 4 * math.hypot(sd, direct.sd):
+            return shift, sd
+        # Errors add up over many small steps, so there the direct match is the better measure.
+        if len(steps) > _FEW_STEPS and direct.sd < sd:
+            return direct.shift, direct.sd
+        return shift, min(sd, math.hypot(direct.sd, direct.shift - shift))
 
     def _margins(self, index: int) -> Interval:
         """How far a stage's speed may lie below and above its answer, in logarithms."""
