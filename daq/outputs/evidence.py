@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benderlab.analysis.bender import Arrival, BenderRecord
+from benderlab.analysis.bender.explanation import PickExplanation, explain_pick
 from benderlab.analysis.bender.preprocess import preprocess
 from benderlab.analysis.bender.traces import ReceiverTrace, prepare, smoothed
 from benderlab.analysis.errors import InputError
@@ -43,6 +44,22 @@ def cleaned(
     """The records on an axis of travel time, and their values without drift and cross-talk."""
     traces = [prepare(record, delay_s) for record in records]
     return traces, preprocess(traces, length_m).waves
+
+
+def pooled_response(
+    records: Sequence[BenderRecord], arrival: Arrival, delay_s: float
+) -> PickExplanation | None:
+    """All the records as one response, with a wave fitted from the pick on. Only for a shear wave."""
+    if arrival.travel_time_s is None or arrival.vs_m_s is None:
+        return None
+    time_s = arrival.travel_time_s
+    return explain_pick(
+        records,
+        length_m=arrival.vs_m_s * time_s,
+        travel_time_s=time_s,
+        delay_s=delay_s,
+        polarity=arrival.polarity,
+    )
 
 
 def magnified_onset(

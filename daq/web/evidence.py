@@ -8,7 +8,7 @@ import numpy as np
 from benderlab.analysis.plain import plain
 from benderlab.analysis.types import FloatArray
 from benderlab.daq.config.kinds import KINDS
-from benderlab.daq.outputs.evidence import magnified_onset
+from benderlab.daq.outputs.evidence import magnified_onset, pooled_response
 from benderlab.daq.procedures.bender.analysis import StoredArrival, load_arrival
 from benderlab.db.results import load_result
 from benderlab.db.store import Store
@@ -29,6 +29,9 @@ def _panels(stored: StoredArrival) -> dict[str, Any]:
     if onset := magnified_onset(stored.records, stored.arrival, stored.delay_s):
         records = [record._asdict() | {"values": _short(record.values)} for record in onset.records]
         panels["magnified"] = {"time_us": _short(1e6 * onset.time_s), "records": plain(records)}
+        if pooled := pooled_response(stored.records, stored.arrival, stored.delay_s):
+            lines = {name: _short(getattr(pooled, name)) for name in ("response", "fitted", "probability")}
+            panels["pooled"] = lines | {"time_us": _short(1e6 * pooled.time_s)}
     return panels
 
 

@@ -18,12 +18,12 @@ from matplotlib.patheffects import withStroke
 from benderlab.analysis.bender import Arrival, BenderRecord, RecordPicks
 from benderlab.analysis.types import FloatArray
 from benderlab.daq.common.decimation import extreme_indices
-from benderlab.daq.outputs.evidence import magnified_onset
+from benderlab.daq.outputs.evidence import magnified_onset, pooled_response
 from benderlab.daq.outputs.plots.evidence import (
     GRADE_COLOURS,
     RECEIVER,
     RIVAL,
-    draw_magnified,
+    draw_evidence,
     mark_answer,
     rivals,
 )
@@ -75,7 +75,9 @@ def bender_figure(
     _label_answer(panels[0], arrival)
     if onset:
         place = across | {"top": (_BOTTOM_IN + _EVIDENCE_IN) / height, "bottom": _BOTTOM_IN / height}
-        draw_magnified(figure.subplots(gridspec_kw=place), onset, arrival)
+        pooled = pooled_response(records, arrival, delay_s)
+        row = figure.subplots(1, 2 if pooled else 1, squeeze=False, gridspec_kw=place | {"wspace": 0.06})[0]
+        draw_evidence(row, onset, pooled, arrival)
     delay = f", less the receiver's delay of {delay_s * 1e6:.3g} µs" if delay_s else ""
     some = f"   ({len(shown)} of {len(pairs)} records shown)" if len(shown) < len(pairs) else ""
     panels[-1].set_xlabel(f"Time (µs) from the start of the burst{delay}{some}")

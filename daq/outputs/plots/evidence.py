@@ -1,17 +1,59 @@
 """The panels that show why a pick lies where it does."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from benderlab.analysis.bender import Arrival, Candidate
+from benderlab.analysis.bender.explanation import PickExplanation
 from benderlab.daq.outputs.evidence import MagnifiedOnset
 
 RECEIVER, RIVAL = "#1f4e79", "#8e44ad"
 GRADE_COLOURS = {"good": "#1b7f3b", "doubtful": "#c75b00", "none": "#b3261e"}
+_FITTED = "#d01776"
+_CHANCE_FLOOR, _CHANCE_HEIGHT = -1.5, 0.42
 _ROW_HEIGHT, _ROW_EDGE = 0.4, 1.25
 
 
-def draw_magnified(axes: Axes, onset: MagnifiedOnset, arrival: Arrival) -> None:
+def draw_evidence(
+    panels: Sequence[Axes], onset: MagnifiedOnset, pooled: PickExplanation | None, arrival: Arrival
+) -> None:
+    """Draw the magnified onset on the first panel, and any pooled response on the second."""
+    _draw_magnified(panels[0], onset, arrival)
+    if pooled:
+        _draw_pooled(panels[1], pooled, arrival)
+
+
+def _draw_pooled(axes: Axes, pooled: PickExplanation, arrival: Arrival) -> None:
+    time_us, noise = 1e6 * pooled.time_s, 2 * pooled.noise
+    axes.axhspan(-noise, noise, color="#dddddd", linewidth=0, label="Noise")
+    axes.plot(time_us, pooled.response, color=RECEIVER, linewidth=1.2, label="Response")
+    fit = "Wave fitted from the pick on"
+    axes.plot(time_us, pooled.fitted, color=_FITTED, linewidth=1.3, linestyle=(0, (3, 1.5)), label=fit)
+    chance = _CHANCE_FLOOR + _CHANCE_HEIGHT * pooled.probability
+    axes.fill_between(
+        time_us,
+        _CHANCE_FLOOR,
+        chance,
+        color="#666666",
+        linewidth=0,
+        label="Chance of the onset, this stage alone",
+    )
+    axes.set(xlim=(0.2 * time_us[-1], time_us[-1]), ylim=(_CHANCE_FLOOR, 1.75), yticks=[])
+    axes.legend(
+        loc="upper left",
+        ncols=2,
+        fontsize=7.5,
+        framealpha=1,
+        edgecolor="none",
+        borderaxespad=0,
+        columnspacing=1,
+    )
+    _finish(axes, arrival, "All the records pooled, with their drives divided out")
+
+
+def _draw_magnified(axes: Axes, onset: MagnifiedOnset, arrival: Arrival) -> None:
     """Draw the records near the pick, one above the other. Larger lobes are cut off, and dotted there."""
     time_us = 1e6 * onset.time_s
     for row, record in enumerate(onset.records):

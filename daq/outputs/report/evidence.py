@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 
 from benderlab.analysis.bender.series.result import aligned_waterfall
 from benderlab.daq.common.decimation import evenly_spaced
-from benderlab.daq.outputs.evidence import cleaned, magnified_onset
+from benderlab.daq.outputs.evidence import cleaned, magnified_onset, pooled_response
 from benderlab.daq.outputs.export.selection import Entry
-from benderlab.daq.outputs.plots.evidence import draw_magnified
+from benderlab.daq.outputs.plots.evidence import draw_evidence
 from benderlab.daq.outputs.plots.waterfall import POINTS, SPAN, draw_waterfall
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Picture
@@ -64,12 +64,14 @@ async def _onset(store: Store, entry: Entry) -> list[Picture]:
     stored, result = await load_arrival(store, entry.result), entry.result
     if not (onset := magnified_onset(stored.records, stored.arrival, stored.delay_s)):
         return []
-    figure = Figure(figsize=(WIDTH_IN, 3.0 if len(onset.records) > 2 else 2.0))
-    draw_magnified(figure.subplots(), onset, stored.arrival)
+    pooled = pooled_response(stored.records, stored.arrival, stored.delay_s)
+    figure = Figure(figsize=(WIDTH_IN, 3.0 if pooled or len(onset.records) > 2 else 2.0))
+    draw_evidence(figure.subplots(1, 2 if pooled else 1, squeeze=False)[0], onset, pooled, stored.arrival)
     caption = [
         f"The onset of No. {entry.number}{w.at_stress(entry)}:",
         f"{w.significant(result.speed_m_s)} m/s, {w.grade(entry)}.",
         "The solid line is the pick, and dashed lines are other candidates.",
+        pooled and "The fitted wave only illustrates the pick: what it leaves out came earlier.",
         grade_note(result.grade, result.flags),
     ]
     return [Picture(" ".join(filter(None, caption)), data_url(figure, simulated=result.simulated))]

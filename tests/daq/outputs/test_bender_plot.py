@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from matplotlib.text import Text
 
-from benderlab.analysis.bender import Arrival, BenderRecord, Candidate, RecordPicks
+from benderlab.analysis.bender import Arrival, BenderRecord, Candidate, RecordPicks, pick_arrival
 from benderlab.daq.outputs.evidence import magnified_onset
 from benderlab.daq.outputs.plots.bender import bender_figure
 from benderlab.daq.outputs.plots.saving import save_figure
@@ -102,3 +102,10 @@ def test_a_first_lobe_of_a_twentieth_is_magnified_to_fill_its_row():
     (row,) = onset.records
     assert row.gain == pytest.approx(20, rel=0.15)
     assert np.interp([450e-6, 501e-6], onset.time_s, row.values) == pytest.approx([0, 1], abs=0.1)
+
+
+def test_a_shear_wave_is_drawn_with_its_pooled_response_and_fitted_wave():
+    figure = bender_figure([RECORD], pick_arrival([RECORD], length_m=0.1))
+    response, fitted = (line.get_ydata() for line in figure.axes[-1].lines[:2])
+    inside = np.isfinite(fitted)
+    assert np.corrcoef(response[inside], fitted[inside])[0, 1] > 0.9

@@ -189,3 +189,17 @@ async def test_postgresql_is_shown_read_only(postgres):
         assert len((await fetched(client, f"measurements/{result.id}"))["records"]) == 3
         assert result.id[:8] in (await client.get(f"/api/{specimen}/csv")).text
         assert (await client.post("/api/review", json=decision(result))).status_code == 403
+
+
+async def test_the_evidence_is_sent_for_a_pick_and_is_empty_without_one(store, client):
+    run = await stored_run(store)
+    result, dead = (
+        await picked_bender(store, run, 200, 100),
+        await picked_bender(store, run, 200, 100, grade="none"),
+    )
+    view = await fetched(client, f"measurements/{result.id}/evidence")
+    near, pooled = view["magnified"], view["pooled"]
+    assert near["time_us"][0] < 650 < near["time_us"][-1]
+    assert [round(record["frequency_hz"], -3) for record in near["records"]] == [6e3, 9e3, 13e3]
+    assert max(zip(pooled["probability"], pooled["time_us"], strict=True))[1] == pytest.approx(650, rel=0.06)
+    assert (await fetched(client, f"measurements/{dead.id}/evidence"))["magnified"] is None
