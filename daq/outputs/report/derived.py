@@ -21,14 +21,14 @@ _MOST_ROWS = 24
 _NAMES = {
     "void_ratio": "Void ratio",
     "relative_density": "Relative density",
-    "sigma1f_kpa": "σ′_1f",
+    "sigma1f_kpa": "Axial stress at failure",
     "friction_angle_deg": "Friction angle",
     "vs_m_s": "V_s",
-    "qf_kpa": "q_f",
+    "qf_kpa": "Strength q_f",
     "cohesion_kpa": "Cohesion",
     "zone": "Zone",
-    "cementation_limit_kpa": "p_BP",
-    "transition_limit_kpa": "p_SL",
+    "cementation_limit_kpa": "Cementation limit",
+    "transition_limit_kpa": "Transition limit",
     "g0_mpa": "G_0",
     "modulus_ratio": "G/G_0",
     "damping": "Damping",
@@ -48,7 +48,7 @@ _WARNING = (
 )
 _RISING_ANGLE = (
     "This published equation makes the friction angle rise with stress. In real sands it usually falls. "
-    "So a rise in this table comes from the equation, and is not a finding about the soil."
+    "So a rise in this table is not a finding about the soil."
 )
 
 
@@ -67,13 +67,22 @@ def describe(contents: ReportContents) -> list[Block]:
     blocks: list[Block] = [Paragraph(_WARNING)] if printable else []
     for key, applied in printable.items():
         blocks += _equation(contents, contents.equations[key], applied)
-    if left_out:
-        parts = (
-            f"{contents.equations[key]['title']}. {' '.join(w.grouped(reasons))}"
-            for key, reasons in left_out.items()
-        )
-        blocks.append(Paragraph(" ".join(parts), "Left out:"))
-    return blocks
+    return blocks + _left_out(contents, left_out)
+
+
+def _left_out(contents: ReportContents, reasons: dict[tuple[str, int], list[tuple[int, str]]]) -> list[Block]:
+    """One paragraph for all that is not printed. Equations with the same reason share a sentence."""
+    names: dict[str, list[str]] = defaultdict(list)
+    for key, found in reasons.items():
+        for line in w.grouped(found):
+            names[line] += [_spoken(output["key"]) for output in contents.equations[key]["outputs"]]
+    lines = [w.sentence(f"{', '.join(dict.fromkeys(found))} for {line}") for line, found in names.items()]
+    return [Paragraph(" ".join(lines), "Left out:")] if lines else []
+
+
+def _spoken(key: str) -> str:
+    name = QUANTITIES.get(key) or _NAMES.get(key, key)
+    return name.replace("_", "") if "_" in name else name.lower()
 
 
 def why_left_out(derivation: Derivation) -> str | None:
@@ -83,10 +92,7 @@ def why_left_out(derivation: Derivation) -> str | None:
     for key, value in derivation.values.items():
         if isinstance(value, str):
             continue
-        name, most = (
-            QUANTITIES.get(key) or _NAMES.get(key, key).replace("_", ""),
-            _GREATEST.get(key, math.inf),
-        )
+        name, most = _spoken(key), _GREATEST.get(key, math.inf)
         low, high = derivation.intervals.get(key, (value, value))
         if key == "relative_density" and high - low >= 1:
             return "the 95 % interval is wider than the sand's whole range, from loosest to densest"
@@ -99,7 +105,8 @@ def why_left_out(derivation: Derivation) -> str | None:
 
 def _equation(contents: ReportContents, equation: dict[str, Any], valued: Applied) -> list[Block]:
     blocks: list[Block] = [Subheading(equation["title"]), Paragraph(f"{equation['citation']}.", "Source:")]
-    blocks.append(Formula(equation["form"]))
+    pa_kpa = equation["constants"].get("pa_kpa")
+    blocks.append(Formula(equation["form"] + (f"\npa = {pa_kpa:g} kPa" if pa_kpa else "")))
     used = [contents.coefficients[key] for key in dict.fromkeys(e.coefficients_id for _, e in valued) if key]
     blocks += [Paragraph(_coefficients(row), "Coefficients:") for row in used]
     shown = evenly_spaced(valued, _MOST_ROWS)

@@ -56,9 +56,9 @@ _RADII = {
     "chen-stokoe": "Chen & Stokoe's equivalent radius, 0.82 to 0.79 of the specimen's",
 }
 _DENSITIES = {
-    "bulk": "The mass over the volume",
-    "saturated": "The saturated density",
-    "biot": "Less than the saturated density, since at the wave's frequency part of the pore water lags the "
+    "bulk": "the mass over the volume",
+    "saturated": "the saturated density",
+    "biot": "less than the saturated density, since at the wave's frequency part of the pore water lags the "
     "grains (Biot's theory; Kim, Lee & Youn, 2022)",
 }
 _CLOSING = (
@@ -87,7 +87,7 @@ def describe(contents: ReportContents) -> list[Block]:
         blocks.append(Paragraph(text, "Strain."))
     valued = [entry for entry in entries if entry.result.speed_m_s]
     if densities := [
-        f"{text}: {w.numbers(found)}."
+        f"{w.numbers(found)}: {text}."
         for basis, text in _DENSITIES.items()
         if (found := [entry.number for entry in valued if entry.result.density_basis == basis])
     ]:

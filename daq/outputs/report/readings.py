@@ -17,8 +17,9 @@ _NAMES = {
 _UNIT = "µs (m/s)"
 _NOTES = (
     "Each cell gives the travel time, less the delay, and in brackets the Vs that follows from it. The "
-    "program read each record alone; a dash means that it found no such point. These readings can take the "
-    "wrong peak, most of all with few wavelengths in the path. They are for comparison only.",
+    "program read each record alone; a dash means that it found no such point. These readings are for "
+    "comparison only. They can take the wrong peak, most of all with few wavelengths in the path. Peak to "
+    "peak and cross-correlation come late if the received wave is longer than the pulse, as it often is.",
     "Wavelengths in the path: L f / Vs, with the frequency f of the pulse and the reported Vs. ASTM D8295 "
     "names the start-to-start and peak-to-peak readings. This report does not claim conformity with it.",
 )
@@ -29,23 +30,18 @@ async def classic_readings(store: Store, selection: Selection) -> list[Block]:
     readings = await load_readings(store, [entry.result for entry in selection.entries])
     entries = [entry for entry in selection.entries if readings.get(entry.result.id)]
     shown = evenly_spaced(entries, _MOST_MEASUREMENTS)
-    rows = [
-        _row(entry, reading, first=not place)
-        for entry in shown
-        for place, reading in enumerate(readings[entry.result.id])
-    ]
+    rows = [_row(entry, reading) for entry in shown for reading in readings[entry.result.id]]
     caption = "Classic readings at each frequency"
     if len(shown) < len(entries):
         caption += f": {len(shown)} of {len(entries):,} measurements, evenly spaced (the CSV export has all)"
     return [table(caption, rows, _NOTES)] if rows else []
 
 
-def _row(entry: Entry, reading: Reading, *, first: bool) -> Cells:
-    """What all the records of a measurement share stands in its first row only."""
+def _row(entry: Entry, reading: Reading) -> Cells:
     return {
-        w.NUMBER: str(entry.number) if first else w.BLANK,
-        w.STRESS: w.stress(entry) and (w.stress(entry) if first else w.BLANK),
-        Column("Reported", _UNIT): _time(entry, entry.result.travel_time_s) if first else w.BLANK,
+        w.NUMBER: str(entry.number),
+        w.STRESS: w.stress(entry),
+        Column("Reported", _UNIT): _time(entry, entry.result.travel_time_s),
         Column("Frequency", "kHz"): w.significant(reading.frequency_hz, 3, 1e-3),
         Column("Wavelengths", "in the path"): w.fixed(reading.wavelengths, 1),
         **{

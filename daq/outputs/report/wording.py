@@ -15,8 +15,6 @@ from benderlab.daq.results import fields
 NUMBER = Column("No.")
 STRESS = Column(fields.STRESS.symbol, fields.STRESS.unit)
 GRADE = Column("Grade", style="word")
-BLANK = "\N{NO-BREAK SPACE}"
-"""A cell that repeats the one above. An empty one would be printed as a dash."""
 _MOST_RANGES = 12
 
 

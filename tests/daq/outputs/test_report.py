@@ -10,6 +10,8 @@ import pytest
 
 from benderlab.daq.api import Database
 from benderlab.daq.outputs.report import wording
+from benderlab.daq.outputs.report.derived import why_left_out
+from benderlab.db.equations import Derivation
 from tests.daq.outputs.stored import AWKWARD, Page, add_run
 from tests.daq.web.browser import chromium
 from tests.servers import require
@@ -52,12 +54,28 @@ def test_every_kind_of_test(cli, all_tests):
     ):
         assert expected in page.text
     assert "Status Complete" in page.summary
+    assert "The curves against shear strain" in page.summary
+    # Ottawa sand's relative density from Vs has an interval of about ±55 points.
+    assert "Left out: Void ratio, relative density for No. 1" in page.text
+    assert "Relative density %" not in page.text
+    assert "makes the friction angle rise with stress" in page.text
+    assert "`" not in page.text
+    reported = f"{1e6 * bender.travel_time_s:.1f} ({bender.vs_m_s:.0f})"
+    readings = [row for row in page.rows if reported in row]
+    frequencies_khz = sorted(record.frequency_hz / 1e3 for record in Database().records(bender.id))
+    assert [float(row[3]) for row in readings] == pytest.approx(frequencies_khz, rel=0.005)
     assert "conformity with no standard" in page.text
 
 
 def test_a_troubled_run_says_so_first(cli):
     add_run([None], name=AWKWARD)
-    moved, _ = add_run([200, None], status="interrupted", alarm="<b>Leak</b>", name=AWKWARD, notes=AWKWARD)
+    moved, _ = add_run(
+        [200, None],
+        status="interrupted",
+        alarm="<b>Leak</b>. Run `benderlab doctor`.",
+        name=AWKWARD,
+        notes=AWKWARD,
+    )
     Database().override(moved.id, travel_time_us=500, reason="First thought", author="Min")
     Database().override(moved.id, travel_time_us=520, reason=AWKWARD, author="<i>Min</i>")
     page = report(cli)
@@ -69,6 +87,7 @@ def test_a_troubled_run_says_so_first(cli):
     assert "Complete" not in page.text
     assert "<b>Leak</b>" in page.text
     assert "No wave stands out" in page.text
+    assert not any(advice in page.text for advice in ("benderlab doctor", "check the receiver"))
     automatic = f"{moved.vs_m_s:.0f} ({moved.grade})"
     reviews = [row[2:] for row in page.rows if automatic in row]
     assert reviews == [
@@ -171,6 +190,25 @@ def test_every_printed_page_is_marked_and_numbered(cli, all_tests, paper, width_
         text = " ".join(page.extract_text().split())
         assert "SIMULATED, INCOMPLETE" in text
         assert f"Page {number} of {len(pages)}" in text
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "interval", "why"),
+    [
+        ("relative_density", 0.21, (-0.39, 0.82), "wider than"),
+        ("relative_density", 0.9, (0.6, 1.2), "reaches impossible"),
+        ("relative_density", -0.1, (-0.4, 0.2), "impossible value"),
+        ("relative_density", 0.5, (0.2, 0.8), None),
+        ("void_ratio", 0.2, (0.0, 0.5), "reaches impossible"),
+        ("friction_angle_deg", 78.0, (75.0, 81.0), "impossible value"),
+        ("cohesion_kpa", 0.0, (0.0, 0.0), None),
+    ],
+)
+def test_impossible_and_empty_estimates_are_left_out(key, value, interval, why):
+    found = why_left_out(
+        Derivation(equation="any", version=1, grade="good", values={key: value}, intervals={key: interval})
+    )
+    assert why in found if why else found is None
 
 
 def test_figures_of_numbers():
