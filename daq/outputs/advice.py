@@ -8,7 +8,8 @@ import re
 _COMMAND = re.compile(r"`benderlab\b|(?<!\S)--[a-z]{2}|\bpip install\b")
 _INSTRUCTION = re.compile(
     r"((if|to|for|afterwards)\b[^,]*, )?"
-    r"(add|calibrate|check|choose|correct|fit|give|ground|lengthen|lower the|stack|test at|turn|use|zero the)\b",
+    r"(add|calibrate|check|choose|correct|fit|give|ground|lengthen|"
+    r"lower the|stack|test at|turn|use|zero the)\b",
     re.IGNORECASE,
 )
 _SENTENCE_END = re.compile(r"(?<=[.?!])\s+(?=[A-Z`])")

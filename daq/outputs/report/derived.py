@@ -56,15 +56,22 @@ def describe(contents: ReportContents) -> list[Block]:
     """Build the section on derived values. One that is impossible or says nothing is only named."""
     printable: dict[tuple[str, int], Applied] = defaultdict(list)
     left_out: dict[tuple[str, int], list[tuple[int, str]]] = defaultdict(list)
+    small_strain = {entry.number for entry in contents.small_strain}
+    small_strain |= {series.levels[0].number for series in contents.selection.series}
     for entry in contents.selection.entries:
         for stored in contents.derivations.get(entry.result.result_id, ()):
-            if stored.suits_material and entry.result.grade != "none":
+            # A column test has one strength. Its higher levels would only show the fall of G with strain.
+            wanted = entry.number in small_strain or "strain_pct" in stored.inputs
+            if wanted and stored.suits_material and entry.result.grade != "none":
                 each = in_words(stored)
                 if reason := why_left_out(each):
                     left_out[each.equation, each.version].append((entry.number, reason))
                 else:
                     printable[each.equation, each.version].append((entry, each))
-    blocks: list[Block] = [Paragraph(_WARNING)] if printable else []
+    levels = " A column test's strength and void ratio come from its smallest strain." * bool(
+        contents.selection.series
+    )
+    blocks: list[Block] = [Paragraph(_WARNING + levels)] if printable else []
     for key, applied in printable.items():
         blocks += _equation(contents, contents.equations[key], applied)
     return blocks + _left_out(contents, left_out)

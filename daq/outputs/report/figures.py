@@ -194,6 +194,8 @@ def _for_print(figure: Figure) -> Figure:
         text.remove()
     figure.set_size_inches(WIDTH_IN, 5.5 if len(figure.axes) > 3 else 3.0)
     for axes in figure.axes:
+        if axes.get_xscale() == "linear":
+            axes.locator_params("x", nbins=6)
         axes.title.set_fontsize(10)
         axes.yaxis.label.set_fontsize(9)
     return figure

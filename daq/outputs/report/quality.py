@@ -4,6 +4,7 @@ from collections import defaultdict
 
 from benderlab.daq.common.decimation import evenly_spaced
 from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.outputs.advice import without_advice
 from benderlab.daq.outputs.export.selection import STATUS_WORDS, count
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Cells, Column, Paragraph, table
@@ -36,11 +37,17 @@ def grades(contents: ReportContents) -> list[Block]:
     ]
     blocks: list[Block] = [table("Grades", rows)]
     rows = [
-        {Column("Flag", style="word"): w.words(flag), _MEANING: FLAGS.get(flag, ""), _WHICH: w.numbers(found)}
+        {
+            Column("Flag", style="word"): w.words(flag),
+            _MEANING: without_advice(FLAGS.get(flag, "")),
+            _WHICH: w.numbers(found),
+        }
         for flag, found in flagged.items()
     ]
     if rows:
-        blocks.append(table("Flags", rows, ["A flag notes what a check saw. Only some lower the grade."]))
+        blocks.append(
+            table("Flags", rows, ["A flag names what a check found. Only some flags lower the grade."])
+        )
     return blocks + _reviews(contents) + _withdrawals(contents)
 
 
@@ -64,6 +71,8 @@ def _withdrawals(contents: ReportContents) -> list[Block]:
 
 
 def _reviews(contents: ReportContents) -> list[Block]:
+    if not any(KINDS[entry.result.kind].picked for entry in contents.selection.entries):
+        return []
     followers = defaultdict(list)
     for entry in contents.selection.entries:
         if FOLLOWS_PICK in entry.result.flags:
@@ -127,7 +136,9 @@ def _run(contents: ReportContents, run: StoredRun, found: list[int]) -> Cells:
         Column("Ended", "UTC", "word"): w.moment(run.ended_at),
         Column("Steps done"): f"{contents.steps_done.get(run.id, 0)} of {total}" if total else "",
         _WHICH: w.numbers(found) if found else "none",
-        Column("Status", style="text"): f"{w.sentence(STATUS_WORDS[run.status])} {message or ''}",
+        Column(
+            "Status", style="text"
+        ): f"{w.sentence(STATUS_WORDS[run.status])} {without_advice(message or '')}",
     }
 
 
@@ -143,7 +154,7 @@ def _log(log: list[LogEntry]) -> Block:
                 {
                     _TIME: w.moment(entry.occurred_at),
                     Column("Level", style="word"): entry.level,
-                    Column("Message", style="text"): entry.message,
+                    Column("Message", style="text"): without_advice(entry.message) or w.words(entry.code),
                 }
             )
     notes = [

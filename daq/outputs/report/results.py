@@ -2,6 +2,7 @@
 
 from benderlab.analysis.column.fit import ModelFit
 from benderlab.daq.config.kinds import KINDS
+from benderlab.daq.outputs.advice import without_advice
 from benderlab.daq.outputs.export.selection import Entry, Selection, Series
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Cells, Column, table
@@ -26,12 +27,12 @@ def bender(selection: Selection, wave: str = "s") -> list[Block]:
     rows = [
         {
             w.NUMBER: str(entry.number),
-            Column("Time", "UTC", "word"): w.moment(entry.result.measured_at)[5:] * has_test_time(entry),
+            Column("Time", "UTC", "word"): w.day_and_time(entry.result.measured_at) * has_test_time(entry),
             **state,
             **(w.cells(entry, fields.LENGTH) if len(lengths) > 1 else {}),
             **w.cells(entry, fields.TRAVEL_TIME),
             **(w.stiffness(entry) if wave == "s" else _compression(entry)),
-            **(_other_gmax(entry) if both else {}),
+            **(w.cells(entry, fields.GMAX_BULK, fields.GMAX_BIOT) if both else {}),
             **_change(entry),
             w.GRADE: w.grade(entry),
             _FLAGS: _flags(entry, common),
@@ -50,15 +51,6 @@ def _change(entry: Entry) -> Cells:
         return {Column("Change", "%"): ""}
     margin = max(abs(end - change) for end in interval)
     return {Column("Change", "%"): f"{100 * change:+z.1f} ±{max(100 * margin, 0.1):.1f}".replace("-", "−")}
-
-
-def _other_gmax(entry: Entry) -> Cells:
-    """Gmax by each density."""
-    result = entry.result
-    return {
-        Column(name, "MPa"): w.shown(fields.GMAX, value)
-        for name, value in (("By bulk ρ", result.gmax_bulk_pa), ("By Biot's ρ", result.gmax_biot_pa))
-    }
 
 
 def _compression(entry: Entry) -> Cells:
@@ -121,7 +113,12 @@ def _level(entry: Entry, common: list[str]) -> Cells:
 def _series_notes(series: Series) -> list[str]:
     if series.test is None:
         return ["This test was cut short or gave no value, so no model was fitted."]
-    notes = list(series.test.curves.warnings)
+    notes = [w.sentence(without_advice(warning)) for warning in series.test.curves.warnings]
+    first = next(entry for entry in series.levels if entry.result.id == series.test.measurement_id)
+    if first.result.grade == "doubtful" and first.result.gmax_pa:
+        notes.append(f"Gmax comes from No. {first.number}, which is doubtful. So is every G/Gmax.")
+    if any(entry.damping_strain for entry in series.levels):
+        notes.append("At strain: the strain to which the damping belongs.")
     if series.test.curves.min_damping is not None:
         notes.append(f"Damping extrapolated to zero strain: {100 * series.test.curves.min_damping:.2f} %.")
     if series.test.modulus_change is not None:

@@ -77,6 +77,11 @@ def moment(time: datetime | None) -> str:
     return "" if time is None else f"{time:%Y-%m-%d %H:%M}"
 
 
+def day_and_time(time: datetime) -> str:
+    """Format a time as ``3 Apr 14:05``. A date of two numbers is read differently from country to country."""
+    return f"{time.day} {time:%b %H:%M}"
+
+
 def words(name: str) -> str:
     """Turn a name with underscores into words."""
     return name.replace("_", " ")
