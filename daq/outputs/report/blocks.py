@@ -53,6 +53,8 @@ class Picture:
     source: str
     """A data URL."""
     small_print: str = ""
+    tall: bool = False
+    """It may take most of a printed page."""
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,7 @@ async def _waterfall(store: Store, stages: list[Entry]) -> Picture:
         "good and orange if doubtful, and the band is its 95 % interval."
     )
     caption += f" Shown are {len(shown)} of {len(stages):,} stages." * (len(shown) < len(stages))
-    return Picture(caption, data_url(figure, simulated=stages[0].result.simulated))
+    return Picture(caption, data_url(figure, simulated=stages[0].result.simulated), tall=True)
 
 
 async def _onset(store: Store, entry: Entry) -> list[Picture]:

@@ -100,9 +100,12 @@ def describe(contents: ReportContents) -> list[Block]:
 def _picking(benders: list[Entry]) -> str:
     stacks = [entry.result.stacks for entry in benders if entry.result.stacks]
     lines = [f"Each record is the mean of at least {min(stacks)} pulses."] if stacks else []
-    for method in dict.fromkeys(entry.result.method for entry in benders):
+    methods = dict.fromkeys(entry.result.method for entry in benders)
+    for method in methods:
         which = w.numbers(entry.number for entry in benders if entry.result.method == method)
-        lines.append(f"\nPick of {which}: {w.words(method)}. {METHODS.get(method, '')}")
+        lines.append(
+            f"\nPicking method{f' of {which}' * (len(methods) > 1)}: {w.words(method)}. {METHODS.get(method, '')}"
+        )
     return " ".join(lines)
 
 

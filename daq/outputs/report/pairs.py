@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from benderlab.analysis.types import Grade, Interval
+from benderlab.daq.outputs.advice import without_advice
 from benderlab.daq.outputs.export.selection import Entry
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Cells, Column, Paragraph, Picture, table
@@ -36,12 +37,12 @@ def poisson_cells(contents: ReportContents, shear: Entry) -> Cells:
     if not found:
         return {Column("V_p", "m/s"): "", _POISSON: ""}
     pair = found[-1]
-    mark = "?" if pair.grade != "good" and shear.result.grade == "good" else ""
+    mark = "*" if pair.grade != "good" and shear.result.grade == "good" else ""
     poisson = w.fixed(pair.poisson_ratio, 3 if pair.undrained else 2) + " (undrained)" * (
         pair.undrained and pair.grade != "none"
     )
     return {
-        Column("V_p", "m/s"): w.shown(fields.VP, pair.p.vp_m_s) + mark,
+        Column("V_p", "m/s"): w.shown(fields.VP, pair.p.vp_m_s) + mark * (pair.p.grade != "good"),
         _POISSON: poisson and poisson + mark,
     }
 
@@ -70,7 +71,9 @@ def elasticity(contents: ReportContents) -> list[Block]:
         for pair, state in zip(pairs, states, strict=True)
     ]
     notes = [_METHOD, _UNDRAINED * any(pair.undrained for pair in pairs)]
-    notes += w.grouped((entries[pair.p.id].number, note) for pair in pairs for note in pair.notes)
+    notes += w.grouped(
+        (entries[pair.p.id].number, without_advice(note)) for pair in pairs for note in pair.notes
+    )
     return [table("Poisson’s ratio, the constrained modulus M and Young’s modulus E", rows, notes)]
 
 

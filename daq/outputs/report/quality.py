@@ -121,7 +121,7 @@ def runs(contents: ReportContents) -> list[Block]:
         f"Begun, but left with no result: {count(contents.cut_short, 'measurement')}."
         if contents.cut_short
         else "",
-        f"Measured with benderlab {versions}.",
+        f"Stored with benderlab {versions}.",
     ]
     return [table("Runs", rows, notes), _log(contents.log)]
 

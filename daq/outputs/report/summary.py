@@ -109,8 +109,8 @@ def findings(contents: ReportContents) -> list[Block]:
             | {**state, **w.stiffness(e), **poisson_cells(contents, e), w.GRADE: w.grade(e)}
             for e, state in zip(shown, w.state_cells(shown), strict=True)
         ]
-        marked = any(text.endswith("?") for row in rows for text in row.values())
-        note = "? The P wave or the pair is doubtful: see the section on P waves." * marked
+        marked = any(text.endswith("*") for row in rows for text in row.values())
+        note = "* This value is doubtful: see the section on P waves." * marked
         blocks.append(table(f"Small-strain velocity and modulus{which}", rows, [note]))
     return blocks
 

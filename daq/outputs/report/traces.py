@@ -95,7 +95,7 @@ def _settings(captures: list[Capture]) -> str:
 
 
 def _figure(stored: StoredArrival, moved_from_s: float | None) -> Figure:
-    figure, (axes,) = new_figure(2.6, width_in=WIDTH_IN / 2)
+    figure, (axes,) = new_figure(2.6 if len(stored.records) > 1 else 1.7, width_in=WIDTH_IN / 2)
     arrival = stored.arrival
     pairs = sorted(zip(stored.records, arrival.records, strict=True), key=lambda p: p[1].frequency_hz or 0.0)
     pairs = evenly_spaced(pairs, _MOST_RECORDS)

@@ -15,7 +15,7 @@ from benderlab.daq.results import fields
 NUMBER = Column("No.")
 STRESS = Column(fields.STRESS.symbol, fields.STRESS.unit)
 GRADE = Column("Grade", style="word")
-_MOST_RANGES = 12
+_MOST_RANGES = 24
 
 
 def fixed(value: float | None, decimals: int, scale: float = 1.0) -> str:

@@ -223,4 +223,4 @@ def test_figures_of_numbers():
     assert wording.with_error(0.03141, 0.0021) == "0.031 ± 0.002"
     assert wording.fixed(-0.0001, 1) == "0.0"
     assert wording.numbers([7, 1, 2, 3, 9, 10]) == "No. 1 to 3, 7, 9, 10"
-    assert wording.numbers(range(0, 40, 2)).endswith("22 and 8 more")
+    assert wording.numbers(range(0, 64, 2)).endswith("46 and 8 more")
