@@ -89,7 +89,7 @@ class Pool:
 
     def analytic(self, sharpening: float) -> tuple[Spectra, float, FloatArray]:
         """The calm response as an analytic signal, its noise, and the noise with cross-talk at each time."""
-        inverse = self._highpass / (self._power + CALM / sharpening)
+        inverse = np.asarray(self._highpass / (self._power + CALM / sharpening), dtype=np.complex128)
         real = self._restore(self._sum * inverse)
         response = np.fft.ifft(2 * np.fft.rfft(real, self._size), self._size)[: real.size]
         # The division rings after a long drive, so its noise grows along the record.

@@ -15,6 +15,7 @@ from benderlab.analysis.bender.window import FASTEST_SHEAR_M_S
 from benderlab.analysis.types import FloatArray, Grade, Interval
 
 _SURE, _CERTAIN = 0.9, 0.88
+_SURELY_REVERSED = 0.99
 _LISTED = 0.025
 _SAME_LOBE = 0.03
 _WIDEST_GOOD_SD = 0.035
@@ -58,6 +59,8 @@ def judge(
     seems_reversed = polarity == "unknown" and best.sign < 0
     # Close to the source, a reversed shear wave and a strong near field look alike.
     sure &= not (seems_reversed and best.near_source)
+    # On measured records the network mistakes the sign more often than it says, so a reversal needs more.
+    sure &= not (seems_reversed and best.sign_support < _SURELY_REVERSED)
     doubts = {
         "ambiguous_lobe": not sure,
         "clipping": any(trace.cut_off.any() for trace in traces),

@@ -69,7 +69,7 @@ def test_dead_receivers_of_every_set():
     assert {pick(specimen).grade for specimen in dead} == {"none"}
 
 
-@pytest.mark.parametrize("name", ["square-pulse"])
+@pytest.mark.parametrize("name", ["square-pulse", "arrives-during-drive"])
 def test_plain_waves(name):
     """Each is a travel time of 500 µs over 100 mm."""
     time, sent, received = np.loadtxt(DATA / f"plain-waves/{name}.csv", delimiter=",", skiprows=1).T
