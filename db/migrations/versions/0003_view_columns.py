@@ -2,11 +2,11 @@
 
 from alembic import op
 
-from benderlab.db.views import drop_sqlite_views
-
 revision = "0003"
 down_revision = "0002"
 
 
 def upgrade() -> None:
-    drop_sqlite_views(op.get_bind())
+    if op.get_bind().dialect.name == "sqlite":  # it cannot rebuild a table that a view reads
+        for name in ("results_flat", "derived_flat"):
+            op.execute(f"DROP VIEW IF EXISTS {name}")

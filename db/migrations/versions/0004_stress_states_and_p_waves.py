@@ -1,9 +1,9 @@
 """Vertical and horizontal stress, the wave's direction, the branch of loading, and P waves."""
 
+import math
+
 import sqlalchemy as sa
 from alembic import op
-
-from benderlab.analysis.stress import Loading
 
 revision = "0004"
 down_revision = "0003"
@@ -31,12 +31,24 @@ def upgrade() -> None:
 
 
 def _label_branches(connection: sa.Connection) -> None:
-    last: dict[tuple[str, str | None], Loading] = {}
+    """The rule is a copy of `analysis.stress.Loading`, since that may change and a migration must not."""
+    last: dict[tuple[str, str | None], tuple[str, float, float]] = {}
     labels = []
     for row in connection.execute(sa.text(_HISTORY)):
-        before = last.get((row.specimen_id, row.kind if row.imported else None), Loading())
-        place = before.then(row.effective_stress_pa)
-        last[row.specimen_id, row.kind] = last[row.specimen_id, None] = place
-        labels.append({"id": row.id, "branch": place.branch, "peak": place.peak_pa})
+        key, stress = (row.specimen_id, row.kind if row.imported else None), row.effective_stress_pa
+        branch, before, peak = last.get(key, ("loading", stress, 0.0))
+        peak = max(stress, peak)
+        if _same(stress, peak):
+            branch = "loading"
+        elif branch == "loading":
+            branch = "unloading"
+        elif not _same(stress, before):
+            branch = "reloading" if stress > before else "unloading"
+        last[row.specimen_id, row.kind] = last[row.specimen_id, None] = branch, stress, peak
+        labels.append({"id": row.id, "branch": branch, "peak": peak})
     if labels:
         connection.execute(sa.text(_LABEL), labels)
+
+
+def _same(first_pa: float, second_pa: float) -> bool:
+    return math.isclose(first_pa, second_pa, rel_tol=0.02, abs_tol=500.0)
