@@ -64,10 +64,6 @@ class ColumnHeading(NamedTuple):
         return self.unit == SPECTRAL or (self.unit is None and bool(_FREQUENCY.match(self.name.casefold())))
 
 
-Heading = ColumnHeading
-"""The name in release 0.1."""
-
-
 def parse_unit(text: str) -> str | None:
     # "Âµ" is a UTF-8 micro sign that a spreadsheet once opened as Western text.
     plain = unicodedata.normalize("NFKC", text.replace("Âµ", "u").replace("Î¼", "u")).casefold()

@@ -102,10 +102,6 @@ class DataTable:
         return value
 
 
-Table = DataTable
-"""The name in release 0.1."""
-
-
 def column_key(title: str) -> str:
     """`Gmax (MPa)` and `gmax_mpa` both give `gmax_mpa`; `%` gives `percent`."""
     plain = unicodedata.normalize("NFKC", title).casefold().replace("μ", "u").replace("%", " percent ")

@@ -11,10 +11,10 @@ from benderlab.analysis.specimen import SpecimenState
 from benderlab.daq.procedures.column.readings import Reading, for_plotting, raised
 from benderlab.daq.procedures.column.setup import Setup, specimen_rod
 from benderlab.daq.procedures.column.stored import (
+    BurstResponse,
     DecayCurve,
-    HalfPower,
+    HalfPowerPoints,
     ResonanceReading,
-    Response,
     Tuning,
 )
 
@@ -42,7 +42,7 @@ def resonant_reading(
         damping_steady=found.oscillator.damping - of_drive,
         damping_half_power=width.damping - of_drive if width else None,
         damping_decay=decay.damping - of_drive if decay else None,
-        half_power=HalfPower.model_validate(width, from_attributes=True) if width else None,
+        half_power=HalfPowerPoints.model_validate(width, from_attributes=True) if width else None,
         decay=_decay_curve(decay, rod) if decay else None,
         peak=response(found.point),
         oscillator=found.oscillator,
@@ -64,8 +64,8 @@ def check_sensitivity(chain: Chain, setup: Setup, state: SpecimenState) -> None:
         raise UnusableRecordError("wrong_sensitivity")
 
 
-def response(point: SteadyState) -> Response:
-    return Response.model_validate(point, from_attributes=True)
+def response(point: SteadyState) -> BurstResponse:
+    return BurstResponse.model_validate(point, from_attributes=True)
 
 
 def _sensitivity_is_off_by(factor: float, chain: Chain, setup: Setup, state: SpecimenState) -> bool:

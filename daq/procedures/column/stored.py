@@ -62,7 +62,7 @@ class MeasuredDetail(LevelDetail):
     amplifier_gain: float
 
 
-class Response(Part):
+class BurstResponse(Part):
     """The steady state of one burst."""
 
     frequency_hz: float
@@ -75,7 +75,7 @@ class Response(Part):
         return self.twist_rad / self.torque_nm
 
 
-class SweepResponse(Response):
+class SweepResponse(BurstResponse):
     purpose: str
 
 
@@ -91,7 +91,7 @@ class Tuning(Part):
     hum_v: list[tuple[float, Number]]
 
 
-class HalfPower(Part):
+class HalfPowerPoints(Part):
     low_hz: Number
     high_hz: Number
     skew: Number
@@ -114,9 +114,9 @@ class ResonanceReading(Tuning):
     damping_steady: Number
     damping_half_power: float | None
     damping_decay: float | None
-    half_power: HalfPower | None
+    half_power: HalfPowerPoints | None
     decay: DecayCurve | None
-    peak: Response
+    peak: BurstResponse
     oscillator: Oscillator
 
 
@@ -126,7 +126,7 @@ class ResonanceCurve(NamedTuple):
     frequency_hz: FloatArray
     rad_per_nm: FloatArray
     peak_rad_per_nm: float
-    bursts: list[Response]
+    bursts: list[BurstResponse]
 
 
 class ResonantDetail(MeasuredDetail, ResonanceReading):

@@ -7,7 +7,7 @@ import pytest
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.procedures.bender.stored import PickDetail, PickParameters
-from benderlab.daq.procedures.column.stored import HalfPower
+from benderlab.daq.procedures.column.stored import HalfPowerPoints
 from benderlab.daq.procedures.kinds import PROCEDURES
 from benderlab.db.errors import StorageError
 from benderlab.db.kinds import KindName
@@ -37,7 +37,7 @@ def test_a_row_without_a_version_is_version_one():
 
 
 def test_a_number_that_json_could_not_hold_still_loads():
-    assert math.isnan(HalfPower.model_validate({"low_hz": 50, "high_hz": 52, "skew": None}).skew)
+    assert math.isnan(HalfPowerPoints.model_validate({"low_hz": 50, "high_hz": 52, "skew": None}).skew)
 
 
 def test_a_row_from_a_newer_release_is_not_misread():
