@@ -15,7 +15,7 @@ from benderlab.db.tables.steps import steps
 _m = measurements.c
 _ROWS = select(
     *(_m.id, _m.run_id, _m.kind, _m.direction, _m.step, _m.sequence_step, _m.measured_at),
-    *(_m.effective_stress_pa, _m.branch, _m.peak_stress_pa),
+    *(_m.effective_stress_pa, _m.branch, _m.peak_stress_pa, _m.withdrawn, _m.correction_id),
 )
 
 
@@ -29,6 +29,9 @@ async def next_loading(transaction: Transaction, row: Mapping[Any, Any], *, impo
     query = _ROWS.where(_m.specimen_id == row["specimen_id"], _m.effective_stress_pa.is_not(None))
     if imported:  # files are often imported one wave after the other
         query = query.where(_m.kind == row["kind"], _m.direction == row["direction"])
+        # A test that was withdrawn whole, to be imported again, starts its history again.
+        if not await transaction.rows(query.where(~_m.withdrawn).limit(1)):
+            return await _after(transaction, None, row)
     last = await transaction.rows(query.order_by(as_stored(_m.measured_at).desc(), _m.step.desc()).limit(1))
     return await _after(transaction, last[0] if last else None, row)
 
@@ -46,14 +49,19 @@ async def relabel_branches(transaction: Transaction, specimen_id: str) -> None:
         found = follow_series([row["effective_stress_pa"] for row in own], series)
         places |= {row["id"]: place for row, place in zip(own, found, strict=True)}
     last: dict[object, Mapping[Any, Any]] = {}
+    in_use = set()
     for row in rows:
         key = (row["kind"], row["direction"])
         before = last.get(key if row["run_id"] in imports else None)
+        if row["run_id"] in imports and not row["withdrawn"] and key not in in_use:
+            before = None
         columns = loading_columns(places.get(row["id"]) or await _after(transaction, before, row))
         if any(row[name] != value for name, value in columns.items()):
             await transaction.update(measurements, row["id"], **columns)
         if row["effective_stress_pa"] is not None:
             last[key] = last[None] = {**row, **columns}
+            if not row["withdrawn"]:
+                in_use.add(key)
 
 
 async def _after(transaction: Transaction, last: Mapping[Any, Any] | None, row: Mapping[Any, Any]) -> Loading:
@@ -68,7 +76,10 @@ async def _after(transaction: Transaction, last: Mapping[Any, Any] | None, row: 
             steps.c.number.between(since + 1, row["sequence_step"] - 1),
             steps.c.kind.in_(("pressure", "load", "vent", "back_pressure")),
         )
-        for step in await transaction.rows(passed.order_by(steps.c.number)):
+        between = list(await transaction.rows(passed.order_by(steps.c.number)))
+        if row["correction_id"] and between and between[-1]["kind"] != "back_pressure":
+            between.pop()  # the step that set this stress still holds the wrong value
+        for step in between:
             # The ups and downs of saturating are no part of the test.
             saturating = step["kind"] == "back_pressure"
             place = start if saturating else place.then(step["state"]["effective_stress_pa"])

@@ -159,10 +159,11 @@ def fingerprints_of(saved: Sequence[SavedRecord]) -> dict[str, str]:
 
 
 async def stored_samples(store: Store) -> dict[tuple[str, str], Measurement]:
-    """Imported measurements by kind and fingerprint. One record may serve for both waves."""
+    """Imported measurements, if not withdrawn, by kind and fingerprint. One record may serve both waves."""
     return {
         (measurement.kind, mark): measurement
         for measurement in await list_measurements(store)
+        if not measurement.withdrawn
         for mark in measurement.settings.get("samples_sha256", ())
     }
 

@@ -33,7 +33,11 @@ class StressGuard:
         self._measurement, self._stress_pa = measurement, stress_pa
         if KINDS[measurement.kind].has_levels and measurement.part:
             levels = await list_results(
-                self._run.store, run_id=measurement.run_id, kind=measurement.kind, last=measurement.part
+                self._run.store,
+                run_id=measurement.run_id,
+                kind=measurement.kind,
+                last=measurement.part,
+                withdrawn=None,
             )
             if firsts := [level for level in levels if level.part == 0]:
                 self._stress_pa = firsts[-1].sigma_h_pa or firsts[-1].effective_stress_pa or 0.0

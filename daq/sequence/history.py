@@ -87,7 +87,7 @@ async def refuse_changed_test(store: Store, config: RigConfig, plan: Plan, run: 
     step = plan.steps[last.number - 1]
     if step.test is None or not KINDS[step.test].has_levels:
         return
-    if not await list_results(store, run_id=run.id, sequence_step=step.number, last=1):
+    if not await list_results(store, run_id=run.id, sequence_step=step.number, last=1, withdrawn=None):
         return
     async with store.snapshot() as snapshot:
         stored = [run.rig_file, *(e["rig_file"] for e in await logged_details(snapshot, run.id, "resumed"))]

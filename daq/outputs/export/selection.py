@@ -164,6 +164,9 @@ async def select(
         )
         raise InputError(f"{what} has no result. `benderlab results` lists what there is.")
     sample = entries[-1].sample
+    # A run that was withdrawn whole may have had the wrong specimen file.
+    gone = {each.run.id for each in numbered} - {each.run.id for each in entries}
+    files = [file for each, file in zip(runs, files, strict=True) if each.id not in gone]
     simulated = any(each.simulated for each in runs)
     corrections = [
         each for each in await list_corrections(store, specimen_id) if run_id in (None, each.run_id)

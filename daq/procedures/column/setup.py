@@ -111,7 +111,7 @@ async def _calibration(run: Run) -> Calibration | None:
     """The latest, but a test that is resumed keeps the one that it began with."""
     step = await last_step(run.store, run.id)
     if step is not None and step.status != "done":
-        for level in await list_results(run.store, run_id=run.id, sequence_step=step.number):
+        for level in await list_results(run.store, run_id=run.id, sequence_step=step.number, withdrawn=None):
             if level.grade != "none":
                 used = level.calibration_id
                 return await load_calibration(run.store, used) if used else None

@@ -116,3 +116,15 @@ def test_an_imported_p_wave_follows_a_corrected_mass_and_keeps_its_corrected_str
     assert (now["vp_m_s"], now["length_m"]) == (pytest.approx(before["vp_m_s"]), pytest.approx(0.128))
     assert now["density_kg_m3"] > before["density_kg_m3"]
     assert now["constrained_modulus_pa"] == pytest.approx(now["density_kg_m3"] * now["vp_m_s"] ** 2)
+
+
+@pytest.mark.slow
+def test_a_stress_that_a_sequence_overstated_is_on_loading_once_corrected(project, cli):
+    steps = (
+        '[{do = "pressure", effective_stress_kpa = 200}, {do = "bender", stacks = 16, extra_captures = 0}]'
+    )
+    Path("one.toml").write_text(f'name = "one"\nsteps = {steps}\n', encoding="utf-8")
+    assert cli("run", "one.toml").status == 0
+    (before,) = cli("results", "--json").json
+    (row,) = correct(cli, "effective_stress_kpa=150", "--measurement", before["id"]).json
+    assert (row["branch"], row["peak_stress_pa"]) == ("loading", 150e3)

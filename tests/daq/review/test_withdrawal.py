@@ -1,10 +1,16 @@
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from benderlab.daq.api import Database
+from benderlab.daq.common.blocking import call
+from benderlab.daq.outputs.export.selection import select
+from benderlab.db.store import open_store
 from tests.daq.outputs.stored import Page, add_run, read_csv
+from tests.support import plain_capture
 
 
 def query(sql):
@@ -82,3 +88,34 @@ def test_the_curves_of_a_column_test_are_fitted_without_a_withdrawn_level(levels
 def test_a_column_test_with_every_level_withdrawn_has_no_curves(levels, cli):
     assert cli("withdraw", "--run", levels[0]["run_id"], "--reason", "membrane torn").status == 0
     assert query("SELECT kind FROM column_tests WHERE in_force") == [("torsional",)]
+
+
+def test_withdrawn_records_are_imported_again_as_if_for_the_first_time(project, cli):
+    capture = plain_capture(20e3, 300e-6)
+    sent, received = capture.traces["transmitter"], capture.traces["receiver"]
+    rows = np.column_stack([sent.times_s, sent.volts, received.volts])
+    np.savetxt("p.csv", rows, delimiter=",", header="Time (s),CH1 (V),CH2 (V)", comments="")
+    Path("stages.csv").write_text("files,wave,stress_kpa\np.csv,p,500\n", encoding="utf-8")
+    assert cli("import", "--stages", "stages.csv").status == 0
+    Database().withdraw(*ids(cli), reason="typed 500")
+    again = cli("import", "p.csv", "--wave", "p", "--stress-kpa", "50")
+    assert again.status == 0, again.err
+    (row,) = cli("results", "--json").json
+    assert (row["branch"], row["peak_stress_pa"]) == ("loading", 50e3)
+    (row,) = cli(
+        "correct", "effective_stress_kpa=60", "--measurement", row["id"], "--reason", "x", "--json"
+    ).json
+    assert (row["branch"], row["peak_stress_pa"]) == ("loading", 60e3)
+
+
+def test_the_specimen_of_a_withdrawn_run_is_not_the_one_that_is_handed_over(project, cli):
+    (wrong,), _ = add_run([200.0], height_mm=150), add_run([200.0], height_mm=141)
+    Database().withdraw(wrong.id, reason="the last specimen's file")
+
+    async def work():
+        async with open_store("benderlab.db") as store:
+            return await select(store, specimen=wrong.specimen)
+
+    chosen = call(work())
+    assert chosen.specimen.height_mm == 141
+    assert not any("different sizes" in caution for caution in chosen.cautions)
