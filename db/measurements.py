@@ -14,7 +14,7 @@ from benderlab.db.loading import loading_columns, next_loading
 from benderlab.db.order import as_stored
 from benderlab.db.runs import IMPORT, StoredRun
 from benderlab.db.store import Store, Transaction, new_id, now
-from benderlab.db.tables.core import measurements
+from benderlab.db.tables.core import measurements, runs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +107,15 @@ async def list_measurements(
     return [
         _measurement(row) for row in await store.rows(query.order_by(as_stored(measurements.c.measured_at)))
     ]
+
+
+async def last_measurement(store: Store, *, rig: str, simulated: bool) -> Measurement | None:
+    """Load the last measurement that a rig began, even if it was cut short or withdrawn."""
+    run = select(runs.c.id).where(
+        runs.c.id == measurements.c.run_id, runs.c.rig == rig, runs.c.simulated == simulated
+    )
+    query = select(measurements).where(run.exists()).order_by(as_stored(measurements.c.measured_at).desc())
+    return next(map(_measurement, await store.rows(query.limit(1))), None)
 
 
 def _measurement(row: RowMapping) -> Measurement:

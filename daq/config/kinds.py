@@ -92,3 +92,8 @@ class Hookup(NamedTuple):
             return "benderlab calibrate column"
         wave = " --wave p" if KINDS[self.kind].wave == "p" else ""
         return f"benderlab calibrate{wave}" + (f" --direction {self.direction}" * (self.direction != "vh"))
+
+
+def element_hookups() -> list[Hookup]:
+    """List each wave on each pair of elements that a rig can have."""
+    return [Hookup(kind, direction) for kind in PICKED for direction in ("vh", "hv", "hh")]

@@ -7,15 +7,16 @@ from dataclasses import dataclass
 
 from benderlab.analysis.errors import InputError
 from benderlab.analysis.specimen import SpecimenState
-from benderlab.daq.config.kinds import Hookup
+from benderlab.daq.config.kinds import KINDS, Hookup
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.results.stress import same_stress
 from benderlab.daq.rig.back_pressure import confirm_back_pressure
 from benderlab.daq.rig.connection import Rig
 from benderlab.daq.rig.external_pressure import external_pressure
+from benderlab.daq.rig.measured import element_calibrations
 from benderlab.daq.rig.run import Run, begin_run
 from benderlab.db.kinds import KindName
-from benderlab.db.results import list_results
+from benderlab.db.measurements import last_measurement
 from benderlab.db.runs import load_run
 from benderlab.db.steps import latest_specimen_step
 from benderlab.db.store import Store
@@ -62,12 +63,18 @@ class Bench:
 
 async def doubt_cables(run: Run, tests: list[Hookup]) -> None:
     """Have the operator confirm them at each test's first use: the coils' drive could ruin a bender."""
-    this_rig = (run.stored.rig, run.stored.simulated)
-    found = await list_results(run.store, last=1, withdrawn=None)
-    latest = [Hookup(r.kind, r.direction) for r in found if (r.rig, r.simulated) == this_rig]
+    run.rig.rival_tests = [*tests, *await last_hookups(run, any(KINDS[test.kind].picked for test in tests))]
+
+
+async def last_hookups(run: Run, with_calibrations: bool = True) -> list[Hookup]:
+    """What the cables may have been left for: the rig's last measurement, or elements calibrated since."""
+    last = await last_measurement(run.store, rig=run.stored.rig, simulated=run.stored.simulated)
+    found = [Hookup(last.kind, last.state.direction)] if last else []
+    if with_calibrations:
+        calibrated = await element_calibrations(run)
+        found += [key for key, each in calibrated.items() if not last or each.created_at > last.measured_at]
     # The rig file may have lost a pair since.
-    latest = [each for each in latest if each.direction in ("vh", *run.rig.config.pairs)]
-    run.rig.rival_tests = [*tests, *latest]
+    return [each for each in found if each.direction in ("vh", *run.rig.config.pairs)]
 
 
 async def warn_of_another_size(run: Run) -> None:

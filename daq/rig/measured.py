@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Literal, cast
 from pydantic import Field
 
 from benderlab.daq.config.instruments import InstrumentConfig
+from benderlab.daq.config.kinds import Hookup, element_hookups
 from benderlab.daq.results.stored import Part, Stored
+from benderlab.db.calibrations import Calibration
 from benderlab.drivers.roles import Filter, FilterSettings, SignalPath, filter_specs
 
 if TYPE_CHECKING:
     from benderlab.daq.rig.run import Run
 
 CALIBRATION_KIND = "commission"
-OUTDATED = "The bender calibration was made with another filter delay. Run `benderlab calibrate` again."
 LINK_OPTIONS = ("adapter", "visa_library", "timeout_scale", "time_scale")
 GAIN_UNCERTAINTY_DB = 0.3
 """That of an oscilloscope's channels. A smaller difference says nothing about the filter."""
@@ -54,8 +55,22 @@ class Measured(Stored):
     paths: dict[SignalPath, MeasuredPath] = Field(default_factory=dict)
     floors_vpp: dict[str, float] = Field(default_factory=dict)
     """The least amplitude of each generator, by its identity, where that is above what its driver says."""
-    outdated_calibration_id: str | None = None
-    """A bender calibration that took another filter delay out of its records."""
+    outdated_calibration_ids: tuple[str, ...] = ()
+    """The calibrations of elements that took another filter delay out of their records."""
+
+
+async def element_calibrations(run: "Run") -> dict[Hookup, Calibration]:
+    """Load the newest calibration of each wave and pair that has one."""
+    found = {hookup: await run.calibration(hookup.calibration) for hookup in element_hookups()}
+    return {hookup: calibration for hookup, calibration in found.items() if calibration}
+
+
+def outdated_message(hookup: Hookup) -> str:
+    """Say that a calibration no longer suits the filter, and how to renew it."""
+    return (
+        f"The {hookup.calibration} calibration was made with another filter delay. "
+        f"Run `{hookup.calibrate_command}` again."
+    )
 
 
 def filter_key(table: InstrumentConfig, identity: str) -> str:
@@ -103,5 +118,6 @@ async def use_measured(run: "Run") -> None:
             "The filter is not the one measured, so its response is assumed. Run `benderlab commission`."
         )
         await run.log("warning", "filter_changed", message)
-    if (bender := await run.calibration("bender")) and bender.id == measured.outdated_calibration_id:
-        await run.log("warning", "calibration_outdated", OUTDATED)
+    for hookup, calibration in (await element_calibrations(run)).items():
+        if calibration.id in measured.outdated_calibration_ids:
+            await run.log("warning", "calibration_outdated", outdated_message(hookup))

@@ -18,13 +18,15 @@ from benderlab.daq.procedures.bender.manual_drive import read_manual_drive
 from benderlab.daq.procedures.bender.plan import RecordPlan, filter_for, frequency_limit_hz, tidy
 from benderlab.daq.procedures.bender.ranging import Ranger
 from benderlab.daq.procedures.bender.recorder import Recorder, check_amplitude
+from benderlab.daq.rig.bench import last_hookups
+from benderlab.daq.rig.cabling import contested_cables
 from benderlab.daq.rig.run import Run
 from benderlab.db.calibrations import Calibration
 from benderlab.db.captures import Capture
 
 _FREQUENCIES_HZ = (5e3, 10e3, 20e3)
 _RECORD_PERIODS = 4.0
-_LONG_LOOK_S = 5e-3
+_LONG_RECORD_S = 5e-3
 _HIGHPASS_HZ = 10.0  # The signal is strong, and a higher one would shift its phase by microseconds.
 _LEAST_RESPONSE = 0.01
 _LONGEST_DELAY_S = 50e-6  # More is a travel time: the stiffest specimens take about 80 us.
@@ -44,15 +46,16 @@ async def calibrate_bender(
     check_amplitude(rig.config.limits, settings.amplitude_vpp)
     await rig.connect_for(*hookup)
     if ask and not rig.simulated:
-        await rig.ask(_REQUEST)
+        cables = contested_cables(rig.config, [Hookup(BENDER.name), *await last_hookups(run)], hookup)
+        await rig.ask(f"{cables} {_REQUEST}" if cables else _REQUEST)
     if rig.simulation is not None:
         rig.simulation.set_tips_in_contact(True)
     try:
-        captures, long_look = await _record(run, settings)
+        captures, long_record = await _record(run, settings)
     finally:
         if rig.simulation is not None:
             rig.simulation.set_tips_in_contact(False)
-    if any(coarse_pick(capture).arrival_s for capture in (*captures, long_look)):
+    if any(coarse_pick(capture).arrival_s for capture in (*captures, long_record)):
         # What comes first is then cross-talk, which would pass for a contact with no delay.
         raise RigError(
             "No calibration was stored: a wave arrives well after the burst, so the tips are not in contact. "
@@ -112,8 +115,8 @@ async def _record(run: Run, settings: BenderSettings) -> tuple[list[Capture], Ca
     captures = [
         await run.add_capture(None, await ranger.record(plan.shot(hz, rig, quick))) for hz in frequencies_hz
     ]
-    long_look = await ranger.record(
-        replace(plan.shot(frequencies_hz[0] / 2, rig, quick), duration_s=_LONG_LOOK_S)
+    long_record = await ranger.record(
+        replace(plan.shot(frequencies_hz[0] / 2, rig, quick), duration_s=_LONG_RECORD_S)
     )
-    await ranger.keep_as_ranging(long_look)
-    return captures, long_look
+    await ranger.keep_as_ranging(long_record)
+    return captures, long_record

@@ -6,7 +6,14 @@ from typing import cast
 from benderlab.analysis.filters import FilterModel
 from benderlab.daq.procedures.commission.outcome import Outcome
 from benderlab.daq.rig.connection import Rig
-from benderlab.daq.rig.measured import CALIBRATION_KIND, OUTDATED, Measured, MeasuredPath, filter_key
+from benderlab.daq.rig.measured import (
+    CALIBRATION_KIND,
+    Measured,
+    MeasuredPath,
+    element_calibrations,
+    filter_key,
+    outdated_message,
+)
 from benderlab.daq.rig.run import begin_run
 from benderlab.db.calibrations import Calibration
 from benderlab.db.store import Store
@@ -26,20 +33,21 @@ async def store_outcome(rig: Rig, store: Store, outcome: Outcome) -> Calibration
         if not outcome.paths:
             key = before.filter_key
         paths = before.paths if key == before.filter_key else {}
-        outdated_id = before.outdated_calibration_id
-        if (bender := await run.calibration("bender")) and "receiver" in outcome.paths:
+        change, outdated_ids = 0.0, []
+        if "receiver" in outcome.paths:
             then, now = paths.get("receiver", MeasuredPath()), outcome.paths["receiver"]
             change = _delay_s(now, outcome.reported) / _delay_s(then, outcome.reported) - 1
-            if abs(change * cast(float, bender.constants.get("filter_delay_s", 0.0))) > _SAME_DELAY_S:
-                outdated_id = bender.id
-        if bender and bender.id == outdated_id:
-            outcome.add("calibration", "warning", OUTDATED, "outdated")
+        for hookup, each in (await element_calibrations(run)).items():
+            shift_s = change * cast(float, each.constants.get("filter_delay_s", 0.0))
+            if abs(shift_s) > _SAME_DELAY_S or each.id in before.outdated_calibration_ids:
+                outdated_ids.append(each.id)
+                outcome.add("calibration", "warning", outdated_message(hookup), "outdated")
         floors_vpp = {name: vpp for name, vpp in (before.floors_vpp | outcome.floors_vpp).items() if vpp}
         measured = Measured(
             filter_key=key,
             paths=paths | outcome.paths,
             floors_vpp=floors_vpp,
-            outdated_calibration_id=outdated_id,
+            outdated_calibration_ids=tuple(outdated_ids),
         )
         return await run.add_calibration(CALIBRATION_KIND, measured.model_dump(mode="json"))
 

@@ -14,29 +14,30 @@ from benderlab.db.store import open_store
 
 
 async def check_store(config: RigConfig, test: KindName, *, simulated: bool) -> list[Finding]:
-    path, calibration = config.database.path, None
+    path, has_levels = config.database.path, KINDS[test].has_levels
+    hookups = [Hookup(test), *(Hookup(test, pair) for pair in config.pairs if not has_levels)]
+    found: dict[Hookup, Calibration | None] = dict.fromkeys(hookups)
     try:
         # SQLite also needs to make its journal beside the file.
         tempfile.TemporaryFile(dir=path.parent).close()
         if exists := path.exists():
             async with open_store(path, create=False) as store:
                 await check_for_damage(store)
-                calibration = await latest_calibration(
-                    store,
-                    rig=config.name,
-                    kind=Hookup(test).calibration,
-                    simulated=simulated,
-                )
+                for hookup in hookups:
+                    found[hookup] = await latest_calibration(
+                        store, rig=config.name, kind=hookup.calibration, simulated=simulated
+                    )
     except OSError as error:
         message = f"Cannot write in {path.parent} ({error.strerror}). Correct database.path in the rig file."
         return [Finding("database", "failed", message, "unavailable")]
     except (StorageError, InputError) as error:
         return [failure("database", error)]
     state = "opens" if exists else "will be made by the first measurement"
-    calibrated = (
-        _drive_calibration(calibration) if KINDS[test].has_levels else _calibration(config, calibration)
-    )
-    return [Finding("database", "ok", f"{path} {state}."), calibrated]
+    calibrated = [
+        _drive_calibration(each) if has_levels else _calibration(config, hookup, each)
+        for hookup, each in found.items()
+    ]
+    return [Finding("database", "ok", f"{path} {state}."), *calibrated]
 
 
 def _drive_calibration(calibration: Calibration | None) -> Finding:
@@ -49,14 +50,13 @@ def _drive_calibration(calibration: Calibration | None) -> Finding:
     )
 
 
-def _calibration(config: RigConfig, calibration: Calibration | None) -> Finding:
+def _calibration(config: RigConfig, hookup: Hookup, calibration: Calibration | None) -> Finding:
+    check = "calibration" if hookup.direction == "vh" else f"calibration {hookup.direction}"
     if calibration is not None:
         delay_us, polarity = calibration.constants["delay_s"] * 1e6, calibration.constants["polarity"]
         message = f"Delay {delay_us:.1f} us and {polarity} polarity, from {calibration.created_at:%Y-%m-%d}."
-        return Finding("calibration", "ok", message)
-    if config.picking.delay_us is not None:
-        return Finding(
-            "calibration", "ok", f"The rig file declares a delay of {config.picking.delay_us:g} us."
-        )
-    message = "The rig's delay has not been measured. Run `benderlab calibrate`."
-    return Finding("calibration", "warning", message, "uncalibrated")
+        return Finding(check, "ok", message)
+    if (declared_us := config.picking_for(hookup).delay_us) is not None:
+        return Finding(check, "ok", f"The rig file declares a delay of {declared_us:g} us.")
+    message = f"The rig's delay has not been measured. Run `{hookup.calibrate_command}`."
+    return Finding(check, "warning", message, "uncalibrated")

@@ -5,10 +5,16 @@ from pathlib import Path
 import pytest
 
 from benderlab.analysis.errors import InputError
-from benderlab.daq.config.kinds import BENDER, BENDER_P
+from benderlab.daq.config.kinds import BENDER, BENDER_P, Hookup
 from benderlab.daq.procedures.bender import calibrate_bender, measure_bender
+from benderlab.daq.procedures.commission import Outcome, store_outcome
+from benderlab.daq.procedures.doctor.storage import check_store
+from benderlab.daq.rig.connection import Rig
+from benderlab.daq.rig.measured import MeasuredPath, MeasuredStage
 from benderlab.daq.sequence import Bender, BenderP, Sequence, check_sequence
 from benderlab.db.captures import load_captures
+from benderlab.db.events import LogEntry
+from benderlab.drivers import FilterSettings
 from benderlab.simulators import SimulatedRig, Specimen
 from tests.support import rig_config, simulated_bench, specimen_config
 
@@ -109,3 +115,57 @@ def test_a_sequence_gives_both_waves_and_a_pair_follows_a_corrected_diameter(pro
     )
     corrected = cli("correct", "diameter_mm", "--reason", "calliper", "--json").json
     assert [row["length_m"] for row in corrected] == pytest.approx([0.13, 0.13, 0.066])
+
+
+async def add_calibration(bench, name):
+    async with bench.calibration(name) as run:
+        await run.add_calibration(name, {"delay_s": 5e-6, "polarity": "normal", "filter_delay_s": 20e-6})
+
+
+async def test_cables_are_doubted_after_a_p_wave_calibration_or_a_test_that_was_cut_short(tmp_path):
+    with SimulatedRig(Specimen(void_ratio=0.62), speed=1000) as sim:
+        async with simulated_bench(tmp_path, sim, pairs=PAIRS) as bench:
+            await add_calibration(bench, "bender_p")
+            async with bench.single_test("bender") as run:
+                assert Hookup("bender_p") in bench.rig.rival_tests
+                await run.begin_measurement("bender", {}, direction="hv")
+            async with bench.single_test("bender"):
+                assert bench.rig.rival_tests == [Hookup("bender"), Hookup("bender", "hv")]
+
+
+async def test_a_calibration_says_which_pair_to_connect(tmp_path, monkeypatch):
+    async def refuse(request):
+        raise InputError(request)
+
+    monkeypatch.setattr(Rig, "simulated", False)
+    with SimulatedRig(Specimen(void_ratio=0.62), speed=1000) as sim:
+        async with simulated_bench(tmp_path, sim, pairs=PAIRS) as bench:
+            bench.rig.operator = refuse
+            with pytest.raises(InputError, match=r"transmitter of the hv pair.*press the tips"):
+                await measured(bench, BENDER, calibrate=True, direction="hv")
+
+
+async def test_another_filter_delay_outdates_the_calibration_of_every_pair_and_wave(tmp_path):
+    outcome, events = Outcome(["bender"]), []
+    outcome.reported = FilterSettings(lowpass_hz=30e3)
+    outcome.paths["receiver"] = MeasuredPath(lowpass=MeasuredStage(shape="bessel", poles=8, cutoff_ratio=0.5))
+    with SimulatedRig(Specimen(void_ratio=0.62), speed=1000) as sim:
+        async with simulated_bench(tmp_path, sim, pairs=PAIRS) as bench:
+            for name in ("bender_hh", "bender_p"):
+                await add_calibration(bench, name)
+            await store_outcome(bench.rig, bench.store, outcome)
+            await add_calibration(bench, "bender_p")
+            bench.rig.listeners.append(events.append)
+            async with bench.single_test("bender"):
+                pass
+    commands = [check.message.split("`")[1] for check in outcome.checks]
+    assert commands == ["benderlab calibrate --direction hh", "benderlab calibrate --wave p"]
+    assert [event.message for event in events if isinstance(event, LogEntry)] == [outcome.checks[0].message]
+
+
+async def test_the_doctor_names_the_command_that_calibrates_each_pair(tmp_path):
+    pairs = {"hh": PAIRS["hh"], "hv": PAIRS["hv"] | {"delay_us": 4}}
+    _, main, hh, hv = await check_store(rig_config(tmp_path, pairs=pairs), "bender_p", simulated=True)
+    assert "`benderlab calibrate --wave p`" in main.message
+    assert "`benderlab calibrate --wave p --direction hh`" in hh.message
+    assert (hv.check, hv.status) == ("calibration hv", "ok")
