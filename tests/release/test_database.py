@@ -18,9 +18,10 @@ def query(path, sql):
 
 
 def rows_by_table(path):
-    names = [row["name"] for row in query(path, "SELECT name FROM sqlite_master WHERE type = 'table'")]
+    with_ids = "SELECT t.name FROM sqlite_master t, pragma_table_info(t.name) c WHERE c.name = 'id'"
+    names = [row["name"] for row in query(path, f"{with_ids} AND t.type = 'table'")]
     tables = {name: query(path, f"SELECT * FROM {name} ORDER BY rowid") for name in names}
-    return {name: rows for name, rows in tables.items() if rows and "id" in rows[0]}
+    return {name: rows for name, rows in tables.items() if rows}
 
 
 def only_keys_of(old, new):
