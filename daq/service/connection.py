@@ -48,6 +48,11 @@ class RigConnection:
         self.rig = rig
         return rig
 
+    async def disconnect(self) -> None:
+        """Disconnect, and keep the claim."""
+        self.rig = None
+        await self._connection.aclose()
+
     async def release(self) -> None:
         """Disconnect, and give up the claim."""
         self.rig = self._claimed = None

@@ -24,6 +24,7 @@ from benderlab.daq.service.commands import (
 from benderlab.daq.service.describe import printable
 from benderlab.daq.service.restart import Choice, begins_anew
 from benderlab.daq.service.runner import Runner
+from benderlab.daq.service.upkeep import Task
 from benderlab.db.errors import StorageError
 from benderlab.db.queue import QueueEntry, is_first_use
 from benderlab.db.steps import last_step, sequence_runs
@@ -68,6 +69,22 @@ class Dispatcher:
                 problem=problem,
             )
             return await self._logged(reply, via, command.model_dump(exclude_defaults=True))
+
+    async def begin(self, task: Task) -> None:
+        """Have a check or a calibration made next, or refuse it if the rig is in use."""
+        async with self._one_at_a_time:
+            runner, first = self._runner, self._queue.first
+            self._refuse_during_task()
+            if first and (task.needs_empty_queue or first.hold is None or runner.control is not None):
+                raise InputError(f"The rig is in use for {first.sequence}. Wait for its end, or abort it.")
+            runner.task = task
+            if first is None:
+                runner.live.set(alarms=[])
+            await runner.changed()
+
+    def _refuse_during_task(self) -> None:
+        if task := self._runner.open_task:
+            raise InputError(f"The rig is busy. {task.title} Wait for the end, or abort that.")
 
     async def remote(self, payload: bytes, retained: bool, name_is_shared: bool) -> dict[str, Any]:
         values: dict[str, Any] = {}
@@ -158,6 +175,7 @@ class Dispatcher:
 
     async def _start(self, command: Command) -> str:
         runner, name = self._runner, str(command.sequence).removesuffix(".toml")
+        self._refuse_during_task()
         if len(self._queue.entries) >= LONGEST_QUEUE:
             raise InputError(f"The queue is full, with {LONGEST_QUEUE} sequences.")
         config, specimen = runner.connection.project.load(runner.connection.config)
@@ -185,6 +203,7 @@ class Dispatcher:
         return f"{name} {verb} on {specimen.name}."
 
     async def _pause(self, command: Command) -> str:
+        self._refuse_during_task()
         first = self._first("pause")
         if first.hold is not None:
             raise InputError(f"{first.sequence} is {first.hold} already.")
@@ -194,6 +213,7 @@ class Dispatcher:
         return f"{first.sequence} pauses with the pressure held. A measurement in progress finishes first."
 
     async def _resume(self, command: Command) -> str:
+        self._refuse_during_task()
         first, control = self._first("resume"), self._runner.control
         if first.hold is None or (control is not None and control.aborted):
             raise InputError(f"{first.sequence} is not paused.")
@@ -206,6 +226,9 @@ class Dispatcher:
         return f"{first.sequence} carries on."
 
     async def _abort(self, command: Command) -> str:
+        if task := self._runner.open_task:
+            task.abort()
+            return f"{task.title} That is stopped, with the outputs off and the pressure held."
         first = self._first("abort")
         rest = " The rest of the queue waits for resume." if len(self._queue.entries) > 1 else ""
         if self._runner.control is None:

@@ -41,17 +41,18 @@ class Project:
         return config, specimen
 
     def sequence_names(self) -> list[str]:
-        return sorted(name for name, path in self._candidates().items() if _may_be_sequence(path))
+        return sorted(name for name, path in self.sequence_files().items() if _may_be_sequence(path))
 
     def sequence(self, name: str) -> Sequence:
         """Load a sequence. The name is looked up among the files, and is never used as a path."""
-        path = self._candidates().get(name)
+        path = self.sequence_files().get(name)
         if path is None:
             known = ", ".join(self.sequence_names()) or "none"
             raise InputError(f"This rig has no sequence named {name!r}. It has: {known}.")
         return load_sequence(path)
 
-    def _candidates(self) -> dict[str, Path]:
+    def sequence_files(self) -> dict[str, Path]:
+        """The files that may be sequences, by name."""
         others = (self.rig_file, self.specimen_file)
         paths = [path for folder in reversed(self.folders) for path in folder.glob("*.toml")]
         return {path.stem: path for path in paths if path not in others and _is_file(path)}

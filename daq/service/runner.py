@@ -24,6 +24,7 @@ from benderlab.daq.service.live import Live
 from benderlab.daq.service.project import Project
 from benderlab.daq.service.queue import SequenceQueue
 from benderlab.daq.service.restart import begins_anew
+from benderlab.daq.service.upkeep import Task
 from benderlab.db import runs
 from benderlab.db.errors import StorageError
 from benderlab.db.events import Level, LogEntry, add_log_entry
@@ -59,6 +60,9 @@ class Runner:
         self.control: Control | None = None
         """While the first entry is running."""
         self.answer: asyncio.Future[str] | None = None
+        self.task: Task | None = None
+        """The latest check or calibration."""
+        self._files_changed = False
         self._fault: str | None = None
         self._standing_still = False
         self._wake = asyncio.Event()
@@ -86,13 +90,37 @@ class Runner:
         while True:
             self._wake.clear()
             rig, first = self.connection.rig, self.queue.first
-            if rig is None:
+            if task := self.open_task:
+                await self._run_task(task)
+            elif self._files_changed and first is None:
+                self._files_changed = False
+                with suppress(InputError, OSError):  # the next start says what is wrong
+                    await self.connection.reload_files()
+            elif rig is None:
                 await self._connect()
             elif first and first.hold is None:
                 await self._run_first(first)
             else:
                 await self._read_pressure(rig)
                 await wait_at_most(self._wake, IDLE_PRESSURE_S)
+
+    @property
+    def open_task(self) -> Task | None:
+        """The check or calibration that is running, or about to."""
+        return self.task if self.task and self.task.state == "running" else None
+
+    def reload_files(self) -> None:
+        """Read the rig and specimen files again, once no sequence needs the old ones."""
+        self._files_changed = True
+        self._wake.set()
+
+    async def _run_task(self, task: Task) -> None:
+        await task.run(self.connection, self.store)
+        self.live.set(progress=None, specimen=self.connection.specimen.name)
+        if self.connection.rig is not None:
+            self.live.set(simulated=self.connection.rig.simulated)
+        self.show()
+        await self.log("info", "upkeep", f"{task.title} {task.problem or 'Done.'}")
 
     async def _connect(self) -> None:
         """Try to connect, and wait on failure: after a power cut the instruments may start late."""
@@ -244,6 +272,8 @@ class Runner:
         state, message = (first.hold, first.message) if first else (None, None)
         if self.control is not None:
             state = "running" if state is None else "paused" if self._standing_still else "pausing"
+        elif task := self.open_task:
+            state, message = "running", task.title
         elif self.connection.rig is None:
             state, message = "connecting", self._fault
         elif state is None:

@@ -21,6 +21,7 @@ from benderlab.daq.service.local import answer_requests, service_lock
 from benderlab.daq.service.mqtt.broker import embedded_broker
 from benderlab.daq.service.project import Project
 from benderlab.daq.service.runner import Runner
+from benderlab.daq.service.upkeep import Task
 from benderlab.db.backup import open_checked_store
 
 if TYPE_CHECKING:
@@ -45,6 +46,29 @@ class Service:
     @property
     def rig(self) -> Rig | None:
         return self._runner.connection.rig
+
+    @property
+    def project(self) -> Project:
+        """The files that it works from."""
+        return self._runner.connection.project
+
+    @property
+    def task(self) -> Task | None:
+        """The latest check or calibration."""
+        return self._runner.task
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether a sequence is running, held or waiting, or a check or calibration is being made."""
+        return bool(self._runner.queue.entries or self._runner.open_task)
+
+    async def begin(self, task: Task) -> None:
+        """Begin a check or a calibration. `InputError` says if the rig is in use."""
+        await finish(self._dispatcher.begin(task))
+
+    def reload_files(self) -> None:
+        """Read the rig and specimen files again, once the queue is empty."""
+        self._runner.reload_files()
 
     def status(self) -> dict[str, Any]:
         return self._runner.live.status()

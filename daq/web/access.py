@@ -72,8 +72,10 @@ class Access:
         if self.token is not None and not self._has_token(headers):
             return 401, "The token is missing or wrong."
         media_type = headers.get("content-type", "").partition(";")[0].strip().lower()
-        if method not in ("GET", "HEAD") and media_type != "application/json":
-            return 415, "Send application/json."
+        # Another site's page can send neither type without the browser first asking, and being refused.
+        wanted = "application/octet-stream" if method == "PUT" else "application/json"
+        if method not in ("GET", "HEAD") and media_type != wanted:
+            return 415, f"Send {wanted}."
         return None
 
     def _has_token(self, headers: Headers) -> bool:

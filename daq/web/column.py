@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from benderlab.analysis.errors import InputError
 from benderlab.analysis.plain import plain
 from benderlab.daq.procedures.column.compare import compare_gmax
 from benderlab.daq.procedures.column.stored import (
@@ -12,17 +13,26 @@ from benderlab.daq.procedures.column.stored import (
     level_detail,
 )
 from benderlab.daq.web.derived import equations_of
+from benderlab.daq.web.forms import typed_number
+from benderlab.daq.web.laws import published_curves
 from benderlab.db.column import ColumnTest, list_column_tests
 from benderlab.db.equations import Derivation, load_derivations
 from benderlab.db.results import list_results, load_detail, load_result
+from benderlab.db.runs import StoredSpecimen
 from benderlab.db.store import Store
 
 _CURVE_POINTS = 120
+_MOST_PLASTIC = 200
 _DAMPINGS = ("damping_steady", "damping_decay", "drive_damping")
 
 
-async def column_section(store: Store, specimen_id: str, test_id: str | None) -> dict[str, Any]:
-    """Every test's curves, and the records of one test: that named, or else the latest."""
+async def column_section(
+    store: Store, specimen: StoredSpecimen, test_id: str | None, plasticity: str | None = None
+) -> dict[str, Any]:
+    """Every test's curves; and the records and published curves of the test named, or else the latest."""
+    specimen_id, index = specimen.id, typed_number(plasticity, "Plasticity index") if plasticity else None
+    if index is not None and not 0 <= index <= _MOST_PLASTIC:
+        raise InputError(f"Give a plasticity index from 0 to {_MOST_PLASTIC}.")
     tests = await list_column_tests(store, specimen_id=specimen_id)
     if not tests:
         return {"tests": []}
@@ -34,6 +44,7 @@ async def column_section(store: Store, specimen_id: str, test_id: str | None) ->
         "tests": [_test(test, predicted[test.id], doubtful) for test in tests],
         "equations": await equations_of(store, [each for found in predicted.values() for each in found]),
         "chosen": chosen.id,
+        "published": published_curves(specimen.description, levels[0].effective_stress_pa, index),
         "levels": [
             {"result": level.as_dict(), **level_records(await load_detail(store, level.result_id))}
             for level in levels

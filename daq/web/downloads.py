@@ -19,6 +19,7 @@ from benderlab.db.store import Store
 
 FORMATS = {
     "report": ("html", ["report"]),
+    "xlsx": ("xlsx", ["export", "--format", "xlsx"]),
     "csv": ("csv", ["export", "--format", "csv"]),
     "ags4": ("ags", ["export", "--format", "ags4"]),
     "npz": ("npz", ["export", "--format", "npz"]),

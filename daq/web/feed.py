@@ -8,16 +8,14 @@ import asyncio
 from collections import deque
 from contextlib import suppress
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from benderlab.analysis.plain import plain
+from benderlab.daq.web.project.rig_tasks import task_status
+from benderlab.daq.web.workspace import Workspace
 from benderlab.db.errors import StorageError
 from benderlab.db.events import list_log
-from benderlab.db.store import Store
 from benderlab.db.summaries import content_version
-
-if TYPE_CHECKING:
-    from benderlab.daq.service import Service
 
 _LOG_LINES = 30
 _PRESSURE_POINTS = 720
@@ -26,9 +24,9 @@ _LOCAL_CHECK_S, _SHARED_CHECK_S = 0.5, 5.0
 
 
 class Feed:
-    def __init__(self, store: Store, service: "Service | None") -> None:
-        self._store = store
-        self._service = service
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._store = workspace.own_store
         self._version: str | None = None
         self._asked = asyncio.Event()
         self._trace: dict[str, Any] | None = None
@@ -38,7 +36,13 @@ class Feed:
     def snapshot(self, *, full: bool) -> dict[str, Any]:
         """Return the latest state. It waits for nothing, so it works while the database is stuck."""
         self._asked.set()
-        brief = {"version": self._version, "status": self._service and self._service.status()}
+        service = self._workspace.service
+        brief = {
+            "version": self._version,
+            "status": service and service.status(),
+            "task": service and task_status(service),
+            "rig_problem": self._workspace.rig_problem,
+        }
         if not full:
             return brief
         return brief | {"trace": self._trace, "log": list(self._log), "stresses": list(self._stresses)}
@@ -58,9 +62,9 @@ class Feed:
             await self._asked.wait()
 
     async def follow_service(self) -> None:
-        if self._service is None:
-            return
-        with self._service.subscribe() as updates:
+        if self._workspace.service is None:
+            await self._workspace.rig_joined.wait()
+        with self._workspace.require_service().subscribe() as updates:
             with suppress(StorageError):
                 self._log += [plain(vars(entry)) for entry in await list_log(self._store, last=_LOG_LINES)]
             async for kind, payload in updates:

@@ -6,6 +6,7 @@ from typing import Any
 from benderlab.analysis.plain import plain
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.procedures.bender.stored import PickDetail, PickedRecord
+from benderlab.daq.results.pairs import load_pairs
 from benderlab.daq.web.column import level_records
 from benderlab.daq.web.decimation import drawn_trace
 from benderlab.daq.web.derived import applicable, equations_of
@@ -15,6 +16,7 @@ from benderlab.db.measurements import load_measurement
 from benderlab.db.results import Result, load_detail, load_picks, load_result, result_history
 from benderlab.db.series import count_other_stages
 from benderlab.db.store import Store
+from benderlab.db.withdrawals import list_withdrawals
 
 _POINTS = 20_000
 """Any record of the rig's oscilloscope is sent whole."""
@@ -26,7 +28,12 @@ async def measurement_view(store: Store, measurement_id: str) -> dict[str, Any]:
     detail = await load_detail(store, result.result_id)
     derived = applicable(await load_derivations(store, result.result_id))
     view = {
-        "result": result.as_dict(),
+        "result": result.as_dict() | (await load_pairs(store, [result])).keys_for(result),
+        "withdrawals": [
+            plain(vars(each))
+            for each in await list_withdrawals(store, result.specimen_id)
+            if each.measurement_id == result.id
+        ],
         "history": [revision.as_dict() for revision in await result_history(store, result.id)],
         "derived": [each.as_dict() for each in derived],
         "equations": await equations_of(store, derived),

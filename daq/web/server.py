@@ -8,9 +8,11 @@ import socket
 import threading
 import webbrowser
 from collections.abc import AsyncIterator, Coroutine, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
@@ -18,13 +20,15 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 from benderlab.analysis.errors import InputError
 from benderlab.daq.common.background import stop
 from benderlab.daq.common.tasks import finish
+from benderlab.daq.config.rig import DEFAULT_DATABASE, load_rig
+from benderlab.daq.service import Service, open_service
+from benderlab.daq.service.project import Project
 from benderlab.daq.web.access import Access, Guard
 from benderlab.daq.web.feed import Feed
 from benderlab.daq.web.routes import Page
+from benderlab.daq.web.workspace import Workspace
+from benderlab.db.backup import open_checked_store
 from benderlab.db.store import Store
-
-if TYPE_CHECKING:
-    from benderlab.daq.service import Service
 
 logger = logging.getLogger(__name__)
 
@@ -86,14 +90,43 @@ class _Connection(H11Protocol):
             transport.abort()
 
 
+def serve_page(
+    listener: Listener, store: Store, service: Service | None = None
+) -> AbstractAsyncContextManager[str]:
+    """Serve until the block ends, and give the page's address. With no service, it writes no file."""
+    return _serve(listener, Workspace(store, service.project if service else None, service))
+
+
 @asynccontextmanager
-async def serve_page(
-    listener: Listener, store: Store, service: "Service | None" = None
-) -> AsyncIterator[str]:
-    """Serve until the block ends, and give the page's address."""
-    feed, url = Feed(store, service), listener.url
+async def serve_folder(
+    listener: Listener, rig_file: Path, specimen_file: Path
+) -> AsyncIterator[tuple[str, asyncio.Task[None]]]:
+    """Serve a project whose files need not exist yet. Gives the address, and the task that runs its rig."""
+    project = Project.at(rig_file, specimen_file, None, None)
+    async with open_checked_store(_database_of(project)) as store:
+        workspace = Workspace(store, project)
+        async with _serve(listener, workspace) as url:
+            start = partial(open_service, project.rig_file, project.specimen_file)
+            serving = asyncio.create_task(workspace.serve_rig(start))
+            try:
+                yield url, serving
+            finally:
+                serving.cancel()  # only once, so that the service can close in order
+                await finish(asyncio.wait([serving]))
+
+
+def _database_of(project: Project) -> Path:
+    if project.rig_file.exists():
+        return load_rig(project.rig_file).database.path
+    return project.rig_file.with_name(DEFAULT_DATABASE)
+
+
+@asynccontextmanager
+async def _serve(listener: Listener, workspace: Workspace) -> AsyncIterator[str]:
+    feed, url = Feed(workspace), listener.url
+    page = Page(workspace, feed)
     config = uvicorn.Config(
-        Guard(Page(store, service, feed).app, listener.access),
+        Guard(page.app, listener.access),
         http=_Connection,
         ws="none",
         lifespan="off",
@@ -111,7 +144,7 @@ async def serve_page(
     try:
         yield url
     finally:
-        await finish(_close(server, tasks))
+        await finish(_close(server, tasks, page))
 
 
 async def _contained(job: Coroutine[Any, Any, None]) -> None:
@@ -121,10 +154,11 @@ async def _contained(job: Coroutine[Any, Any, None]) -> None:
         logger.exception("The page has failed. A test in progress goes on.")
 
 
-async def _close(server: _Server, tasks: list[asyncio.Task[None]]) -> None:
+async def _close(server: _Server, tasks: list[asyncio.Task[None]], page: Page) -> None:
     server.should_exit = True
     await asyncio.wait(tasks[:1], timeout=_CLOSING_S + 0.5)
     await stop(*tasks)
+    await page.project.close()
 
 
 def open_browser(url: str) -> None:

@@ -14,7 +14,7 @@ from benderlab.db.captures import Trace, load_captures_by_id
 from benderlab.db.results import Result, load_details
 from benderlab.db.store import Store
 
-MOST_ROWS = 24
+MOST_ROWS, MOST_ROWS_ON_REQUEST = 24, 150
 _POINTS = 1500
 
 
@@ -33,16 +33,16 @@ class _Row(NamedTuple):
         return max(2 * travel_s, 1.3 * float(times_s[swing.argmax()]))
 
 
-async def waterfall(store: Store, benders: Sequence[Result]) -> list[dict[str, Any]]:
+async def waterfall(store: Store, benders: Sequence[Result], most: int = MOST_ROWS) -> list[dict[str, Any]]:
     """Return one received trace for each of a sample of these results, series by series."""
     series = defaultdict(list)
     for result in benders:
         series[result.kind, result.direction].append(result)
-    return [row for results in series.values() for row in await _rows(store, results)]
+    return [row for results in series.values() for row in await _rows(store, results, most)]
 
 
-async def _rows(store: Store, benders: Sequence[Result]) -> list[dict[str, Any]]:
-    shown = representative(benders, MOST_ROWS)
+async def _rows(store: Store, benders: Sequence[Result], most: int) -> list[dict[str, Any]]:
+    shown = representative(benders, most)
     stored = await load_details(store, [r.result_id for r in shown])
     details = {key: PickDetail.load(detail) for key, detail in stored.items()}
     records = {r.id: found for r in shown if (found := details[r.result_id].records)}

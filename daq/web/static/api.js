@@ -2,7 +2,7 @@
 
 const LONGEST_POLL_MS = 8000;
 
-/** What never changes while the server runs: its abilities, and the meanings of grades and flags. */
+/** The server's abilities, and the meanings of grades and flags. */
 export const about = {};
 
 export class Refusal extends Error {
@@ -56,6 +56,9 @@ export async function post(path, values) {
   const headers = { "Content-Type": "application/json" };
   return (await request(path, { method: "POST", headers, body: JSON.stringify(values) })).json();
 }
+
+export const put = (path, file) =>
+  request(path, { method: "PUT", headers: { "Content-Type": "application/octet-stream" }, body: file });
 
 /** Resolves to what the server remarked about the file. */
 export async function download(path, fileName) {

@@ -4,12 +4,7 @@ import { about } from "./api.js";
 
 const MISSING = "–";
 
-export const KINDS = {
-  bender: "Bender elements",
-  bender_p: "P waves",
-  resonant: "Resonant column",
-  torsional: "Torsional shear",
-};
+export const kind = (name) => about.kinds[name].title;
 
 export function fixed(value, digits, scale = 1) {
   return value == null ? MISSING : (value * scale).toFixed(digits).replace(/^-(?=[0.]+$)/, "");

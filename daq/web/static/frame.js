@@ -5,18 +5,23 @@ import { fill, h, notice, region } from "./dom.js";
 import { moment } from "./format.js";
 import { simulatedMark, stateChip } from "./views/marks.js";
 
-const SECTIONS = { live: "Live", specimens: "Specimens", review: "Review" };
+const SECTIONS = { start: "Start", live: "Live", specimens: "Specimens", review: "Review" };
 const byId = (id) => document.getElementById(id);
 let section;
 
+const OF_THE_RIG = ["live", "rig", "sequence"];
+const OF_THE_PROJECT = ["start", "describe", "import", "rig", "sequence"];
+export const isOffered = (view) =>
+  (about.has_rig || !OF_THE_RIG.includes(view)) && (about.has_project || !OF_THE_PROJECT.includes(view));
+
 export function showFrame(view) {
-  section = view in SECTIONS ? view : "specimens";
+  section = view in SECTIONS ? view : OF_THE_PROJECT.includes(view) ? "start" : "specimens";
   const link = ([name, label]) =>
     h("a", { href: `#/${name}`, "aria-current": name === section && "page" }, label);
   fill(
     byId("navigation"),
     Object.entries(SECTIONS)
-      .filter(([name]) => about.has_rig || name !== "live")
+      .filter(([name]) => isOffered(name))
       .map(link),
   );
   fill(byId("footer"), `benderlab ${about.software_version} · ${about.database} · Times are in UTC.`);

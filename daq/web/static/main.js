@@ -5,7 +5,13 @@
 
 import { about, get, poll, token } from "./api.js";
 import { field, fill, h, notice } from "./dom.js";
-import { showFrame, showStatus } from "./frame.js";
+import { isOffered, showFrame, showStatus } from "./frame.js";
+import { describeView } from "./project/describe.js";
+import { importView } from "./project/import.js";
+import { rigView } from "./project/rig.js";
+import { sequenceView } from "./project/sequence.js";
+import { startView } from "./project/start.js";
+import { compareView } from "./views/compare.js";
 import { liveView } from "./views/live.js";
 import { measurementView } from "./views/measurement.js";
 import { reviewView } from "./views/review.js";
@@ -15,6 +21,12 @@ import { specimensView } from "./views/specimens.js";
 const POLL_MS = 500;
 const HIDDEN_POLL_MS = 5000;
 const VIEWS = {
+  start: startView,
+  describe: describeView,
+  import: importView,
+  rig: rigView,
+  sequence: sequenceView,
+  compare: compareView,
   live: liveView,
   specimens: specimensView,
   specimen: specimenView,
@@ -30,12 +42,12 @@ let pollNow = () => {};
 
 function route() {
   const [asked, ...parts] = location.hash.slice(2).split("/");
-  const known = Object.hasOwn(VIEWS, asked) && (about.has_rig || asked !== "live");
-  const name = known ? asked : about.has_rig ? "live" : "specimens";
+  const known = Object.hasOwn(VIEWS, asked) && isOffered(asked);
+  const name = known ? asked : ["live", "start", "specimens"].find(isOffered);
   const [problem, container] = [h("div"), h(`div.${name}`)];
   fill(main, problem, container);
   showFrame(name);
-  current = { problem, ...VIEWS[name](container, ...parts.map(encodeURIComponent)) };
+  current = { name, problem, ...VIEWS[name](container, ...parts.map(encodeURIComponent)) };
   refresh(current);
   pollNow();
 }
@@ -69,8 +81,11 @@ async function keepPolling() {
       lost ??= new Date();
       showStatus(null, lost);
     } else {
+      const rigJoined = Boolean(live.status) !== about.has_rig;
+      about.has_rig = Boolean(live.status);
+      if (rigJoined) showFrame(current.name);
       const remounted = specimen && live.status?.specimen !== specimen;
-      if (lost || remounted || live.version !== version) refresh(current);
+      if (lost || rigJoined || remounted || live.version !== version) refresh(current);
       [lost, version, specimen] = [null, live.version, live.status?.specimen];
       showStatus(live.status, null);
       try {
@@ -122,6 +137,9 @@ async function start() {
     scrollTo(0, 0);
   });
   document.addEventListener("visibilitychange", () => pollNow());
+  // A file dropped beside the drop area would replace the page.
+  for (const type of ["dragover", "drop"])
+    addEventListener(type, (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
   route();
   keepPolling();
 }

@@ -4,13 +4,14 @@ from contextlib import asynccontextmanager
 from dataclasses import replace
 
 import httpx
+import numpy as np
 
 from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.procedures.bender.analysis import modulus
 from benderlab.daq.procedures.bender.stored import PickParameters
 from benderlab.daq.results.recording import store_result
 from benderlab.daq.web.access import Access
-from benderlab.daq.web.server import listen, serve_page
+from benderlab.daq.web.server import listen, serve_folder, serve_page
 from benderlab.db.captures import add_capture
 from benderlab.db.measurements import add_measurement
 from benderlab.db.results import Analysis
@@ -77,6 +78,43 @@ async def page_client(store, service=None, token=None):
             yield client
 
 
+@asynccontextmanager
+async def folder_client(folder, token=None):
+    """An HTTP client of the page that `benderlab open FOLDER` serves."""
+    folder.mkdir(exist_ok=True)
+    with listen(Access(token=token), 0) as listener:
+        async with (
+            serve_folder(listener, folder / "rig.toml", folder / "specimen.toml") as (url, _),
+            http_client(url) as client,
+        ):
+            client.url = url
+            yield client
+
+
+def true_vs_m_s(name):
+    """Of the stage that `write_traces` gives this name. Unloading leaves the soil a little stiffer."""
+    return 70 * float(name.partition("kPa")[0].rpartition("_")[2]) ** 0.25 * (1.04 if "unload" in name else 1)
+
+
+def write_traces(folder, names, frequencies_khz=(6, 9, 13)):
+    """An oscilloscope's files for a path of 130 mm: a folder for each stage, such as `load_50kPa`."""
+    for stage, name in enumerate(names):
+        (folder / name).mkdir(parents=True)
+        for khz in frequencies_khz:
+            capture = plain_capture(1e3 * khz, 0.13 / true_vs_m_s(name) + DELAY_S, seed=100 * stage + khz)
+            sent, received = capture.traces.values()
+            columns = np.column_stack([sent.times_s, sent.volts, received.volts])
+            header = "Time (s),CH1 (V),CH2 (V)"
+            np.savetxt(folder / name / f"{khz}kHz.csv", columns, "%.6g", ",", header=header, comments="")
+    return folder
+
+
+async def posted(client, path, status=200, **values):
+    response = await client.post(f"/api/{path}", json=values)
+    assert response.status_code == status, response.text
+    return response.json()
+
+
 async def fetched(client, path):
     response = await client.get(f"/api/{path}")
     assert response.status_code == 200, response.text
@@ -85,3 +123,14 @@ async def fetched(client, path):
 
 def decision(result, **keys):
     return {"id": result.id, "result_id": result.result_id, "author": "reviewer", "reason": "Seen."} | keys
+
+
+SAND = {
+    "name": "sand-1",
+    "height_mm": "140",
+    "diameter_mm": "70",
+    "tip_to_tip_mm": "130",
+    "dry_mass_g": "893.5",
+    "specific_gravity": "2.65",
+}
+"""A specimen, as it is typed on the page."""

@@ -1,6 +1,7 @@
 """Who is let in. No test here binds anything but loopback."""
 
 import logging
+import re
 import socket
 
 import pytest
@@ -8,12 +9,23 @@ from starlette.datastructures import Headers
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.web.access import TOKEN_VARIABLE, Access
+from benderlab.daq.web.feed import Feed
+from benderlab.daq.web.routes import Page
+from benderlab.daq.web.workspace import Workspace
 from benderlab.db.results import result_history
 from tests.daq.web.support import decision, page_client, picked_bender
 from tests.support import stored_run
 
 TOKEN = "a-token-for-these-tests"
-ROUTES = ("about", "live", "specimens", "specimens/0/results", "specimens/0/csv", "measurements/0", "review")
+BYTES = {"Content-Type": "application/octet-stream"}
+
+
+def data_routes(store):
+    """Every route that the server has, but for the one that serves the page's own files."""
+    workspace = Workspace(store)
+    *routes, files = Page(workspace, Feed(workspace)).app.routes
+    assert (files.path, files.methods) == ("/{name:path}", {"GET", "HEAD"})
+    return [(method, re.sub(r"{\w+}", "0", r.path)) for r in routes for method in r.methods - {"HEAD"}]
 
 
 def status(access, method="GET", path="/api/live", **headers):
@@ -22,7 +34,7 @@ def status(access, method="GET", path="/api/live", **headers):
 
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "0", "192.0.2.7", "rig.example", "localhost.example"])
-@pytest.mark.parametrize("command", ["serve", "view"])
+@pytest.mark.parametrize("command", ["serve", "view", "open"])
 def test_another_address_is_refused_without_a_token(cli, monkeypatch, command, host):
     monkeypatch.delenv(TOKEN_VARIABLE, raising=False)
     monkeypatch.setattr(socket, "create_server", lambda *a, **k: pytest.fail("it tried to bind"))
@@ -70,10 +82,8 @@ async def test_the_token_guards_every_route_and_is_never_logged(store, caplog):
     caplog.set_level(logging.DEBUG)
     async with page_client(store, token=TOKEN) as client:
         assert (await client.get("/")).status_code == 200
-        for route in ROUTES:
-            assert (await client.get(f"/api/{route}")).status_code == 401
-        for route in ("command", "review"):
-            assert (await client.post(f"/api/{route}", json={})).status_code == 401
+        for method, path in data_routes(store):
+            assert (await client.request(method, path, json={})).status_code == 401, path
         for disguised in ("/%61pi/specimens", "/api%2Fspecimens"):
             assert (await client.get(disguised)).status_code == 401
         answer = await client.get("/api/about", headers={"Authorization": f"Bearer {TOKEN}"})
@@ -99,6 +109,27 @@ async def test_another_site_can_neither_write_nor_read(store, client):
     assert len(await result_history(store, result.id)) == 1
     own = {"Origin": client.url.rstrip("/"), "Sec-Fetch-Site": "same-origin"}
     assert (await client.post("/api/review", json=decision(result), headers=own)).status_code == 200
+
+
+async def test_every_route_refuses_another_site_a_foreign_name_and_a_form(store, client):
+    for method, path in data_routes(store):
+        for headers in (
+            {"Origin": "http://other.example"},
+            {"Sec-Fetch-Site": "cross-site"},
+            {"Host": "a.example"},
+        ):
+            assert (await client.request(method, path, json={}, headers=headers)).status_code == 403, path
+        for media_type in ("text/plain", "multipart/form-data") if method != "GET" else ():
+            sent = await client.request(method, path, content=b"{}", headers={"Content-Type": media_type})
+            assert sent.status_code == 415, path
+
+
+async def test_a_page_that_only_views_refuses_every_route_of_a_project(store, client):
+    routes = [(method, path) for method, path in data_routes(store) if path.startswith("/api/project")]
+    assert ("PUT", "/api/project/upload") in routes
+    for method, path in routes:
+        answer = await client.request(method, path, json={}, headers=BYTES if method == "PUT" else {})
+        assert "`benderlab open`" in answer.json()["error"], path
 
 
 async def test_every_answer_forbids_framing_and_foreign_content(client):

@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -77,17 +78,18 @@ def test_thinning_keeps_a_lone_spike_in_its_place():
 
 
 def test_a_long_test_is_shown_by_the_end_of_every_stage():
+    result = partial(SimpleNamespace, kind="bender", direction="vh", branch="loading", sigma_v_pa=None)
     stresses_kpa = [50] * 2 + [100] * 990 + [200] * 3 + [100] * 5
     results = [
-        SimpleNamespace(id=index, effective_stress_pa=kpa * 1e3 + 90 * (index % 3))
+        result(id=index, effective_stress_pa=kpa * 1e3 + 90 * (index % 3))
         for index, kpa in enumerate(stresses_kpa)
     ]
-    chosen = [result.id for result in representative(results, 24)]
+    chosen = [each.id for each in representative(results, 24)]
     assert len(chosen) == 24
     assert {0, 1, 991, 994, 999} <= set(chosen)
     assert 0 < min(np.diff(chosen)) <= max(np.diff(chosen)) < 60
-    ramp = [SimpleNamespace(id=index, effective_stress_pa=1e4 * 1.1**index) for index in range(50)]
-    assert [result.id for result in representative(ramp, 24)][::23] == [0, 49]
+    ramp = [result(id=index, effective_stress_pa=1e4 * 1.1**index) for index in range(50)]
+    assert [each.id for each in representative(ramp, 24)][::23] == [0, 49]
 
 
 async def test_doubtful_picks_come_first_until_they_are_decided(store, client):

@@ -7,6 +7,7 @@ const SHAPES = {
   square: (pen, x, y, r) => pen.rect(x - 0.9 * r, y - 0.9 * r, 1.8 * r, 1.8 * r),
   diamond: (pen, x, y, r) => polygon(pen, x, y, 1.3 * r, 4),
   triangle: (pen, x, y, r) => polygon(pen, x, y, 1.35 * r, 3),
+  "triangle-down": (pen, x, y, r) => polygon(pen, x, y, -1.35 * r, 3),
 };
 
 function polygon(pen, x, y, radius, corners) {

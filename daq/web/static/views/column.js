@@ -1,24 +1,42 @@
 // A specimen's column tests: their curves together, and then one test level by level.
 
 import { about, get } from "../api.js";
-import { card, empty, fill, h, note, notice, region, table } from "../dom.js";
+import { card, empty, field, fill, h, note, notice, region, table } from "../dom.js";
 import * as format from "../format.js";
 import { plot } from "../plot/plot.js";
 import { curveLine, dampingSpec, levelPlots, modulusSpec, resonanceFamily } from "./levels.js";
 import { flagNames, gradeChip, measurementLink } from "./marks.js";
 
 const MOST_CURVES = 6;
-const testName = (test) => `${format.KINDS[test.kind]}, ${format.stress(test.effective_stress_pa)}`;
+const DASHES = [
+  [7, 4],
+  [2, 3],
+  [9, 3, 2, 3],
+];
+export const testName = (test) => `${format.kind(test.kind)}, ${format.stress(test.effective_stress_pa)}`;
+
+/** Published curves, drawn a little past the strains of the `measured` series. */
+export function publishedSeries(curves, key, measured) {
+  const most = 4 * Math.max(...measured.filter(({ type }) => type === "points").flatMap(({ x }) => x));
+  return curves.map((curve, index) => {
+    const dash = DASHES[curve.name.startsWith("Seed") ? 1 : 2 * (index % 2)];
+    const line = curveLine(curve, key, { colour: "faint", dash, name: curve.name });
+    const shown = line.x.filter((strain) => strain <= most).length;
+    return { ...line, x: line.x.slice(0, shown), y: line.y.slice(0, shown) };
+  });
+}
 
 export function columnTab(body, id) {
   let testId = "";
-  const path = () => `column?test=${testId}`;
+  const plasticity = h("input", { type: "number", min: 0, max: 200, step: "any", onchange: () => choose() });
+  const index = () => (plasticity.validity.valid ? plasticity.value : "");
+  const path = () => `column?${new URLSearchParams({ test: testId, plasticity: index() })}`;
 
   async function choose(test) {
-    testId = test.id;
+    testId = test?.id ?? testId;
     try {
       show(await get(`specimens/${id}/${path()}`));
-      body.querySelector("tr.current button").focus();
+      if (test) body.querySelector("tr.current button").focus();
     } catch (error) {
       body.prepend(notice("alarm", error.message));
     }
@@ -33,7 +51,7 @@ export function columnTab(body, id) {
     }
     const chosen = data.tests.find((test) => test.id === data.chosen);
     return [
-      curvesCard(data, chosen),
+      curvesCard(data, chosen, plasticity),
       card(
         "Tests",
         testsTable(data, choose),
@@ -45,23 +63,28 @@ export function columnTab(body, id) {
   return { path, show };
 }
 
-function curvesCard({ tests, equations }, chosen) {
+function curvesCard({ tests, equations, published }, chosen, plasticity) {
   const latest = tests.filter((test) => test !== chosen).slice(1 - MOST_CURVES);
   const shown = tests.filter((test) => test === chosen || latest.includes(test));
-  const series = (key) =>
-    shown.flatMap((test, index) => testSeries(test, key, `series-${index + 1}`, equations));
+  const series = (key) => {
+    const own = shown.flatMap((test, index) => testSeries(test, key, `series-${index + 1}`, equations));
+    return [...publishedSeries(published.curves, key, own), ...own];
+  };
   return card(
     "Modulus and damping",
     h("div.pair", plot(modulusSpec(series("modulus_ratio"))), plot(dampingSpec(series("damping")))),
     note(
       "Points are measured; a hollow one is doubtful. A solid line is the best-fitting model for modulus, and only joins the points for damping.",
+      published.curves.length > 0 &&
+        " Grey lines are published curves. Darendeli's is for the selected test's stress, OCR 1, 1 Hz and ten cycles.",
       shown.length < tests.length &&
         ` ${shown.length} of ${tests.length} tests are drawn: the one selected, and the latest.`,
     ),
+    published.needs_plasticity && h("div.fields", field("Plasticity index, for Darendeli's curves", plasticity)),
   );
 }
 
-function testSeries(test, key, colour, equations) {
+export function testSeries(test, key, colour, equations, title = testName(test)) {
   const ofDamping = key === "damping";
   const measured = (doubtful) => {
     const points = test.points.filter(
@@ -75,10 +98,10 @@ function testSeries(test, key, colour, equations) {
       colour,
       hollow: doubtful,
       shape: about.kinds[test.kind].at_resonance ? "square" : "diamond",
-      name: testName(test) + (doubtful ? ", doubtful" : ""),
+      name: title + (doubtful ? ", doubtful" : ""),
       link: (i) => measurementLink({ id: points[i].measurement_id }),
       describe: (i) => [
-        `${testName(test)}, ${format.strain(strains[i])} % strain`,
+        `${title}, ${format.strain(strains[i])} % strain`,
         ofDamping
           ? `Damping ${format.percent(points[i].damping)} %`
           : `G/Gmax ${points[i].modulus_ratio.toFixed(3)}`,

@@ -3,7 +3,7 @@
 import { post } from "../api.js";
 import { confirmed, field, fill, h, note, notice, region } from "../dom.js";
 
-export function controls() {
+export function controls(onAccepted = () => {}) {
   const [buttons, starter, queue, prompt, reply] = [
     h("div.buttons"),
     h("form.starter"),
@@ -24,6 +24,7 @@ export function controls() {
       } else if (problem === "unfinished")
         fill(reply, h("div.controls", notice("warning", message), resumeOrRestart(values.sequence)));
       else fill(reply, notice(accepted ? "info" : "alarm", message));
+      if (accepted) onAccepted();
       if (accepted) replyFades = setTimeout(() => fill(reply), 8000);
     } catch (error) {
       fill(reply, notice("alarm", error.message));
@@ -69,7 +70,13 @@ export function controls() {
 
   const sequence = h("select", { "aria-label": "Sequence", required: true });
   const start = h("button");
-  const noSequence = note("There is no sequence file beside the rig file.");
+  const noSequence = note("There is no sequence yet.");
+  const see = h("a", "See its steps");
+  const linkToSequence = () => {
+    [see.hidden, see.href] = [!sequence.value, `#/sequence/${encodeURIComponent(sequence.value)}`];
+  };
+  sequence.addEventListener("change", linkToSequence);
+  const links = h("div.buttons.note", see, h("a", { href: "#/sequence" }, "New sequence"));
   const showSequences = region(sequence, (names) => {
     const chosen = sequence.value;
     [starter.hidden, noSequence.hidden] = [!names.length, names.length > 0];
@@ -120,7 +127,9 @@ export function controls() {
 
   return {
     prompt,
-    element: h("div.controls", buttons, starter, noSequence, reply, queue),
+    reply,
+    send,
+    element: h("div.controls", buttons, starter, noSequence, links, reply, queue),
     show(status, sequences) {
       const busy =
         Boolean(status.run || status.queue.length) || !["idle", "connecting"].includes(status.state);
@@ -131,6 +140,7 @@ export function controls() {
         status.state === "failed" && Boolean(status.run),
       );
       if (sequences) showSequences(sequences);
+      linkToSequence();
       if (start.textContent !== (busy ? "Add to queue" : "Start"))
         start.textContent = busy ? "Add to queue" : "Start";
       start.classList.toggle("primary", !busy);

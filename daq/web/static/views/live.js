@@ -176,7 +176,7 @@ function storedCards() {
     if (result.result_id === shownId) return;
     shownId = result.result_id;
     traces.reset();
-    const what = `${result.specimen} · ${format.KINDS[result.kind]} · ${format.dateTime(result.measured_at)}`;
+    const what = `${result.specimen} · ${format.kind(result.kind)} · ${format.dateTime(result.measured_at)}`;
     const open = h("a", { href: measurementLink(result) }, bender ? "Review this pick" : "Details");
     const records = bender
       ? traces.show(recordsSpec(view, { laneHeight: 62 }))
@@ -191,7 +191,7 @@ function storedCards() {
     const specimen = specimens.find(
       ({ name, simulated }) => name === status.specimen && simulated === (status.simulated ?? simulated),
     );
-    if (!specimen) {
+    if (!specimen?.measurements) {
       [shownId, trend.hidden] = [null, true];
       return fill(
         latest,

@@ -1,9 +1,10 @@
 // One measurement in full. For a bender measurement this is where its pick is reviewed.
 
 import { about, get } from "../api.js";
-import { card, facts, fill, h, note, table } from "../dom.js";
+import { card, facts, fill, h, note, notice, table } from "../dom.js";
 import * as format from "../format.js";
 import { plot } from "../plot/plot.js";
+import { changeButtons } from "./changes.js";
 import { derivedCard } from "./derived.js";
 import { levelPlots } from "./levels.js";
 import { gradeChip, readouts, simulatedMark, verdict } from "./marks.js";
@@ -22,6 +23,7 @@ export const measurementView = (container, id) => measurementPanel(container, id
 /** What `after` returns is shown with the confirmation of a decision. */
 export function measurementPanel(container, id, after = () => null) {
   const [top, bottom] = [h("div.stack"), h("div.stack")];
+  const reply = h("div", { role: "status" });
   let panel;
   let shown;
   let revisions = 0;
@@ -33,7 +35,14 @@ export function measurementPanel(container, id, after = () => null) {
     if (key === shown || view.history.length < revisions) return;
     [shown, revisions] = [key, view.history.length];
     const { result } = view;
-    fill(top, heading(result), h("section.card", readouts(result), verdict(result)));
+    const last = view.withdrawals.at(-1);
+    fill(
+      top,
+      h("div.heading.plain", heading(result), changeButtons([result.id], result.withdrawn, reply)),
+      reply,
+      result.withdrawn && notice("warning", `This measurement is withdrawn. ${last?.author ?? ""}: ${last?.reason}`),
+      h("section.card", readouts(result), verdict(result)),
+    );
     fill(
       bottom,
       about.kinds[result.kind].has_levels && levelCards(view),
@@ -51,7 +60,7 @@ export function measurementPanel(container, id, after = () => null) {
 
 function heading(result) {
   const specimen = h("a.name", { href: `#/specimen/${result.specimen_id}` }, result.specimen);
-  const what = `${format.KINDS[result.kind]} · ${format.dateTime(result.measured_at)} UTC`;
+  const what = `${format.kind(result.kind)} · ${format.dateTime(result.measured_at)} UTC`;
   return h(
     "div",
     h("h1", specimen, ` at ${format.stress(result.effective_stress_pa)} `, simulatedMark(result.simulated)),
@@ -98,6 +107,7 @@ function historyCard({ result, history }) {
 
 function factsCard({ result, delay_s }) {
   const bender = about.kinds[result.kind].picked;
+  const shown = (key, value = result[key]) => format.withUnit(format.field(key)(value), about.fields[key].unit).trim();
   return card(
     "Conditions",
     facts([
@@ -105,6 +115,15 @@ function factsCard({ result, delay_s }) {
       ["Delay taken off", format.withUnit(format.micros(delay_s), "µs")],
       [bender ? "Received frequency" : "Frequency", format.frequency(result.frequency_hz)],
       ["Shots stacked", result.stacks],
+      ["Branch", format.capitalised(result.branch)],
+      ["Direction", bender ? result.direction : null],
+      ...["sigma_v_pa", "sigma_h_pa"].map((key) => [`${format.capitalised(about.fields[key].label)} stress`, shown(key)]),
+      ["Gmax by mass over volume", shown("gmax_pa", result.gmax_bulk_pa ?? null)],
+      ["Gmax by Biot's density", shown("gmax_pa", result.gmax_biot_pa ?? null)],
+      ...["poisson_ratio", "youngs_modulus_pa", "ghh_over_gvh"].map((key) => [
+        about.fields[key].label + (result.undrained ? ", undrained" : ""),
+        result[key] == null ? null : `${shown(key)}, ${result.pair_grade}`,
+      ]),
       ["Void ratio", format.fixed(result.void_ratio, 3)],
       ["Density", `${format.fixed(result.density_kg_m3, 0)} kg/m³`],
       ["Method", format.words(result.method)],

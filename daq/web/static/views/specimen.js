@@ -1,28 +1,27 @@
 // One specimen: its heading and downloads, and a tab for each way of looking at it.
 
 import { about, download, get } from "../api.js";
-import { card, choice, empty, fill, h, note, notice, region, table } from "../dom.js";
+import { card, choice, empty, fill, h, note, notice, region } from "../dom.js";
 import * as format from "../format.js";
+import { action } from "../forms.js";
 import { Plot } from "../plot/plot.js";
+import { detailsTab } from "./changes.js";
 import { columnTab } from "./column.js";
 import { derivedTab } from "./derived.js";
-import { flagNames, gradeChip, simulatedMark, timeLink } from "./marks.js";
+import { simulatedMark } from "./marks.js";
+import { tableTab } from "./table.js";
 import { waterfallSpec } from "./traces.js";
-import { stressAxis, timeAxis, trendSpec } from "./trends.js";
+import { LAW_NOTE, stressAxis, timeAxis, trendSpec } from "./trends.js";
 
 const TABS = {
   stiffness: ["Vs and Gmax", stiffnessTab],
   column: ["Column tests", columnTab],
   derived: ["Derived", derivedTab],
   table: ["Measurements", tableTab],
+  details: ["Details", detailsTab],
 };
-const DOWNLOADS = {
-  report: ["Report", "html"],
-  csv: ["CSV", "csv"],
-  ags4: ["AGS4", "ags"],
-  npz: ["Traces", "npz"],
-};
-const PAGE_ROWS = 100;
+const DOWNLOADS = { report: "Report", xlsx: "Excel", csv: "CSV", ags4: "AGS4", npz: "Traces" };
+const OTHER_VALUES = ["vp_m_s", "constrained_modulus_pa", "poisson_ratio", "youngs_modulus_pa", "ghh_over_gvh"];
 
 export function specimenView(container, id, asked) {
   const tab = Object.hasOwn(TABS, asked) ? asked : "stiffness";
@@ -48,7 +47,7 @@ export function specimenView(container, id, asked) {
 
 function specimenHeading({ id, name, simulated, description }) {
   const problem = h("div", { role: "status" });
-  const button = ([kind, [label, suffix]]) => {
+  const button = ([kind, suffix]) => {
     const onclick = async ({ currentTarget }) => {
       currentTarget.disabled = true;
       fill(problem, notice("info", `Making the ${suffix.toUpperCase()} file…`));
@@ -63,7 +62,7 @@ function specimenHeading({ id, name, simulated, description }) {
       }
       currentTarget.disabled = false;
     };
-    return h("button", { onclick }, label);
+    return h("button", { onclick }, DOWNLOADS[kind]);
   };
   const size = `${format.fixed(description.height_mm, 1)} mm high, ${format.fixed(description.diameter_mm, 1)} mm across`;
   return [
@@ -77,20 +76,28 @@ function specimenHeading({ id, name, simulated, description }) {
       h(
         "div.buttons",
         { role: "group", "aria-label": "Download" },
-        h("span.note", "Download"),
-        Object.entries(DOWNLOADS).map(button),
+        h("span.note.roomy", "Download"),
+        Object.entries(about.downloads).map(button),
       ),
     ),
     problem,
   ];
 }
 
-function stiffnessTab(body) {
-  const options = { order: "stress", axis: "time", series: null, stress: "linear", time: "linear" };
+function stiffnessTab(body, id) {
+  const options = { order: "time", axis: "time", series: null, stress: "linear", time: "linear" };
   const plots = Array.from({ length: 5 }, () => new Plot());
   const [waterfall, vsStress, gmaxStress, vsTime, gmaxTime] = plots;
   const thinned = note();
-  let data;
+  const others = OTHER_VALUES.map(() => new Plot());
+  const pairNotes = note();
+  let [data, everyTrace] = [null, false];
+  const path = () => (everyTrace ? "results?all" : "results");
+  const showAll = action("button.link", "Show more traces", thinned, async () => {
+    everyTrace = true;
+    data = await get(`specimens/${id}/${path()}`);
+    draw();
+  });
   const chooser = (key, label, values) =>
     choice(label, values, options[key], (value) => {
       options[key] = value;
@@ -112,7 +119,7 @@ function stiffnessTab(body) {
         "Received traces",
         seriesChoice,
         chooser("axis", "Time axis of the traces", { time: "As recorded", aligned: "Aligned on the picks" }),
-        chooser("order", "Order", { stress: "By stress", time: "By time" }),
+        chooser("order", "Order", { time: "In test order", stress: "By stress" }),
       ],
       waterfall.element,
       thinned,
@@ -120,7 +127,9 @@ function stiffnessTab(body) {
     card(
       ["Against stress", chooser("stress", "Axes", { linear: "Linear", log: "Log" })],
       pair(vsStress, gmaxStress),
+      note("Bars are 95 % intervals. ", LAW_NOTE),
     ),
+    card("P waves and other directions", pair(...others), pairNotes),
     card(
       ["Against time", chooser("time", "Time axis", { linear: "Linear", log: "Log" })],
       pair(vsTime, gmaxTime),
@@ -147,7 +156,10 @@ function stiffnessTab(body) {
     const rows = series.filter((row) => !aligned || row.travel_time_s);
     if (options.order === "stress") rows.sort((a, b) => a.result.stage_stress_pa - b.result.stage_stress_pa);
     const valued = results.filter((result) => result.small_strain && result.vs_m_s != null);
-    const wanted = [rows.length, valued.some((result) => result.effective_stress_pa != null), valued.length];
+    const has = (key) => results.some((result) => result[key] != null);
+    const hasStress = valued.some((result) => result.effective_stress_pa != null);
+    const isTimed = valued.some((result) => result.measured_at !== valued[0].measured_at);
+    const wanted = [rows.length, hasStress, OTHER_VALUES.some(has), valued.length && (isTimed || !hasStress)];
     cards.forEach((each, index) => (each.hidden = !wanted[index]));
     nothing.hidden = wanted.some(Boolean);
     if (rows.length) waterfall.show(waterfallSpec(rows, aligned));
@@ -157,72 +169,36 @@ function stiffnessTab(body) {
       thinned,
       all.length < benders && some,
       aligned && "Each trace is stretched to put its pick at 1. If the picks follow one wave, the lobes line up. ",
-      "Each trace is scaled to its own peak. Select one to review it.",
+      "Each trace is scaled to its own peak. Select one to review, correct or withdraw it. ",
+      rows.some((row) => row.result.branch !== "loading") && "↓ marks unloading, and ↑ reloading. ",
+      all.length < benders && !everyTrace && showAll,
     );
-    if (!valued.length) return;
-    const logY = options.stress === "log";
+    if (!results.length) return;
+    const [logY, { laws }] = [options.stress === "log", data];
     const [stress, time] = [stressAxis(logY), timeAxis(results, options.time === "log")];
-    vsStress.show(trendSpec(results, "vs_m_s", stress, { logY }));
-    gmaxStress.show(trendSpec(results, "gmax_pa", stress, { logY }));
+    OTHER_VALUES.forEach((key, index) => {
+      others[index].element.hidden = !has(key);
+      if (has(key)) others[index].show(trendSpec(results, key, has("effective_stress_pa") ? stress : time, { logY, laws }));
+    });
+    const remarks = [...new Set(results.flatMap((result) => result.pair_notes ?? []))];
+    fill(
+      pairNotes,
+      results.some((result) => result.undrained) &&
+        "The pore water carries the P wave, so Poisson's ratio and E are not those of the soil's skeleton. ",
+      remarks.map((remark) => `${format.capitalised(remark)}. `),
+    );
+    vsStress.show(trendSpec(results, "vs_m_s", stress, { logY, laws }));
+    gmaxStress.show(trendSpec(results, "gmax_pa", stress, { logY, laws }));
     vsTime.show(trendSpec(results, "vs_m_s", time));
     gmaxTime.show(trendSpec(results, "gmax_pa", time));
   }
 
   return {
-    path: () => "results",
+    path,
     show(loaded) {
       data = loaded;
       draw();
       if (!body.firstChild) fill(body, cards, nothing);
-    },
-  };
-}
-
-// A column test's larger strains carry its first level's Gmax, which would mislead beside their own Vs.
-const modulus = (result) => (about.kinds[result.kind].has_levels ? result.shear_modulus_pa : result.gmax_pa);
-
-const PLACED = ["effective_stress_pa", "vs_m_s", "gmax_pa", "shear_modulus_pa"];
-
-const columns = (results) => [
-  { title: "Measured", cell: timeLink },
-  { title: "Test", cell: (r) => format.capitalised(r.kind) },
-  format.column("effective_stress_pa"),
-  format.column("vs_m_s"),
-  { title: "Grade", cell: gradeChip },
-  { title: "95 % (m/s)", number: true, cell: (r) => format.interval(r.vs_interval_m_s, format.mps) },
-  format.column("shear_modulus_pa", (r) => ({ shear_modulus_pa: modulus(r) })),
-  ...Object.keys(about.fields)
-    .filter((key) => !PLACED.includes(key) && results.some((result) => result[key] != null))
-    .map((key) => format.column(key)),
-  { title: "Flags", cell: flagNames },
-];
-
-function tableTab(body) {
-  let [results, filter, most] = [[], "all", PAGE_ROWS];
-  const rows = h("div");
-  const chooser = choice("Show", { all: "All", doubts: "Doubtful or no value" }, filter, (value) => {
-    filter = value;
-    draw();
-  });
-  const showMore = () => {
-    most += 5 * PAGE_ROWS;
-    draw();
-  };
-  const content = card(["Newest first", chooser], rows, note("For bender elements, G is Gmax."));
-
-  function draw() {
-    const found = results.filter((result) => filter === "all" || result.grade !== "good").reverse();
-    const more =
-      found.length > most && h("button", { onclick: showMore }, `Show more (${found.length - most} left)`);
-    fill(rows, found.length ? table(columns(results), found.slice(0, most)) : note("There is none."), more);
-  }
-
-  return {
-    path: () => "table",
-    show(data) {
-      results = data.results;
-      draw();
-      if (!body.firstChild) fill(body, content);
     },
   };
 }

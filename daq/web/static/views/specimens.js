@@ -3,6 +3,7 @@
 import { about, get } from "../api.js";
 import { empty, fill, h, note, table } from "../dom.js";
 import * as format from "../format.js";
+import { MOST_COMPARED } from "./compare.js";
 import { simulatedMark } from "./marks.js";
 
 const MOST_SHOWN = 200;
@@ -27,20 +28,13 @@ const COLUMNS = [
 ];
 
 export function nothingStored() {
-  return about.has_rig
-    ? empty(
-        "Nothing has been measured yet",
-        "Start a sequence in the ",
-        h("a", { href: "#/live" }, "live view"),
-        ".",
-      )
+  return about.has_project
+    ? empty("Nothing has been measured yet", h("a", { href: "#/start" }, "Start a test"), ".")
     : empty(
         "This database holds no measurement yet",
         "Run ",
-        h("code", "benderlab demo"),
-        ", or ",
-        h("code", "benderlab import"),
-        " for your own files.",
+        h("code", "benderlab open"),
+        " to start a test.",
       );
 }
 
@@ -53,7 +47,19 @@ export function specimensView(container) {
     "aria-label": "Find by name",
     oninput: show,
   });
-  fill(container, h("div.heading", h("h1", "Specimens"), search), list);
+  const chosen = new Set();
+  const onclick = () => (location.hash = `#/compare/${[...chosen].join("/")}`);
+  const compare = h("button", { onclick, disabled: true, title: `Select 2 to ${MOST_COMPARED}` }, "Compare");
+  fill(container, h("div.heading", h("h1", "Specimens"), h("div.buttons", search, compare)), list);
+
+  function tick({ id, name }) {
+    const onchange = ({ target }) => {
+      target.checked &&= chosen.size < MOST_COMPARED;
+      chosen[target.checked ? "add" : "delete"](id);
+      compare.disabled = chosen.size < 2;
+    };
+    return h("input", { type: "checkbox", "aria-label": `Compare ${name}`, checked: chosen.has(id), onchange });
+  }
 
   function show() {
     const found = specimens.filter(({ name }) =>
@@ -63,9 +69,11 @@ export function specimensView(container) {
       found.length > MOST_SHOWN &&
       note(`The latest ${MOST_SHOWN} of ${found.length}. Find the others by name.`);
     search.hidden = !specimens.length;
+    compare.hidden = specimens.length < 2;
+    const columns = compare.hidden ? COLUMNS : [{ title: h("span.unseen", "Compare"), cell: tick }, ...COLUMNS];
     if (!specimens.length) fill(list, nothingStored());
     else
-      fill(list, found.length ? table(COLUMNS, found.slice(0, MOST_SHOWN)) : note("No name matches."), more);
+      fill(list, found.length ? table(columns, found.slice(0, MOST_SHOWN)) : note("No name matches."), more);
   }
 
   return {

@@ -10,6 +10,7 @@ const LETTERS = {
   zero_after_bump: { text: "C", dx: 10, dy: 9 },
   first_peak: { text: "D", dx: 11, dy: -3 },
 };
+const BRANCH_MARKS = { unloading: "↓ ", reloading: "↑ " };
 export const TRAVEL_AXIS = "Travel time (µs)";
 
 /** A trace from the server as x and y, by default in microseconds and millivolts. */
@@ -187,12 +188,12 @@ export function waterfallSpec(rows, aligned = false) {
   const end = Math.max(...waves.map(({ x }) => x.at(-1)));
   return {
     title: "Waterfall of received traces, with the picks joined",
-    height: Math.max(300, Math.min(640, 100 + 66 * rows.length)),
+    height: Math.max(300, Math.min(640, 100 + 66 * rows.length), 20 * rows.length),
     x: aligned
       ? { label: "Time over the picked travel time", range: [0, end], initial: [0.5, Math.min(end, 2)], focus: 1 }
       : { label: TRAVEL_AXIS, range: [0, end], focus: times[picked[picked.length >> 1]] },
     y: { label: "Effective stress (kPa)" },
-    lanes: rows.map(({ result }) => format.kpa(result.effective_stress_pa)),
+    lanes: rows.map(({ result }) => (BRANCH_MARKS[result.branch] ?? "") + format.kpa(result.effective_stress_pa)),
     laneHeight: rows.length > 12 ? 1.7 : 1.1,
     series: [
       ...traces,
