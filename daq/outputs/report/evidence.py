@@ -71,7 +71,7 @@ async def _onset(store: Store, entry: Entry) -> list[Picture]:
         f"The onset of No. {entry.number}{w.at_stress(entry)}:",
         f"{w.significant(result.speed_m_s)} m/s, {w.grade(entry)}.",
         "The solid line is the pick, and dashed lines are other candidates.",
-        pooled and "The fitted wave only illustrates the pick: what it leaves out came earlier.",
+        "The fitted wave only illustrates the pick: what it leaves out came earlier." if pooled else None,
         grade_note(result.grade, result.flags),
     ]
     return [Picture(" ".join(filter(None, caption)), data_url(figure, simulated=result.simulated))]
