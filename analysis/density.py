@@ -4,13 +4,18 @@ In a saturated soil the pore water moves with the grains at low frequency and la
 frequency, so a bender element's wave carries less mass than a resonant column's.
 """
 
+from __future__ import annotations
+
+import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-import numpy as np
-from numpy.typing import ArrayLike
+from benderlab.analysis.types import Interval
 
-from benderlab.analysis.types import FloatArray, Interval
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from benderlab.analysis.types import FloatArray
 
 WATER_DENSITY_KG_M3 = 1000.0
 GRAVITY_M_S2 = 9.81
@@ -30,6 +35,8 @@ class Density:
 
 
 def _floats(values: ArrayLike) -> FloatArray:
+    import numpy as np  # Not at the top: stored results need this module, and no arrays.
+
     return np.asarray(values, dtype=float)
 
 
@@ -48,7 +55,7 @@ def saturated_density(specific_gravity: ArrayLike, void_ratio: ArrayLike) -> Flo
 
 def characteristic_frequency(void_ratio: ArrayLike, permeability_m_s: ArrayLike) -> FloatArray:
     """Biot's f_c = n g / (2 pi k), in Hz. The paper's eq. 7 prints the viscosity where g belongs."""
-    return _floats(porosity(void_ratio) * GRAVITY_M_S2 / (2 * np.pi * _floats(permeability_m_s)))
+    return _floats(porosity(void_ratio) * GRAVITY_M_S2 / (2 * math.pi * _floats(permeability_m_s)))
 
 
 def biot_density(
@@ -64,7 +71,7 @@ def biot_density(
 
 def high_frequency_density(specific_gravity: ArrayLike, void_ratio: ArrayLike) -> FloatArray:
     """The lightest density that a wave can see (eq. 10)."""
-    return biot_density(specific_gravity, void_ratio, np.inf, 1.0)
+    return biot_density(specific_gravity, void_ratio, math.inf, 1.0)
 
 
 def choose_saturated_density(

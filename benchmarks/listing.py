@@ -16,6 +16,7 @@ from pathlib import Path
 
 from sqlalchemy import select, text
 
+from benderlab.daq.config.starter import template
 from benderlab.daq.results.selection import select_results
 from benderlab.db.store import new_id, open_store
 from benderlab.db.tables.core import measurements, results
@@ -24,7 +25,9 @@ from tests.support import specimen_config, stored_bender, stored_run
 
 LAST = 50
 RUN_LENGTH = 1000
-TARGET_MS = 100
+TARGET_MS, COMMAND_TARGET_MS = 100, 600
+COMMAND = ("-m", "benderlab.daq", "results", "--last", str(LAST))
+LIBRARIES = "import typer, pydantic.main, sqlalchemy.ext.asyncio, aiosqlite"
 
 
 async def fill(location: str, count: int) -> dict[str, dict]:
@@ -71,6 +74,25 @@ async def timed_ms(location: str, **filters) -> tuple[float, list]:
     return 1e3 * (time.perf_counter() - start_s), found
 
 
+def python_ms(*words: str, folder: Path | None = None) -> float:
+    """The median wall time of a new Python process."""
+    times_ms = []
+    for _ in range(5):
+        start_s = time.perf_counter()
+        subprocess.run([sys.executable, *words], cwd=folder, check=True, capture_output=True)
+        times_ms.append(1e3 * (time.perf_counter() - start_s))
+    return statistics.median(times_ms)
+
+
+def time_in_a_project(folder: Path) -> None:
+    """With no --db, the command also reads the rig file."""
+    (folder / "rig.toml").write_text(template("rig.toml"))
+    command_ms = python_ms(*COMMAND, folder=folder)
+    verdict = f"target {COMMAND_TARGET_MS} {'met' if command_ms <= COMMAND_TARGET_MS else 'MISSED'}"
+    print(f"  {'the command, by a rig file':<26} {command_ms:8.1f} ms  ({verdict})")
+    print(f"  {'baseline: its libraries':<26} {python_ms('-c', LIBRARIES):8.1f} ms")
+
+
 async def measure(name: str, location: str, count: int) -> float:
     print(f"{name}, {count:,} results")
     medians = {}
@@ -82,16 +104,15 @@ async def measure(name: str, location: str, count: int) -> float:
     all_ms, everything = await timed_ms(location)
     assert latest == everything[-LAST:]
     print(f"  {'baseline: load all':<26} {all_ms:8.1f} ms")
-    start_s = time.perf_counter()
-    words = ["-m", "benderlab.daq", "results", "--db", location, "--last", str(LAST)]
-    subprocess.run([sys.executable, *words], check=True, capture_output=True)
-    print(f"  {'the command, with start-up':<26} {1e3 * (time.perf_counter() - start_s):8.1f} ms")
+    command_ms = python_ms(*COMMAND, "--db", location)
+    print(f"  {'the command, with start-up':<26} {command_ms:8.1f} ms")
     return max(medians.values())
 
 
 async def main(count: int) -> float:
     with tempfile.TemporaryDirectory() as scratch:
-        local_ms = await measure("SQLite", str(Path(scratch) / "large.db"), count)
+        local_ms = await measure("SQLite", str(Path(scratch) / "benderlab.db"), count)
+        time_in_a_project(Path(scratch))
     with Postgres() as postgres:
         return max(local_ms, await measure("PostgreSQL", postgres.new_database(), count))
 

@@ -1,5 +1,7 @@
 """The `benderlab` command: finds the commands, and turns errors into a message and an exit status."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -15,6 +17,7 @@ from benderlab.daq.cli.options import Commands
 from benderlab.daq.cli.repeated_options import refuse_repeated_options
 
 FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 def _version(wanted: bool) -> None:
@@ -34,8 +37,11 @@ def _root(
     """
 
 
-def build() -> typer.Typer:
-    """Build the command line from the modules in `commands`."""
+def build(wanted: str = "") -> typer.Typer:
+    """Build the command line from the modules in `commands`.
+
+    If the command `wanted` has a module of its name, only that is loaded, which starts much sooner.
+    """
 
     def group(text: str | None = None) -> typer.Typer:
         return typer.Typer(
@@ -48,12 +54,19 @@ def build() -> typer.Typer:
         calibrate=group("Measure and store the rig's calibrations."),
     )
     commands.main.callback()(_root)
-    for module in pkgutil.iter_modules(command_modules.__path__, f"{command_modules.__name__}."):
-        importlib.import_module(module.name).register(commands)
+    names = [module.name for module in pkgutil.iter_modules(command_modules.__path__)]
+    for name in sorted(names, key=lambda name: name != wanted):
+        importlib.import_module(f"{command_modules.__name__}.{name}").register(commands)
+        if name == wanted and wanted in _command_names(commands.main):
+            break
     commands.main.add_typer(commands.measure, name="measure")
     commands.main.add_typer(commands.calibrate, name="calibrate")
     refuse_repeated_options(commands.main)
     return commands.main
+
+
+def _command_names(app: typer.Typer) -> list[str]:
+    return [each.name or getattr(each.callback, "__name__", "") for each in app.registered_commands]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -61,9 +74,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console may lack the letters of a specimen's name
             stream.reconfigure(errors="backslashreplace")
+    if arguments is None:
+        _collect_garbage_less()
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        status = build()(words, prog_name="benderlab", standalone_mode=False)
+        status = build(words[0])(words, prog_name="benderlab", standalone_mode=False)
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED
     except Exception as error:
@@ -72,6 +87,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         message, status = _explain(error)
         print(f"Error: {message}", file=sys.stderr)
     return status if isinstance(status, int) else 0
+
+
+def _collect_garbage_less() -> None:
+    """Imports make many objects that stay. Searching them often, and again at exit, only takes time."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def _explain(error: Exception) -> tuple[str, int]:

@@ -41,10 +41,10 @@ class Commands:
 
 def database_location(db: str | None) -> str | Path:
     """What `--db` says; else the database of the rig file in this folder; else the default."""
-    from benderlab.daq.config.rig import DEFAULT_DATABASE, load_rig
-
     if db is not None:
         return db
+    from benderlab.daq.config.rig import DEFAULT_DATABASE, load_rig
+
     return load_rig(RIG_FILE).database.path if RIG_FILE.exists() else Path(DEFAULT_DATABASE)
 
 

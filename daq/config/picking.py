@@ -17,6 +17,8 @@ class PickingConfig(Section):
     @field_validator("method")
     @classmethod
     def _known(cls, method: str) -> str:
+        if method == cls.model_fields["method"].default:
+            return method  # Loading the picker would slow every command that reads the rig file.
         from benderlab.analysis.bender import METHODS
 
         if method not in METHODS:

@@ -217,7 +217,8 @@ results = Table(
     # The measurement that the change is counted from.
     Column("change_from", String(32)),
     UniqueConstraint("measurement_id", "revision"),
-    Index(None, "grade", sqlite_where=_NOT_GOOD, postgresql_where=_NOT_GOOD),
+    # The migration gives PostgreSQL the same condition. Naming it here would load that dialect at each start.
+    Index(None, "grade", sqlite_where=_NOT_GOOD),
 )
 
 picks = Table(
