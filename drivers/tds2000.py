@@ -29,6 +29,7 @@ class Tds2000(ScpiScope):
     knobs = tek.KNOBS
 
     _state: dict[str, str]
+    _preambles: dict[int, tuple[list[Setting], Preamble]]
     _armed_at: float | None = None
     _completed: int | None = None
 
@@ -118,18 +119,31 @@ class Tds2000(ScpiScope):
             if self._state.get("DAT:SOU") != f"CH{channel}":
                 await self._link.write(f"DAT:SOU CH{channel}")
                 self._state["DAT:SOU"] = f"CH{channel}"
-            reply = await self._ask("WFMP?", REPLY_TIMEOUT_S + 2)
-            if reply.count(";") == 4:
-                raise self._changed(f"no longer shows channel {channel}")
-            try:
-                preamble = parse_preamble(reply)
-            except ValueError as error:
-                raise self._garbled(f"{error}: {reply}") from None
-            self._check_preamble(preamble, setup, channel)
+            preamble = await self._preamble(setup, channel)
             try:
                 return decode_curve(channel, preamble, await self._link.query_block("CURV?"))
             except ValueError as error:
                 raise self._garbled(str(error)) from None
+
+    async def _preamble(self, setup: ScopeSetup, channel: int) -> Preamble:
+        """A preamble takes a second. A channel that only monitors keeps its own while its settings hold."""
+        scales = tek.scale_settings(setup, channel)
+        is_monitor = not setup.channels[channel].averaged
+        if is_monitor and (known := self._preambles.get(channel)) and known[0] == scales:
+            await self._confirm(scales)
+            return known[1]
+        reply = await self._ask("WFMP?", REPLY_TIMEOUT_S + 2)
+        if reply.count(";") == 4:
+            raise self._changed(f"no longer shows channel {channel}")
+        try:
+            preamble = parse_preamble(reply)
+        except ValueError as error:
+            raise self._garbled(f"{error}: {reply}") from None
+        self._check_preamble(preamble, setup, channel)
+        # A preamble with an offset was read while the position knob was turned, and fits no later record.
+        if is_monitor and preamble.offset_codes == 0:
+            self._preambles[channel] = (scales, preamble)
+        return preamble
 
     async def _identify(self) -> str:
         identity = await self._ask_identity(_MODELS, "a Tektronix TDS1000, TDS2000 or TBS1000")
@@ -147,7 +161,7 @@ class Tds2000(ScpiScope):
         return tek.leftover_settings(setup, has_units=not re.search(r"TDS ?\d+,", self.identity))
 
     def _forget(self) -> None:
-        self._state = {}
+        self._state, self._preambles = {}, {}
         self._setup = self._armed_at = self._completed = None
 
     async def _apply(self, settings: list[Setting]) -> None:

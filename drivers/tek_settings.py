@@ -30,7 +30,6 @@ def leftover_settings(setup: ScopeSetup, has_units: bool) -> list[Setting]:
 
 def setup_settings(setup: ScopeSetup) -> list[Setting]:
     """Every other setting that shapes the record, each after those that rescale or limit it."""
-    per_division_s = setup.duration_s / DIVISIONS
     averaging = [Setting("ACQ:NUMAV", setup.averages)] if setup.averages > 1 else []
     return [
         # In AUTO the scope acquires without a trigger, and scans at slow time bases.
@@ -39,13 +38,25 @@ def setup_settings(setup: ScopeSetup) -> list[Setting]:
         Setting("ACQ:MOD", "AVE" if averaging else "SAM"),
         *averaging,
         *(setting for item in setup.channels.items() for setting in _channel_settings(*item)),
-        Setting(TIME_SCALE, per_division_s),
-        Setting(TIME_POSITION, setup.start_s + setup.duration_s / 2, absolute=0.03 * per_division_s),
+        *_time_settings(setup),
         Setting("TRIG:MAI:TYP", "EDGE"),
         Setting("TRIG:MAI:EDGE:SOU", setup.trigger_source),
         Setting("TRIG:MAI:EDGE:SLO", "RIS"),
         Setting("TRIG:MAI:EDGE:COUP", "DC"),  # HF reject would make the trigger microseconds late.
         level_setting("TRIG:MAI:LEV", setup),
+    ]
+
+
+def scale_settings(setup: ScopeSetup, channel: int) -> list[Setting]:
+    """The settings that a channel's preamble follows from."""
+    return [*_channel_settings(channel, setup.channels[channel]), *_time_settings(setup)]
+
+
+def _time_settings(setup: ScopeSetup) -> list[Setting]:
+    per_division_s = setup.duration_s / DIVISIONS
+    return [
+        Setting(TIME_SCALE, per_division_s),
+        Setting(TIME_POSITION, setup.start_s + setup.duration_s / 2, absolute=0.03 * per_division_s),
     ]
 
 

@@ -47,6 +47,30 @@ async def test_an_unchanged_setup_sends_nothing(table, scope):
     assert (applied.duration_s, applied.channels[1].range_v) == (2.5e-3, 2.0)
 
 
+@pytest.mark.parametrize(("averaged", "preambles"), [(True, 2), (False, 1)])
+async def test_only_a_monitor_channel_keeps_its_preamble(table, scope, averaged, preambles):
+    table.replies["WFMP"] = PREAMBLE_SIGNED.replace("2.6E1", "0.0E0")
+    await scope.configure(replace(SETUP, channels={1: ChannelSetup(range_v=1.7, averaged=averaged)}))
+    for _ in range(2):
+        await scope.arm()
+        assert (await scope.read(1)).scale_v == 0.02
+    assert table.received.count("WFMP?") == preambles
+
+
+@pytest.mark.parametrize(
+    ("header", "value"),
+    [("CH1:SCA", "1"), ("CH1:POS", "1"), ("CH1:PRO", "10"), ("HOR:MAI:SCA", "1E-3"), ("HOR:MAI:POS", "0")],
+)
+async def test_a_kept_preamble_is_not_used_after_a_knob_was_turned(table, scope, header, value):
+    table.replies["WFMP"] = PREAMBLE_SIGNED.replace("2.6E1", "0.0E0")
+    await scope.configure(replace(SETUP, channels={1: ChannelSetup(range_v=1.7, averaged=False)}))
+    await scope.arm()
+    await scope.read(1)
+    table.replies[header] = value
+    with pytest.raises(SettingsChangedError, match=header):
+        await scope.read(1)
+
+
 @pytest.mark.parametrize("prefix", [b"", b":CURVE "])
 async def test_a_curve_may_hold_terminators_even_as_its_last_byte(table, scope, prefix):
     table.replies["CURV"] = prefix + table.replies["CURV"]
