@@ -1,10 +1,12 @@
 """The rig file's `[bender]` and `[bender_p]` tables. A step or an option may override each key."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from benderlab.daq.config.base import Section
+
+DEFAULT_STACKS, _MOST_STACKS = 128, 4096
 
 Stacking = Literal["scope", "blocks", "host"]
 DriveShape = Literal["sine", "square"]
@@ -16,7 +18,8 @@ class BenderSettings(Section):
 
     direction: Literal["vh", "hv", "hh"] = "vh"
     """The pair of elements: the main one, or one of the rig file's `[pairs]`."""
-    stacks: int = Field(128, ge=1, le=4096)
+    stacks: Annotated[int, Field(ge=1, le=_MOST_STACKS)] | Literal["auto"] = DEFAULT_STACKS
+    """`auto` takes only as many shots and frequencies as narrow the answer."""
     stacking: Stacking = "scope"
     frequencies_khz: tuple[FrequencyKhz, ...] | None = Field(None, min_length=1, max_length=12)
     amplitude_vpp: float | None = Field(None, ge=0.02, le=20)
@@ -32,8 +35,23 @@ class BenderSettings(Section):
     extra_captures: int = Field(3, ge=0, le=12)
     """How many more records a doubtful answer may call for."""
 
+    @property
+    def most_stacks(self) -> int:
+        """The most shots that a planned record can have."""
+        return DEFAULT_STACKS if self.stacks == "auto" else self.stacks
+
+    @field_validator("stacks", mode="wrap")
+    @classmethod
+    def _one_complaint(cls, value: object, validate: Any) -> object:
+        try:
+            return validate(value)
+        except ValidationError:
+            raise ValueError(f'should be a whole number from 1 to {_MOST_STACKS}, or "auto"') from None
+
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.stacks == "auto" and self.stacking != "scope":
+            raise ValueError(f'stacking = "{self.stacking}" needs a number of stacks, not "auto"')
         frequencies_khz = self.frequencies_khz or ()
         if self.lowpass_khz and self.lowpass_khz <= max((*frequencies_khz, (self.highpass_hz or 0) / 1e3)):
             raise ValueError("lowpass_khz must be above highpass_hz and every one of frequencies_khz")

@@ -281,4 +281,4 @@ class _Planner:
 def _bender_s(settings: BenderSettings) -> float:
     records = len(settings.frequencies_khz or ()) or _BENDER_RECORDS
     shot_s = 1.2 if settings.stacking == "host" else settings.ring_down_ms / 1e3
-    return _BENDER_SETUP_S + records * (4.0 + settings.stacks * shot_s)
+    return _BENDER_SETUP_S + records * (4.0 + settings.most_stacks * shot_s)

@@ -38,7 +38,7 @@ def measure(
     wave: Wave = "s",
     direction: Pair = None,
     stacks: Annotated[
-        int | None, typer.Option(help="Shots averaged at each frequency. Default: 128.")
+        str | None, typer.Option(metavar="N", help="Shots averaged at each frequency, or auto. Default: 128.")
     ] = None,
     stacking: Annotated[
         Literal["scope", "blocks", "host"] | None, typer.Option(help="Where the shots are averaged.")

@@ -43,6 +43,8 @@ class ArrivalSearch:
     free_running: bool = True
     fastest_first: bool = False
     """For the P wave: start at the highest frequency, or a slower wave behind it would be found."""
+    thorough: bool = True
+    """False saves time: only the first shot shows the drive, and only long stacks read the scope back."""
 
     async def find_wave(self, guess_m_s: float | None = None) -> Sighting | None:
         highest_hz = await frequency_limit_hz(self.ranger.recorder.rig, self.settings)
@@ -50,7 +52,8 @@ class ArrivalSearch:
         ladder_hz = self._ladder(lowest_hz, highest_hz)
         if manual := self.ranger.recorder.manual:
             lowest_hz, ladder_hz, guess_m_s = manual.frequency_hz, [manual.frequency_hz], None
-        await self.ranger.listen(filter_for(self.settings, lowest_hz, ladder_hz[-1]))
+        band = filter_for(self.settings, lowest_hz, ladder_hz[-1])
+        await self.ranger.listen(band, verifies_scope=self.thorough)
         if guess_m_s is not None:
             guessed_hz = min(max(2.2 * guess_m_s / self.length_m, LOWEST_HZ), highest_hz)
             capture, seen = await self._look(guessed_hz, _QUICK_STACKS)
@@ -68,9 +71,12 @@ class ArrivalSearch:
         return ladder_hz
 
     async def _climb(self, ladder_hz: list[float], stacks: int) -> Sighting | None:
-        overlapping = []
+        overlapping: list[Sighting] = []
         for frequency_hz in reversed(ladder_hz) if self.fastest_first else ladder_hz:
-            capture, seen = await self._look(frequency_hz, stacks)
+            # A lower frequency rings for longer, so its ring-down is enough for this one.
+            is_known = overlapping and not (self.thorough or self.fastest_first)
+            ring_down_s = max(each.ring_down_s for each in overlapping) if is_known else _QUICK_SPACING_S
+            capture, seen = await self._look(frequency_hz, stacks, min(ring_down_s, _QUICK_SPACING_S))
             if seen.arrival_s:
                 return _sighting(capture, seen, seen.arrival_s)
             if seen.has_wave:
@@ -83,7 +89,9 @@ class ArrivalSearch:
         overlapping.sort(key=lambda sighting: -sighting.travel_time_s)
         return replace(overlapping[-1], least_record_s=1.3 * overlapping[0].travel_time_s)
 
-    async def _look(self, frequency_hz: float, stacks: int) -> tuple[Capture, CoarsePick]:
+    async def _look(
+        self, frequency_hz: float, stacks: int, ring_down_s: float = _QUICK_SPACING_S
+    ) -> tuple[Capture, CoarsePick]:
         frequency_hz = tidy(frequency_hz)
         spacing_s = self.settings.ring_down_ms / 1e3
         duration_s = _RECORD_PERIODS / frequency_hz
@@ -94,9 +102,11 @@ class ArrivalSearch:
             amplitude_vpp=self.amplitude_vpp,
             duration_s=duration_s,
             filter=filter_for(self.settings, frequency_hz, 2 * frequency_hz),
-            spacing_s=max(spacing_s, _QUICK_SPACING_S) if stacks == _QUICK_STACKS else spacing_s,
+            spacing_s=max(spacing_s, ring_down_s) if stacks == _QUICK_STACKS else spacing_s,
             stacks=stacks,
             free_running=self.free_running,
+            reads_drive=self.thorough,
+            verifies_scope=stacks > _QUICK_STACKS or ring_down_s == _QUICK_SPACING_S,
             label=f"Looking for the wave at {frequency_hz / 1e3:g} kHz",
         )
         capture = await self.ranger.record(shot)

@@ -13,6 +13,7 @@ from benderlab.drivers import FilterSettings
 LOWEST_HZ, HIGHEST_HZ = 100.0, 200e3
 RECORD_TRAVEL_TIMES = 3.0
 
+_SAME_ARRIVAL = 1.35  # What two coarse picks at one wave may differ by.
 _FREQUENCIES = 4
 # Wavelengths in the path. They stay above two even if the rough travel time is a little late.
 _FEWEST, _USUAL, _MOST = 2.3, 2.6, 7.3
@@ -30,6 +31,15 @@ class RecordPlan:
     filter: FilterSettings
     spacing_s: float
 
+    @property
+    def leading_hz(self) -> float:
+        """The frequency that is recorded first, as a test of the plan: one with a strong, clear wave."""
+        return min(self.frequencies_hz, key=lambda hz: abs(hz * self.travel_time_s - 2.5))
+
+    def expects(self, time_s: float | None, ratio: float = _SAME_ARRIVAL) -> bool:
+        """Whether an arrival at this time is the one that was planned for."""
+        return time_s is not None and 1 / ratio < time_s / self.travel_time_s < ratio
+
     def lasting(self, least_s: float) -> "RecordPlan":
         return replace(self, duration_s=max(self.duration_s, least_s))
 
@@ -43,7 +53,7 @@ class RecordPlan:
             duration_s=self.duration_s + further_s,
             filter=self.filter,
             spacing_s=self.spacing_s + further_s,
-            stacks=settings.stacks,
+            stacks=settings.most_stacks,
             stacking=settings.stacking,
             label=f"Stacking at {frequency_hz / 1e3:g} kHz",
         )

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from benderlab.daq.common.errors import RigError
-from benderlab.daq.procedures.bender.recorder import Recorder, Shot
+from benderlab.daq.procedures.bender.auto_stacks import shot_signal_to_noise
+from benderlab.daq.procedures.bender.recorder import Recorder, Shot, shows_drive
 from benderlab.db.captures import Capture
 from benderlab.drivers import ChannelSetup, FilterSettings, ScopeSetup
 from benderlab.drivers.roles import filter_specs, scope_specs
@@ -30,10 +31,16 @@ class Levels:
     """By drive frequency."""
     most_vpp: float = np.inf
     """The drive above which an amplifier of fixed gain saturates."""
+    signal_to_noise: dict[float, float] = field(default_factory=dict)
+    """In one shot, by drive frequency."""
+
+    def expected_signal_to_noise(self, frequency_hz: float) -> float:
+        nearest_hz = _nearest_hz(self.signal_to_noise, frequency_hz)
+        return 0.0 if nearest_hz is None else self.signal_to_noise[nearest_hz]
 
     def expected_v(self, shot: Shot) -> float:
         peaks = self.peaks_v_per_vpp
-        nearest_hz = min(peaks, key=lambda hz: abs(np.log(hz / shot.frequency_hz)), default=None)
+        nearest_hz = _nearest_hz(peaks, shot.frequency_hz)
         if nearest_hz is None:
             return self.background_v + _USUAL_V_PER_VPP * shot.amplitude_vpp
         margin = 1.0 if nearest_hz == shot.frequency_hz else 1.2
@@ -45,10 +52,13 @@ class Ranger:
         self.recorder = recorder
         self.levels = levels or Levels()
         self._rig = recorder.rig
+        self._heard_through: FilterSettings | None = None
         self._fullest = scope_specs(self._rig.scope).over_range - _RAIL_MARGIN
         self._most_v = filter_specs(self._rig.filter).swing_v / _HEADROOM
 
-    async def listen(self, filter_settings: FilterSettings) -> Capture:
+    async def listen(
+        self, filter_settings: FilterSettings, *, reads_drive: bool = True, verifies_scope: bool = True
+    ) -> Capture:
         """One faint burst, harmless even to the coils. It shows the drive's cable, and the background."""
         limits, manual = self._rig.config.limits, self.recorder.manual
         shot = Shot(
@@ -58,14 +68,27 @@ class Ranger:
             filter=filter_settings,
             spacing_s=_HUM_CYCLE_S,
             free_running=False,
-            label="Checking the cables",
+            reads_drive=reads_drive,
+            verifies_scope=verifies_scope,
+            label="Checking the cables" if reads_drive else "Measuring the noise",
         )
         expected_v = self.levels.background_v or 5e-3
         capture, self.levels.background_v = await self._fitted(shot, expected_v, background_v=0.0)
+        self._heard_through = filter_settings
         await self.keep_as_ranging(capture)
         return capture
 
-    async def record(self, shot: Shot) -> Capture:
+    async def listen_again(self, band: FilterSettings, amplitude_vpp: float) -> None:
+        """Measure the background in another band, unless the one that is known will do.
+
+        That of a wider band does if the wave is larger still: the range is then at most a step too coarse.
+        """
+        wide, levels = self._heard_through, self.levels
+        wave_v = amplitude_vpp * max(levels.peaks_v_per_vpp.values(), default=0.0)
+        if wide is None or not _covers(wide, band) or levels.background_v > wave_v:
+            await self.listen(band, reads_drive=False, verifies_scope=False)
+
+    async def record(self, shot: Shot, then: Shot | None = None) -> Capture:
         """The first record that is well ranged, not yet kept. Those before it are kept as `ranging`."""
         levels = self.levels
         if shot.stacking != "scope" and shot.frequency_hz not in levels.peaks_v_per_vpp:
@@ -74,19 +97,22 @@ class Ranger:
                 await self.record(replace(shot, stacking="scope", stacks=_PROBING_STACKS))
             )
         shot = replace(shot, amplitude_vpp=min(shot.amplitude_vpp, levels.most_vpp))
-        capture, peak_v = await self._fitted(shot, levels.expected_v(shot), levels.background_v)
+        capture, peak_v = await self._fitted(shot, levels.expected_v(shot), levels.background_v, then)
         levels.peaks_v_per_vpp[shot.frequency_hz] = peak_v / capture.settings["generator"]["amplitude_vpp"]
+        levels.signal_to_noise[shot.frequency_hz] = shot_signal_to_noise(capture)
         return capture
 
     async def keep_as_ranging(self, capture: Capture) -> None:
         await self.recorder.keep(replace(capture, purpose="ranging"))
 
-    async def _fitted(self, shot: Shot, expected_v: float, background_v: float) -> tuple[Capture, float]:
+    async def _fitted(
+        self, shot: Shot, expected_v: float, background_v: float, then: Shot | None = None
+    ) -> tuple[Capture, float]:
         """A capture, and its peak before the gain."""
         has_clipped = False
         shot = await self._ranged(shot, expected_v)
         for attempts_left in reversed(range(_ATTEMPTS)):
-            capture = await self.recorder.record(shot)
+            capture = await self.recorder.record(shot, then)
             await self._check_transmitter(capture)
             receiver, gain = capture.traces["receiver"], _gain(capture.settings["filter"]["gain_db"])
             # One shot has spikes, which an average does not: they may clip, but must not set the range.
@@ -142,9 +168,12 @@ class Ranger:
         return replace(shot, amplitude_vpp=self.levels.most_vpp)
 
     async def _check_transmitter(self, capture: Capture) -> None:
-        transmitter = capture.traces["transmitter"]
-        drive_vpp, seen_vpp = capture.settings["generator"]["amplitude_vpp"], float(np.ptp(transmitter.volts))
-        if transmitter.clipped or not 0.6 < seen_vpp / drive_vpp < 1.6:
+        transmitter, drive_vpp = (
+            capture.traces.get("transmitter"),
+            capture.settings["generator"]["amplitude_vpp"],
+        )
+        if transmitter is not None and not shows_drive(transmitter, drive_vpp):
+            seen_vpp = float(np.ptp(transmitter.volts))
             await self.keep_as_ranging(capture)
             raise TransmitterError(
                 f"The drive is {drive_vpp:.3g} Vpp, but the scope's "
@@ -157,6 +186,15 @@ class Ranger:
 
 class TransmitterError(RigError):
     """The scope does not show the burst that the generator was told to send."""
+
+
+def _nearest_hz(known: dict[float, float], frequency_hz: float) -> float | None:
+    return min(known, key=lambda hz: abs(np.log(hz / frequency_hz)), default=None)
+
+
+def _covers(wide: FilterSettings, band: FilterSettings) -> bool:
+    passes_lows = (wide.highpass_hz or 0.0) <= (band.highpass_hz or 0.0)
+    return passes_lows and (wide.lowpass_hz or np.inf) >= (band.lowpass_hz or np.inf)
 
 
 def _gain(gain_db: float) -> float:

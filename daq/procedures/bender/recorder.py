@@ -55,6 +55,10 @@ class Shot:
     stacking: Stacking = "scope"
     free_running: bool = True
     """False: the computer fires each burst, so none can follow if it dies."""
+    reads_drive: bool = True
+    """False leaves out the transmitter's trace. Only for a record that gives no result."""
+    verifies_scope: bool = True
+    """False leaves out the slow read-back of the scope. Only for a record that gives no result."""
     label: str = ""
 
 
@@ -85,9 +89,16 @@ class Recorder:
         self.rig = rig
         self.keep, self.warn = keep, warn
         self._applied: _Applied | None = None
+        self._next: Shot | None = None
+        self._last_read = "transmitter"
+        self._filter_ahead: tuple[FilterSettings, FilterSettings] | None = None
+        """What was asked of the filter for the next record, and what it took."""
 
-    async def record(self, shot: Shot) -> Capture:
-        """The stack is returned for the caller to keep. Its blocks, if it has several, are kept here."""
+    async def record(self, shot: Shot, then: Shot | None = None) -> Capture:
+        """The stack is returned for the caller to keep. Its blocks, if it has several, are kept here.
+
+        While the scope sends the last traces, the generator and the filter are set up for `then`.
+        """
         if drive := self.manual:
             shot = replace(
                 shot,
@@ -101,6 +112,7 @@ class Recorder:
         sizes = block_sizes(shot.stacks, shot.stacking, self.rig.scope.average_counts)
         blocks: list[Capture] = []
         self._applied = None
+        self._next = then and replace(then, amplitude_vpp=shot.amplitude_vpp, filter=shot.filter)
         try:
             for index in range(len(sizes)):
                 blocks.append(await self._persistently(shot, sizes, index))
@@ -118,7 +130,7 @@ class Recorder:
             try:
                 return await self._block(shot, sizes, index)
             except TransientError as error:
-                self._applied = None
+                self._applied = self._filter_ahead = None
                 if isinstance(error, NoTriggerError) and attempt > 1:
                     raise
                 await self.warn("retry", f"{error} Trying again.")
@@ -136,7 +148,7 @@ class Recorder:
             rig.notify(Progress(shot.label, sum(sizes[:index]) + count, shot.stacks))
 
         await rig.scope.arm()
-        if index in (0, len(sizes) - 1):
+        if shot.verifies_scope and index in (0, len(sizes) - 1):
             await rig.scope.verify()  # Slow, but hidden behind the averaging.
         try:
             await self._acquire(shot, applied, show)
@@ -144,19 +156,39 @@ class Recorder:
             await rig.generator.verify()  # It names the cause if the output has tripped.
             raise
         stacks = await rig.scope.acquired()
-        signals = ("transmitter", "receiver") if index == 0 else ("receiver",)
-        reading = read_traces(rig.scope, self._wiring, signals)
-        traces, *_ = await _all(reading, rig.generator.verify(), rig.filter.verify("receiver"))
-        if index == 0:
+        reads_drive = index == 0 and (shot.reads_drive or self.manual is not None)
+        signals = ("transmitter", "receiver") if reads_drive else ("receiver",)
+        order = sorted(signals, key=lambda signal: signal != self._last_read)  # Changing channel takes time.
+        self._last_read = order[-1]
+        then = self._next if index == len(sizes) - 1 else None
+        traces, _ = await side_by_side(
+            read_traces(rig.scope, self._wiring, order), self._verify_and_set_up(then)
+        )
+        if reads_drive:
+            if not (shot.verifies_scope or shows_drive(traces["transmitter"], applied.burst.amplitude_vpp)):
+                await rig.scope.verify()  # A turned knob must not pass for a wrong cable.
             self._check_drive(shot, traces["transmitter"])
         start = {"drive_start_s": self.manual.start_s} if self.manual else {}
         return Capture(
-            traces=traces,
+            traces={signal: traces[signal] for signal in signals},
             frequency_hz=applied.burst.frequency_hz,
             stacks=stacks,
             settings=applied.as_settings(),
             detail={"filter_delay_s": FilterModel(**asdict(applied.filter)).delay_s, **start},
         )
+
+    async def _verify_and_set_up(self, then: Shot | None) -> None:
+        """Check that the generator and the filter held during the stack. Only then may they be changed."""
+        rig = self.rig
+        await side_by_side(rig.generator.verify(), rig.filter.verify("receiver"))
+        if then is not None:
+            await rig.generator.output_off()
+            size = block_sizes(then.stacks, then.stacking, rig.scope.average_counts)[0]
+            burst, _ = self._wanted(then, size)
+            _, taken = await side_by_side(
+                self._set_burst(burst), rig.filter.configure("receiver", then.filter)
+            )
+            self._filter_ahead = (then.filter, taken)
 
     def _check_drive(self, shot: Shot, transmitter: Trace) -> None:
         """Catch a manual generator's turned knob, a trigger on a later cycle, and one-sided pulses."""
@@ -177,7 +209,7 @@ class Recorder:
                 f"{shot.frequency_hz / 1e3:g} kHz. Leave the generator alone during a measurement."
             )
 
-    async def _apply(self, shot: Shot, size: int) -> _Applied:
+    def _wanted(self, shot: Shot, size: int) -> tuple[Burst, ScopeSetup]:
         rig = self.rig
         peak_v = self.manual.peak_v if self.manual else 0.5 * shot.amplitude_vpp
         ranges_v = {"transmitter": peak_v, "receiver": shot.range_v}
@@ -195,11 +227,14 @@ class Recorder:
             cycles=max(1, round(shot.cycles)),
             period_s=period_s if shot.free_running and not self.manual else None,
         )
+        return burst, setup
+
+    async def _apply(self, shot: Shot, size: int) -> _Applied:
+        rig = self.rig
+        burst, setup = self._wanted(shot, size)
         applied = _Applied(
-            *await _all(
-                self._set_burst(burst),
-                rig.filter.configure("receiver", shot.filter),
-                rig.scope.configure(setup),
+            *await side_by_side(
+                self._set_burst(burst), self._set_filter(shot.filter), rig.scope.configure(setup)
             )
         )
         # Before the scope is armed: a real Sync output fires even while the main one is off.
@@ -208,6 +243,12 @@ class Recorder:
 
     async def _set_burst(self, burst: Burst) -> Burst:
         return burst if self.manual else await self.rig.generator.set_burst(burst)
+
+    async def _set_filter(self, wanted: FilterSettings) -> FilterSettings:
+        ahead, self._filter_ahead = self._filter_ahead, None
+        if ahead is not None and ahead[0] == wanted:
+            return ahead[1]
+        return await self.rig.filter.configure("receiver", wanted)
 
     async def _acquire(self, shot: Shot, applied: _Applied, show: Callable[[int], None]) -> None:
         scope, size = self.rig.scope, applied.scope.averages
@@ -228,6 +269,11 @@ class Recorder:
         await scope.wait_done(applied.scope.duration_s)
 
 
+def shows_drive(transmitter: Trace, drive_vpp: float) -> bool:
+    """Whether the transmitter's trace is about as large as the drive."""
+    return not transmitter.clipped and 0.6 < float(np.ptp(transmitter.volts)) / drive_vpp < 1.6
+
+
 def check_amplitude(limits: Limits, amplitude_vpp: float | None) -> None:
     limit_vpp = limits.bender_vpp
     if amplitude_vpp is not None and amplitude_vpp > limit_vpp:
@@ -237,8 +283,8 @@ def check_amplitude(limits: Limits, amplitude_vpp: float | None) -> None:
         )
 
 
-async def _all(*work: Awaitable[Any]) -> list[Any]:
-    """Side by side. All end before a fault is raised, so that none runs on into the retry."""
+async def side_by_side(*work: Awaitable[Any]) -> list[Any]:
+    """Await several at once. All end before a fault is raised, so that none runs on into the retry."""
     outcomes = await asyncio.gather(*work, return_exceptions=True)
     for outcome in outcomes:
         if isinstance(outcome, BaseException):

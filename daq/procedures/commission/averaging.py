@@ -17,7 +17,7 @@ _SLOWEST, _SLACK_S = 1.7, 3.0
 
 def _shots(loop: LoopBack) -> int:
     """The average that the rig's measurements use, unless that is too short to tell by."""
-    counts, wanted = loop.scope.average_counts, max(loop.rig.config.bender.stacks, _LEAST_SHOTS)
+    counts, wanted = loop.scope.average_counts, max(loop.rig.config.bender.most_stacks, _LEAST_SHOTS)
     return max(count for count in counts if count <= wanted)
 
 

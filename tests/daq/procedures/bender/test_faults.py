@@ -9,6 +9,7 @@ import pytest
 
 from benderlab.daq.common.errors import RigError
 from benderlab.daq.rig.connection import Progress
+from benderlab.db.captures import Capture
 from benderlab.db.results import list_results
 from benderlab.drivers import InstrumentError
 from tests.daq.procedures.bender.support import ONE_FREQUENCY, measure, mismatch, rig_and_bench
@@ -48,7 +49,11 @@ CASES = [
     ),
     *(case("knob_turned", i, setting=s, quick=s == "probe") for i, knobs in KNOBS.items() for s in knobs),
     *(case("knob_turned", "scope", setting=s, on="BUSY") for s in KNOBS["scope"]),
-    *(case("knob_turned", "scope", setting=s, on="WFMP", after=1) for s in ("scale", "probe", "invert")),
+    *(
+        case("knob_turned", "scope", setting=s, on=on)
+        for s in ("scale", "probe", "invert", "time")
+        for on in ("DAT:SOU", "WFMP")  # just before each trace is read
+    ),
     *(case("knob_turned", "generator", setting=s, on="OUTP:LOAD?", after=2) for s in KNOBS["generator"]),
     *(case("knob_turned", "filter", setting=s, on="CH1.2", after=4) for s in ("cutoff", "gain")),
     *(case("reply_ending", "filter", setting=s) for s in ("cr", "lfcr", "eoi")),
@@ -114,6 +119,26 @@ async def test_fault(tmp_path, name, instrument, options, error):
 
         simulation.clear_faults()
         assert_agrees((await measure(bench, **ONE_FREQUENCY))[1], reference)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("instrument", "setting"), [(i, s) for i in ("generator", "filter") for s in KNOBS[i][:2]]
+)
+async def test_a_knob_turned_after_the_next_record_was_set_up(tmp_path, instrument, setting):
+    two = ONE_FREQUENCY | {"frequencies_khz": (6, 8)}
+    async with faulty_bench(tmp_path) as (simulation, bench):
+        _, references = await measure(bench, **two)
+        faults = []
+
+        def turn(event):
+            if isinstance(event, Capture) and event.purpose == "data" and not faults:
+                faults.append(simulation.inject("knob_turned", instrument, setting=setting))
+
+        bench.rig.listeners.append(turn)
+        _, captures = await measure(bench, **two)
+    assert faults[0].fired
+    assert all(mismatch(*pair) < 0.04 for pair in zip(captures, references, strict=True))
 
 
 @pytest.mark.slow

@@ -188,7 +188,7 @@ async def test_with_the_coils_cabled_only_one_faint_burst_is_fired(tmp_path):
 
 @slow
 async def test_a_repeat_after_a_pause_checks_the_cables_first(tmp_path, monkeypatch):
-    monkeypatch.setattr("benderlab.daq.procedures.bender.measure._CABLE_CHANGE_S", 0.0)
+    monkeypatch.setattr("benderlab.daq.procedures.bender.acquisition._CABLE_CHANGE_S", 0.0)
     async with rig_and_bench(tmp_path) as (simulation, bench):
         first, _ = await measure(bench, extra_captures=0)
         assert first.grade != "none"
