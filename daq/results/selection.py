@@ -26,7 +26,7 @@ async def select_results(
 ) -> list[Result]:
     """List the current results that match what a user typed, oldest first."""
     run_id = None if run is None else (await load_run(store, run)).id
-    chosen = await specimen_ids(store, specimen, project)
+    chosen: list[str | None] = [*await specimen_ids(store, specimen, project)]
     found: list[Result] = []
     for each in chosen or [None]:
         found += await list_results(

@@ -9,8 +9,8 @@ from typing import Any
 
 from benderlab.daq.outputs.advice import without_advice
 from benderlab.daq.outputs.export.selection import Selection
-from benderlab.daq.outputs.export.table import Row, header_of, reading_cells, rounded, table_rows
-from benderlab.daq.outputs.readings import METHODS, load_readings
+from benderlab.daq.outputs.export.table import Row, header_of, reading_cells, rounded, scaled, table_rows
+from benderlab.daq.outputs.readings import load_readings
 from benderlab.db.store import Store
 
 # XML cannot hold the control characters, and Excel reads _x0041_ as the letter A.
@@ -42,13 +42,12 @@ async def _reading_rows(store: Store, selection: Selection) -> list[Row]:
     for entry in selection.entries:
         result = entry.result
         for reading in readings.get(result.id, ()):
-            times_s = [(method, reading.times_s[method]) for method in METHODS]
-            rows.append(
-                {"number": entry.number, "specimen": result.specimen, "simulated": result.simulated}
-                | {"grade": result.grade, "travel_time_us": 1e6 * (result.travel_time_s or 0)}
-                | {"vs_m_s": result.vs_m_s, **reading_cells(reading)}
-                | {f"{method}_m_s": t and (result.length_m or 0) / t for method, t in times_s}
-            )
+            row: Row = {"number": entry.number, "specimen": result.specimen, "simulated": result.simulated}
+            row |= {"grade": result.grade, "travel_time_us": scaled(result.travel_time_s, 1e6)}
+            row |= {"vs_m_s": result.vs_m_s, **reading_cells(reading)}
+            for method, time_s in reading.times_s.items():
+                row[f"{method}_m_s"] = result.length_m / time_s if result.length_m and time_s else None
+            rows.append(row)
     return rows
 
 

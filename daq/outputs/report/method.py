@@ -103,9 +103,8 @@ def _picking(benders: list[Entry]) -> str:
     methods = dict.fromkeys(entry.result.method for entry in benders)
     for method in methods:
         which = w.numbers(entry.number for entry in benders if entry.result.method == method)
-        lines.append(
-            f"\nPicking method{f' of {which}' * (len(methods) > 1)}: {w.words(method)}. {METHODS.get(method, '')}"
-        )
+        lead = f"Picking method of {which}" if len(methods) > 1 else "Picking method"
+        lines.append(f"\n{lead}: {w.words(method)}. {METHODS.get(method, '')}")
     return " ".join(lines)
 
 
