@@ -33,7 +33,8 @@ def _root(
 ) -> None:
     """Measure Vs, Gmax and damping of soil with bender elements and the resonant column.
 
-    New here? `benderlab demo` measures a simulated specimen, and `benderlab init DIR` starts a project.
+    New here? `benderlab open DIR` starts a project in your browser. `benderlab demo` measures a simulated
+    specimen, and `benderlab init DIR` writes example files.
     """
 
 
