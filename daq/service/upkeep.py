@@ -78,7 +78,13 @@ async def check_rig(connection: RigConnection, store: Store, *, test: KindName) 
     # The next test then knows where the cables are.
     await rig.connect_for(test)
     await finish(connection.disconnect())
-    return await examine(rig, connection.specimen.state(), test) + await check_servers(connection.config)
+    findings: list[Finding] = []
+    try:
+        findings = await examine(rig, connection.specimen.state(), test)
+    finally:
+        if not findings or any(finding.status == "failed" for finding in findings):
+            await finish(connection.release())  # the cables are in doubt again
+    return findings + await check_servers(connection.config)
 
 
 async def calibrate_elements(

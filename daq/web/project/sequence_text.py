@@ -31,7 +31,7 @@ class _Part:
 def with_steps(text: str, table: Mapping[str, Any]) -> str:
     """The file's text, changed to hold this sequence. The comments of a deleted step go with it."""
     parts, footer = _split(text.removesuffix("\n") + "\n")
-    return "\n".join(_written(table | {ORIGIN: ""}, parts, 0)).lstrip("\n") + footer
+    return "\n".join(_written({**table, ORIGIN: ""}, parts, 0)).lstrip("\n") + footer
 
 
 def without_origins(table: Mapping[str, Any]) -> dict[str, Any]:

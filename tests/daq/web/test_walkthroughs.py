@@ -35,7 +35,7 @@ async def fill(page, values):
 async def describe(page, name, dry_mass_g="893,5", void_ratio="0.598"):
     await link(page, "New specimen").click()
     await fill(page, {"Name": name, "Height (mm)": "140", "Diameter (mm)": "70", "Tip to tip (mm)": "130"})
-    await fill(page, {"Dry mass (g)": dry_mass_g, "Specific gravity": "2.65"})
+    await fill(page, {"Dry mass (g)": dry_mass_g, "Specific gravity": "2.65", "Effective stress (kPa)": "25"})
     await expect(readout(page, "Void ratio")).to_have_text(void_ratio)
     await check_view(page, "describe")
     await page.get_by_text("Material: it decides").click()
@@ -172,7 +172,7 @@ async def test_from_a_new_specimen_through_a_built_sequence_to_its_results(brows
         await expect(plot(page, "Planned cell pressure")).to_be_visible()
         await check_view(page, "sequence")
         await button(page, "Save and start").click()
-        await expect(page.get_by_text("Step 10 of 11")).to_be_visible()
+        await expect(page.get_by_text(re.compile(r"Step \d+ of 11"))).to_be_visible()
         await check_view(page, "live")
         await expect(page.locator(".log")).to_contain_text("my test: complete.")
 

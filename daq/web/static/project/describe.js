@@ -50,11 +50,12 @@ export function describeView(container, key, afterwards) {
     const parts = [
       card("Name and size", group(SIZE)),
       card("Mass", note("Give only one of these three."), group(MASSES), group(WATER)),
+      card("Stress at the start, if you know it", group(["effective_stress_kpa", "back_pressure_kpa"])),
       card(
         "More, if you know it",
         folded("Material: it decides which equations and published curves apply", "material."),
         folded("Project and sample, for the report", "sample."),
-        folded("Stress, notes and uncertainty", ""),
+        folded("Notes and uncertainty", ""),
       ),
     ];
     const offered = !form.key && !is_first && !rig_is_busy;

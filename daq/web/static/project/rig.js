@@ -20,9 +20,12 @@ const tasks = ({ channels, has_column }) => ({
     main: ["test"],
     steps: [
       "Switch on every instrument.",
-      `For bender elements, connect the transmitter to CH${channels.transmitter}, and the receiver, through any filter, to CH${channels.receiver}.`,
+      `For bender elements, connect the generator to the transmitter and to CH${channels.transmitter}. ` +
+        `Connect the receiver, through any filter, to CH${channels.receiver}.`,
       has_column &&
-        `For the column, connect the drive monitor to CH${channels.drive_monitor}, and the accelerometer to CH${channels.accelerometer} or the displacement sensor to CH${channels.displacement}.`,
+        "For the column, connect the generator to the amplifier, and the drive monitor to " +
+          `CH${channels.drive_monitor}. Connect the accelerometer to CH${channels.accelerometer}, ` +
+          `or the displacement sensor to CH${channels.displacement}.`,
       "Choose Check. It sends a few weak bursts, and does not change the pressure.",
     ],
   },
@@ -32,7 +35,7 @@ const tasks = ({ channels, has_column }) => ({
     main: [],
     steps: [
       "Do this before you mount a specimen, and again after you change a cable or an element.",
-      "Press the tips of the two elements together, in line, and keep them still.",
+      "Connect the cables for the bender elements. Press their tips together, in line, and keep them still.",
       "Choose Calibrate. It measures the rig's own delay, which is then taken off every travel time.",
     ],
   },
@@ -42,6 +45,7 @@ const tasks = ({ channels, has_column }) => ({
       verb: "Calibrate the drive",
       main: ["added_inertia_kg_m2"],
       steps: [
+        "Connect the cables for the resonant column. Its drive can damage a bender element.",
         "Bolt the metal calibration bar in place of the specimen.",
         "Give the inertia of each mass that you will add. A simulated rig needs none.",
         "Choose Calibrate. You are asked to fit each mass in turn.",
