@@ -27,10 +27,13 @@ def leak_basis(drive: FloatArray, period: float) -> FloatArray:
     return np.vstack([_derivatives(drive), np.fft.irfft(tails)[:, : drive.size]]).T
 
 
-def separate(trace: ReceiverTrace, period_s: float) -> tuple[FloatArray, FloatArray]:
+def separate(
+    trace: ReceiverTrace, period_s: float, *, guessed: bool = False
+) -> tuple[FloatArray, FloatArray]:
     """The trace without drift and cross-talk, and the cross-talk alone.
 
     Each stretch counts by how quiet it is, so a wave that overlaps the drive is not fitted away.
+    A `guessed` drive is never quite right, so its shapes get all the freedom that they need.
     """
     time, period = trace.time_s, min(period_s / trace.dt_s, trace.values.size)
     basis = drift_basis(time, 1 / period_s)
@@ -40,7 +43,7 @@ def separate(trace: ReceiverTrace, period_s: float) -> tuple[FloatArray, FloatAr
     basis = basis / np.maximum(np.abs(basis).max(axis=0), 1e-30)
     fit = _Fit(trace, basis, reach=max(2, int(min(period / 3, time.size / 40))))
     swings = period < time.size / _PERIODS_TO_SWING and not (trace.burst and trace.burst.shape == "step")
-    amounts = fit.to_whole(drifts) if swings else fit.to_opening()
+    amounts = fit.freely() if guessed else fit.to_whole(drifts) if swings else fit.to_opening()
     wave, leak = trace.values - basis @ amounts, basis[:, drifts:] @ amounts[drifts:]
     wave = np.where(trace.cut_off & (np.abs(leak) > 0.5), 0.0, wave)
     return _without_edges(trace, wave, leak), leak
@@ -82,6 +85,10 @@ class _Fit:
         # With all its shapes in use a fit can also take up a part of the wave, so it must be clearly better.
         return free if gain > _CLEAR_GAIN * self._reach else sparing
 
+    def freely(self) -> FloatArray:
+        """With no limit on any shape's height."""
+        return self._refitted(None, self._basis.shape[1], rounds=4, restrained=False)
+
     def to_opening(self) -> FloatArray:
         """For a slow wave, or one that keeps a level: only the stretch before it can be trusted."""
         variance, spread = np.where(self._quiet, self._noise, self._reach), np.ones(self._basis.shape[1])
@@ -100,7 +107,9 @@ class _Fit:
             variance = floor + self._reach * np.maximum(power - 4 * floor, 0)
         return np.asarray(amounts)
 
-    def _refitted(self, start: FloatArray | None, free: int, rounds: int) -> FloatArray:
+    def _refitted(
+        self, start: FloatArray | None, free: int, rounds: int, *, restrained: bool = True
+    ) -> FloatArray:
         """The amounts of all the shapes, after the first `free` of them are fitted again."""
         amounts = np.zeros(self._basis.shape[1]) if start is None else start.copy()
         for k in range(rounds):
@@ -109,7 +118,7 @@ class _Fit:
                 self._trusted / (power + np.sort(power)[power.size // 8] + 1e-8)
             )
             # No shape is much taller than the trace. Tall ones that cancel would only follow the wave.
-            own = gram[:free, :free] + (self._reach + 1e-9 * np.diag(gram).max()) * np.eye(free)
+            own = gram[:free, :free] + (restrained * self._reach + 1e-9 * np.diag(gram).max()) * np.eye(free)
             amounts[:free] = np.linalg.solve(own, pull[:free] - gram[:free, free:] @ amounts[free:])
         return amounts
 

@@ -21,7 +21,7 @@ def separate_blind(trace: ReceiverTrace) -> tuple[FloatArray, FloatArray]:
     frequency = _leak_frequency(trace)
     if frequency is None:
         return separate(trace, 1 / dominant_frequency(trace.values, trace))
-    return separate(replace(trace, burst=_sine(frequency)), 1 / frequency)
+    return separate(replace(trace, burst=_sine(frequency)), 1 / frequency, guessed=True)
 
 
 def merged(traces: Sequence[ReceiverTrace], waves: Sequence[FloatArray]) -> ReceiverTrace:
