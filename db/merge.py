@@ -51,7 +51,7 @@ COUNTERS = {
 CURRENT_FLAGS = {"column_tests": CurrentFlag("in_force", ("run_id", "created_at"), "analysed_at")}
 
 
-class Update(NamedTuple):
+class RowChange(NamedTuple):
     """One change to a row. Of two, the greater wins."""
 
     final: bool
@@ -64,7 +64,7 @@ class Incoming:
     """A row as a rig's store has it now."""
 
     values: Row
-    updates: set[Update] = field(default_factory=set)
+    updates: set[RowChange] = field(default_factory=set)
     withheld: set[str] = field(default_factory=set)
 
     def withhold(self, **stand_ins: Any) -> None:
@@ -89,13 +89,13 @@ def pointers(table: Table) -> dict[str, Table]:
     }
 
 
-async def load_updates(source: Transaction, table: Table, ids: Iterable[str]) -> dict[str, set[Update]]:
+async def load_updates(source: Transaction, table: Table, ids: Iterable[str]) -> dict[str, set[RowChange]]:
     """By row id."""
     choose = among if source.connection.dialect.name == "sqlite" else any_of
     found = defaultdict(set)
     query = select(updates).where(choose(updates.c.row_id, ids), updates.c.table_name == table.name)
     for row in await source.rows(query):
-        found[row["row_id"]].add(Update(row["final"], row["stamp"], row["columns"]))
+        found[row["row_id"]].add(RowChange(row["final"], row["stamp"], row["columns"]))
     return found
 
 
@@ -125,7 +125,7 @@ async def merge_rows(
     return rows, entries
 
 
-def _keep_later(row: Row, ours: set[Update], theirs: Row, their_updates: set[Update]) -> Row:
+def _keep_later(row: Row, ours: set[RowChange], theirs: Row, their_updates: set[RowChange]) -> Row:
     """Give `row` the winning value of each column. Returns the values that lost without being replaced."""
     lost = {}
     for column in {name for update in their_updates for name in update.columns.split()} & row.keys():
@@ -140,7 +140,7 @@ def _keep_later(row: Row, ours: set[Update], theirs: Row, their_updates: set[Upd
     return lost
 
 
-def _latest(row_updates: set[Update], column: str) -> Update | None:
+def _latest(row_updates: set[RowChange], column: str) -> RowChange | None:
     return max((update for update in row_updates if column in update.columns.split()), default=None)
 
 

@@ -10,7 +10,7 @@ from benderlab.drivers.roles import Waveform
 _KEYSIGHT_WORD, _RIGOL_BYTE = 1, 0
 
 
-class Preamble(NamedTuple):
+class BlockPreamble(NamedTuple):
     """The two makers agree on the order of the fields, but not on the meaning of `y_origin`."""
 
     format: float
@@ -29,18 +29,18 @@ class Preamble(NamedTuple):
         return self.x_origin - self.x_reference * self.x_step
 
 
-def parse_preamble(reply: str) -> Preamble:
+def parse_preamble(reply: str) -> BlockPreamble:
     """Read a `:WAVeform:PREamble?` reply. Raises ValueError if it describes no record."""
     fields = [float(field) for field in reply.split(",")]
-    if len(fields) != len(Preamble._fields):
-        raise ValueError(f"{len(fields)} fields instead of {len(Preamble._fields)}")
-    preamble = Preamble(*fields)
+    if len(fields) != len(BlockPreamble._fields):
+        raise ValueError(f"{len(fields)} fields instead of {len(BlockPreamble._fields)}")
+    preamble = BlockPreamble(*fields)
     if not all(map(math.isfinite, fields)) or min(preamble.points, preamble.x_step, preamble.y_step) <= 0:
         raise ValueError("impossible scales")
     return preamble
 
 
-def decode_keysight(channel: int, preamble: Preamble, data: bytes) -> Waveform:
+def decode_keysight(channel: int, preamble: BlockPreamble, data: bytes) -> Waveform:
     """From unsigned words, high byte first. `y_origin` is in volts. Raises ValueError on other data."""
     if preamble.format != _KEYSIGHT_WORD or len(data) != 2 * preamble.points:
         raise ValueError(f"{len(data)} bytes for {preamble.points:g} points")
@@ -59,7 +59,7 @@ def decode_keysight(channel: int, preamble: Preamble, data: bytes) -> Waveform:
     )
 
 
-def decode_rigol(channel: int, preamble: Preamble, data: bytes) -> Waveform:
+def decode_rigol(channel: int, preamble: BlockPreamble, data: bytes) -> Waveform:
     """From unsigned bytes. `y_origin` is in codes. Raises ValueError on other data."""
     if preamble.format != _RIGOL_BYTE or len(data) != preamble.points:
         raise ValueError(f"{len(data)} bytes for {preamble.points:g} points")

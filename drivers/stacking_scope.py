@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from benderlab.drivers.block_waveform import Preamble, parse_preamble
+from benderlab.drivers.block_waveform import BlockPreamble, parse_preamble
 from benderlab.drivers.host_average import HostAverage
 from benderlab.drivers.links.link import REPLY_TIMEOUT_S
 from benderlab.drivers.roles import ScopeSetup, Waveform
@@ -90,7 +90,7 @@ class StackingScope(ScpiScope):
         async with self._operation():
             setup, self._acquisition = self._current_setup(), None
             await self._abandon()
-            self._preambles: dict[int, Preamble] = {}
+            self._preambles: dict[int, BlockPreamble] = {}
             is_batch = setup.averages > 1 and await self._start_batch(setup)
             if not is_batch:
                 await self._start_shot()
@@ -196,7 +196,10 @@ class StackingScope(ScpiScope):
         return bool(is_new)
 
     async def _read_record(
-        self, channel: int, decode: Callable[[int, Preamble, bytes], Waveform], screen: tuple[float, float]
+        self,
+        channel: int,
+        decode: Callable[[int, BlockPreamble, bytes], Waveform],
+        screen: tuple[float, float],
     ) -> Waveform | None:
         """Fetch the selected record, which should cover `screen`: a start and an end time."""
         if not (data := await self._link.query_block(":WAV:DATA?")):
@@ -208,7 +211,7 @@ class StackingScope(ScpiScope):
         except ValueError as error:
             raise self._garbled(str(error)) from None
 
-    async def _read_preamble(self, channel: int, start_s: float, end_s: float) -> Preamble:
+    async def _read_preamble(self, channel: int, start_s: float, end_s: float) -> BlockPreamble:
         """A scale that has moved may be a probe factor, which the preamble would pass on as truth."""
         try:
             preamble = parse_preamble(await self._ask(":WAV:PRE?"))

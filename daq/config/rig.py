@@ -117,6 +117,10 @@ class RigConfig(Section):
         for direction in self.pairs:
             if (wiring := self.for_pair(direction).channels).transmitter == wiring.receiver:
                 raise ValueError(f"pairs.{direction}: the transmitter and the receiver need different inputs")
+            if wiring.trigger == f"CH{wiring.receiver}":
+                raise ValueError(
+                    f"pairs.{direction}: the receiver cannot be on {wiring.trigger}, the trigger"
+                )
         return self
 
     def for_pair(self, direction: Direction) -> Self:

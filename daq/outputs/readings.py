@@ -13,7 +13,7 @@ METHODS = ("start_to_start", "peak_to_peak", "cross_correlation")
 
 
 @dataclass(frozen=True)
-class Reading:
+class ClassicReading:
     """One record's travel times, less the delay."""
 
     frequency_hz: float | None
@@ -24,14 +24,14 @@ class Reading:
     """By each of `METHODS`. None where the method found nothing."""
 
 
-async def load_readings(store: Store, results: Sequence[Result]) -> dict[str, list[Reading]]:
+async def load_readings(store: Store, results: Sequence[Result]) -> dict[str, list[ClassicReading]]:
     """Load the readings by measurement id, lowest frequency first. Only a shear wave with a Vs has any."""
     picked = {r.result_id: r for r in results if KINDS[r.kind].wave == "s" and r.travel_time_s}
     readings = {}
     for result_id, (detail, picks_s) in (await load_record_picks(store, list(picked))).items():
         result = picked[result_id]
         found = [
-            Reading(
+            ClassicReading(
                 record.frequency_hz,
                 # L/λ = L f/Vs = f t
                 record.frequency_hz * (result.travel_time_s or 0) if record.frequency_hz else None,

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from benderlab.drivers.conformance.loop import BURST, Loop, require_burst
+from benderlab.drivers.conformance.loop import BURST, LoopBack, require_burst
 from benderlab.drivers.conformance.rules import require, require_close, require_refusal, run_rules
 from benderlab.drivers.roles import Generator, Scope, generator_specs
 
@@ -16,10 +16,10 @@ async def check_generator(
     `time_scale` is the speed of a simulated rig.
     """
     rules = _PROGRAMMABLE if generator_specs(generator).adjustable else (_is_left_alone,)
-    await run_rules(Generator, [generator, scope], rules, Loop(generator, scope, sync_input, time_scale))
+    await run_rules(Generator, [generator, scope], rules, LoopBack(generator, scope, sync_input, time_scale))
 
 
-async def _reports_its_burst(loop: Loop) -> None:
+async def _reports_its_burst(loop: LoopBack) -> None:
     """`set_burst` returns the burst that was set."""
     for wanted in (
         replace(BURST, cycles=3, period_s=0.025),
@@ -33,7 +33,7 @@ async def _reports_its_burst(loop: Loop) -> None:
         await loop.generator.verify()
 
 
-async def _refuses_what_it_cannot_send(loop: Loop) -> None:
+async def _refuses_what_it_cannot_send(loop: LoopBack) -> None:
     """A burst outside its range is refused, not clamped."""
     generator, (least_vpp, most_vpp) = loop.generator, loop.generator.amplitude_range_vpp
     for burst in (
@@ -46,12 +46,12 @@ async def _refuses_what_it_cannot_send(loop: Loop) -> None:
         await require_refusal(str(burst), generator.set_burst(burst))
 
 
-async def _needs_a_burst_first(loop: Loop) -> None:
+async def _needs_a_burst_first(loop: LoopBack) -> None:
     """The output cannot be turned on before a burst is set."""
     await require_refusal("output_on", loop.generator.output_on())
 
 
-async def _sends_its_bursts(loop: Loop) -> None:
+async def _sends_its_bursts(loop: LoopBack) -> None:
     """A high-impedance load gets the burst that was asked for, in each declared shape."""
     for shape in generator_specs(loop.generator).shapes:
         for cycles in (1, 3):
@@ -59,14 +59,14 @@ async def _sends_its_bursts(loop: Loop) -> None:
             require_burst(await loop.record(burst), burst)
 
 
-async def _repeats_by_itself(loop: Loop) -> None:
+async def _repeats_by_itself(loop: LoopBack) -> None:
     """With a period, bursts come with no trigger."""
     await loop.start(replace(BURST, period_s=0.025), loop.setup())
     await loop.scope.wait_done(0.025)
     require_burst(await loop.scope.read(1), BURST)
 
 
-async def _falls_silent(loop: Loop) -> None:
+async def _falls_silent(loop: LoopBack) -> None:
     """The output is silent after `output_off`, after a changed burst, and after a new connection."""
     generator, running = loop.generator, replace(BURST, period_s=0.025)
     for name, silence in {
@@ -86,7 +86,7 @@ async def _falls_silent(loop: Loop) -> None:
             require(not await loop.scope.is_done(), f"a burst came after {name}")
 
 
-async def _is_left_alone(loop: Loop) -> None:
+async def _is_left_alone(loop: LoopBack) -> None:
     """One that is not adjustable refuses to be set or fired, and takes the other calls without harm."""
     await require_refusal("set_burst", loop.generator.set_burst(BURST))
     await require_refusal("trigger", loop.generator.trigger())

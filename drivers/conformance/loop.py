@@ -13,7 +13,7 @@ _PAUSE_S = 0.3
 
 
 @dataclass(frozen=True)
-class Loop:
+class LoopBack:
     generator: Generator
     scope: Scope
     sync_input: str | None

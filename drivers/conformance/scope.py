@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benderlab.drivers.conformance.loop import BURST, Loop, require_burst
+from benderlab.drivers.conformance.loop import BURST, LoopBack, require_burst
 from benderlab.drivers.conformance.rules import (
     ConformanceError,
     require,
@@ -20,14 +20,14 @@ async def check_scope(
     scope: Scope, generator: Generator, *, sync_input: str | None = None, time_scale: float = 1.0
 ) -> None:
     """Connect a programmable generator to CH1 and to nothing else. The rest is as in `check_generator`."""
-    await run_rules(Scope, [scope, generator], _RULES, Loop(generator, scope, sync_input, time_scale))
+    await run_rules(Scope, [scope, generator], _RULES, LoopBack(generator, scope, sync_input, time_scale))
 
 
 def _few_averages(scope: Scope) -> int:
     return min((count for count in scope.average_counts if count >= 4), default=scope.average_counts[-1])
 
 
-async def _rounds_up(loop: Loop) -> None:
+async def _rounds_up(loop: LoopBack) -> None:
     """`nearest` rounds up to steps that stay as they are, and `configure` applies them."""
     wanted = replace(loop.setup(range_v=0.33), duration_s=7.7e-4)
     nearest, taken = loop.scope.nearest(wanted), await loop.scope.configure(wanted)
@@ -40,7 +40,7 @@ async def _rounds_up(loop: Loop) -> None:
     await loop.scope.verify()
 
 
-async def _refuses_what_it_lacks(loop: Loop) -> None:
+async def _refuses_what_it_lacks(loop: LoopBack) -> None:
     """A channel, a trigger or an average that it lacks is refused."""
     scope, setup = loop.scope, loop.setup()
     for wrong in (
@@ -51,7 +51,7 @@ async def _refuses_what_it_lacks(loop: Loop) -> None:
         await require_refusal(str(wrong), scope.configure(wrong))
 
 
-async def _shows_true_volts_and_times(loop: Loop) -> None:
+async def _shows_true_volts_and_times(loop: LoopBack) -> None:
     """A record has the true volts and times, and covers the capture."""
     waveform, setup = await loop.record(), loop.scope.nearest(loop.setup())
     require_burst(waveform, BURST)
@@ -62,7 +62,7 @@ async def _shows_true_volts_and_times(loop: Loop) -> None:
     require(not waveform.clipped, "it is marked as clipped")
 
 
-async def _marks_clipping(loop: Loop) -> None:
+async def _marks_clipping(loop: LoopBack) -> None:
     """A record that reaches the converter's rail is marked, and the rail is where `specs` puts it."""
     waveform, range_v = (
         await loop.record(range_v=0.2),
@@ -72,7 +72,7 @@ async def _marks_clipping(loop: Loop) -> None:
     require_close("the rail", waveform.volts.max() / range_v, scope_specs(loop.scope).over_range, 0.06)
 
 
-async def _averages_exactly(loop: Loop) -> None:
+async def _averages_exactly(loop: LoopBack) -> None:
     """An average is the plain mean of exactly as many triggers as were asked for."""
     scope, count = loop.scope, _few_averages(loop.scope)
     await loop.start(BURST, loop.setup(averages=count))
@@ -90,7 +90,7 @@ async def _averages_exactly(loop: Loop) -> None:
     require_close("the mean amplitude", mean_vpp, (count - 1 + 0.2) / count, 0.04)
 
 
-async def _follows_a_running_generator(loop: Loop) -> None:
+async def _follows_a_running_generator(loop: LoopBack) -> None:
     """`wait_done` completes an average of bursts that repeat by themselves, and reports its progress."""
     count, seen = _few_averages(loop.scope), list[int]()
     await loop.start(replace(BURST, period_s=0.025), loop.setup(averages=count))
@@ -100,7 +100,7 @@ async def _follows_a_running_generator(loop: Loop) -> None:
     require_burst(await loop.scope.read(1), BURST)
 
 
-async def _never_gives_an_old_record(loop: Loop) -> None:
+async def _never_gives_an_old_record(loop: LoopBack) -> None:
     """With no trigger, `wait_done` raises `NoTriggerError`, `read` gives nothing, and it goes on working."""
     scope = loop.scope
     for count in dict.fromkeys((1, _few_averages(scope))):
@@ -116,7 +116,7 @@ async def _never_gives_an_old_record(loop: Loop) -> None:
     require_burst(await loop.record(), BURST)
 
 
-async def _can_be_left_waiting(loop: Loop) -> None:
+async def _can_be_left_waiting(loop: LoopBack) -> None:
     """An acquisition that is given up does not block the next connection."""
     await loop.start(BURST, loop.setup(averages=_few_averages(loop.scope)))
     await loop.scope.close()

@@ -15,7 +15,7 @@ from benderlab.drivers import (
     SettingsChangedError,
     Waveform,
 )
-from benderlab.drivers.conformance.loop import BURST, Loop, require_burst
+from benderlab.drivers.conformance.loop import BURST, LoopBack, require_burst
 from benderlab.drivers.host_average import HostAverage
 from benderlab.simulators import SimulatedRig
 from tests.drivers.models import driver
@@ -64,7 +64,7 @@ async def looped(generator="33220A", scope="TDS2014C", left_behind=(), **options
         for role, messages in dict(left_behind).items():
             send(rig, role, *messages)
         async with driver(rig, "generator", generator) as source, driver(rig, "scope", scope) as meter:
-            yield rig, Loop(source, meter, "CH3" if scope.endswith("Z") else "EXT", rig.speed)
+            yield rig, LoopBack(source, meter, "CH3" if scope.endswith("Z") else "EXT", rig.speed)
 
 
 def send(rig, role, *messages):

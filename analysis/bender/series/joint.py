@@ -12,7 +12,7 @@ import numpy as np
 from benderlab.analysis.bender.first_break import likeliest_onset, lobe_reach
 from benderlab.analysis.bender.onset_probability import LOG_STEP
 from benderlab.analysis.bender.series.stage import PreparedStage
-from benderlab.analysis.bender.series.stretch import Link, Match
+from benderlab.analysis.bender.series.stretch import Match, StageLink
 from benderlab.analysis.bender.series.tree import SURE, Links, Tree, spanning_tree
 from benderlab.analysis.bender.traces import smoothed
 from benderlab.analysis.bender.types import Polarity
@@ -106,7 +106,7 @@ def _product(
 ) -> tuple[dict[int, FloatArray], dict[int, FloatArray]]:
     """The log likelihood of each stage's onset from its descendants, and its probability from all stages."""
 
-    def send(log_mass: FloatArray, _stage: int, link: Link) -> FloatArray:
+    def send(log_mass: FloatArray, _stage: int, link: StageLink) -> FloatArray:
         mass = np.exp(log_mass - log_mass.max())
         # Even a stage that matches no other was wired the same way.
         moved = _UNRELATED_ODDS * link.unrelated * LOG_STEP * mass.sum(axis=1, keepdims=True) + 1e-300
@@ -189,7 +189,7 @@ def _adjusted(
 ) -> dict[int, float]:
     """The least-squares fit to the matches and to the stages' own onsets, so that errors do not add up."""
 
-    def send(sums: FloatArray, stage: int, link: Link) -> FloatArray:
+    def send(sums: FloatArray, stage: int, link: StageLink) -> FloatArray:
         if (match := matches[stage]) is None:
             return np.zeros(2)
         shift = match.shift if link is tree.link[stage] else -match.shift
@@ -231,7 +231,7 @@ def _anchored(tree: Tree, anchors: set[int]) -> set[int]:
     return {k for k, count in reach.items() if count > 0}
 
 
-def _likeness(link: Link) -> float:
+def _likeness(link: StageLink) -> float:
     return link.best.probability**3 * link.best.correlation**2
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from benderlab.analysis.bender.checks import check_choice, check_state
 from benderlab.analysis.bender.evidence import OnsetEvidence, onset_evidence
 from benderlab.analysis.bender.first_break import FirstBreak, FirstBreakEvidence, first_break_evidence
-from benderlab.analysis.bender.series.stretch import Link, Response, impulse_response, measure_link
+from benderlab.analysis.bender.series.stretch import StageLink, StageResponse, impulse_response, measure_link
 from benderlab.analysis.bender.types import BenderRecord, Wave
 
 # The P wave is soon overtaken by larger waves, whose speeds need not change as its own does.
@@ -40,10 +40,10 @@ class PreparedStage:
     delay_sd_s: float
     evidence: OnsetEvidence | FirstBreakEvidence = field(repr=False)
     fingerprints: frozenset[bytes] = field(repr=False)
-    _links: WeakKeyDictionary[Response, Link] = field(default_factory=WeakKeyDictionary, repr=False)
+    _links: WeakKeyDictionary[StageResponse, StageLink] = field(default_factory=WeakKeyDictionary, repr=False)
 
     @cached_property
-    def response(self) -> Response | None:
+    def response(self) -> StageResponse | None:
         """None if no wave stands out. A stage that is picked alone never needs it."""
         if (onset := self.evidence.onset) is None:
             return None
@@ -55,7 +55,7 @@ class PreparedStage:
             periods=_PERIODS_FOLLOWED[self.wave],
         )
 
-    def link_from(self, earlier: "PreparedStage") -> Link:
+    def link_from(self, earlier: "PreparedStage") -> StageLink:
         """How an earlier stage's waveform matches this one. It is measured once."""
         assert earlier.response is not None
         assert self.response is not None

@@ -39,7 +39,7 @@ STRETCH_ERROR, _CORRECTION_ERROR, _MISFIT_ERROR = 0.03, 0.3, 0.7
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Response:
+class StageResponse:
     """A stage's impulse response, within the band of its drives."""
 
     time_s: FloatArray
@@ -70,7 +70,7 @@ class Match(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Link:
+class StageLink:
     """How two stages' waveforms match."""
 
     matches: tuple[Match, ...]
@@ -90,13 +90,15 @@ class Link:
     def unrelated(self) -> float:
         return max(1 - sum(match.probability for match in self.matches), 1e-9)
 
-    def reversed(self) -> "Link":
+    def reversed(self) -> "StageLink":
         """The link from the second stage to the first."""
         matches = tuple(match._replace(shift=-match.shift) for match in self.matches)
         return replace(self, matches=matches, rough_shift=-self.rough_shift)
 
 
-def impulse_response(prepared: Preprocessed, *, onset_s: float, period_s: float, periods: float) -> Response:
+def impulse_response(
+    prepared: Preprocessed, *, onset_s: float, period_s: float, periods: float
+) -> StageResponse:
     """The pooled records with their drives divided out. A guessed drive is left in."""
     pooled = prepared.detection.pooled
     size, step_s = 2 * (pooled.power.size - 1), pooled.time_s[1] - pooled.time_s[0]
@@ -107,7 +109,7 @@ def impulse_response(prepared: Preprocessed, *, onset_s: float, period_s: float,
         spectrum, band = np.fft.rfft(np.interp(pooled.time_s, merged.time_s, wave), size), np.ones_like(band)
     analytic = np.fft.ifft(spectrum, _FINER * size)[: _FINER * pooled.time_s.size]
     analytic /= np.abs(analytic).max() or 1.0
-    return Response(
+    return StageResponse(
         time_s=pooled.time_s[0] + np.arange(analytic.size) * step_s / _FINER,
         values=analytic.real.copy(),
         envelope=np.abs(analytic),
@@ -119,7 +121,7 @@ def impulse_response(prepared: Preprocessed, *, onset_s: float, period_s: float,
     )
 
 
-def measure_link(first: Response, second: Response) -> Link:
+def measure_link(first: StageResponse, second: StageResponse) -> StageLink:
     """Every stretch that lays the first response on the second, with its probability."""
     step = min(each.period_s / each.onset_s for each in (first, second)) / 24
     around = np.arange(-_SEARCH, _SEARCH, np.clip(step, 0.002, 0.01))
@@ -145,7 +147,7 @@ def measure_link(first: Response, second: Response) -> Link:
     matches, total = ([inverted], total + inverted.probability) if turned else (upright, total)
     shift = matches[0].shift
     whole = _refined(replace(first, periods=_WHOLE_PERIODS), second, shift, -1 if turned else 1)
-    return Link(
+    return StageLink(
         matches=tuple(match._replace(probability=match.probability / total) for match in matches),
         whole_correlation=whole.correlation,
         rough_shift=rough,
@@ -153,12 +155,12 @@ def measure_link(first: Response, second: Response) -> Link:
     )
 
 
-def _placed(response: Response, like: Response, shift: float) -> Response:
+def _placed(response: StageResponse, like: StageResponse, shift: float) -> StageResponse:
     """The response with the window of another, stretched by `shift`."""
     return replace(response, onset_s=like.onset_s * math.exp(shift), period_s=like.period_s * math.exp(shift))
 
 
-def _scan(template: Response, other: Response, shifts: FloatArray) -> FloatArray:
+def _scan(template: StageResponse, other: StageResponse, shifts: FloatArray) -> FloatArray:
     """The correlation of the template's first periods with the other response, at each stretch."""
     phase = np.arange(-1, template.periods, 1 / 8)
     time_s = template.onset_s + template.period_s * phase
@@ -176,7 +178,7 @@ def _peaks(shifts: FloatArray, curve: FloatArray) -> list[float]:
     ]
 
 
-def _refined(first: Response, second: Response, shift: float, sign: int) -> Match:
+def _refined(first: StageResponse, second: StageResponse, shift: float, sign: int) -> Match:
     """The match near `shift` once the elements' lag is allowed for. Its probability is still only odds."""
     ratio = math.exp(shift)
     onset_s = math.sqrt(first.onset_s * second.onset_s / ratio)

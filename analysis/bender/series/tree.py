@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import TypeVar
 
 from benderlab.analysis.bender.series.stage import PreparedStage
-from benderlab.analysis.bender.series.stretch import Link
+from benderlab.analysis.bender.series.stretch import StageLink
 from benderlab.analysis.types import FloatArray
 
 # A stage is compared with at most this many before it, so the work grows only as the series does.
@@ -18,7 +18,7 @@ _FAR_WORSE, _LEAST_MISFIT, _MISFIT_BY_SHIFT = 4.0, 0.015, 1.0
 SURE = 0.9
 """The probability from which a match is relied on."""
 
-Links = dict[tuple[int, int], Link]
+Links = dict[tuple[int, int], StageLink]
 Value = TypeVar("Value", float, FloatArray)
 
 
@@ -29,11 +29,11 @@ class Tree:
     order: list[int]
     """The root first, and every stage after its parent."""
     parent: dict[int, int]
-    link: dict[int, Link]
+    link: dict[int, StageLink]
     """From each stage's parent to the stage."""
 
     def gather(
-        self, own: dict[int, Value], send: Callable[[Value, int, Link], Value]
+        self, own: dict[int, Value], send: Callable[[Value, int, StageLink], Value]
     ) -> tuple[dict[int, Value], dict[int, Value]]:
         """For each stage, the sum of its descendants' values and that of all, as `send` passes them on.
 
@@ -90,8 +90,8 @@ def find_links(stages: Sequence[PreparedStage], members: Sequence[int]) -> Links
 
 def find_strays(members: Sequence[int], links: Links) -> set[int]:
     """The stages that match the others far worse than those around them match each other."""
-    own: dict[int, list[Link]] = {stage: [] for stage in members}
-    around: dict[int, list[Link]] = {stage: [] for stage in members}
+    own: dict[int, list[StageLink]] = {stage: [] for stage in members}
+    around: dict[int, list[StageLink]] = {stage: [] for stage in members}
     place = {stage: k for k, stage in enumerate(members)}
     for (earlier, later), link in links.items():
         own[earlier].append(link)
@@ -105,8 +105,8 @@ def find_strays(members: Sequence[int], links: Links) -> set[int]:
     return {stage for stage in members if around[stage] and _is_stray(own[stage], around[stage])}
 
 
-def _is_stray(own: list[Link], around: list[Link]) -> bool:
-    def misfits(links: list[Link]) -> tuple[float, float]:
+def _is_stray(own: list[StageLink], around: list[StageLink]) -> bool:
+    def misfits(links: list[StageLink]) -> tuple[float, float]:
         first, whole = (link.best.correlation for link in links), (link.whole_correlation for link in links)
         return 1 - max(first) ** 2, 1 - max(whole) ** 2
 
@@ -129,7 +129,7 @@ def spanning_tree(links: Links, root: int) -> Tree:
             stage = above
         return stage
 
-    neighbours: dict[int, dict[int, Link]] = {root: {}}
+    neighbours: dict[int, dict[int, StageLink]] = {root: {}}
     for (earlier, later), link in sorted(links.items(), key=lambda item: -item[1].best.correlation):
         if group_of(earlier) != group_of(later):
             group[group_of(later)] = group_of(earlier)

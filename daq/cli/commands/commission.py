@@ -11,7 +11,7 @@ from benderlab.daq.cli.output import print_json, print_table, remark
 
 if TYPE_CHECKING:
     from benderlab.daq.config.rig import RigConfig
-    from benderlab.daq.procedures.commission import Outcome
+    from benderlab.daq.procedures.commission import Commissioning
 
 
 def register(commands: Commands) -> None:
@@ -51,7 +51,7 @@ def commission(
         out = None
     else:
         config, _ = load_files(rig, None, db)
-        outcome, name = procedure.Outcome(procedure.cables_to_check(config, test)), config.name
+        outcome, name = procedure.Commissioning(procedure.cables_to_check(config, test)), config.name
         out = out or Path(f"commission-{now():%Y%m%d-%H%M%S}.json")
         if out.exists():
             raise InputError(f"{out} exists already. Give --out another name.")
@@ -74,7 +74,7 @@ def commission(
         raise typer.Exit(1)
 
 
-async def _run(config: "RigConfig", outcome: "Outcome", out: Path, *, ask: bool) -> bool:
+async def _run(config: "RigConfig", outcome: "Commissioning", out: Path, *, ask: bool) -> bool:
     """Tells whether the rig is simulated. The report is written however the checks end."""
     from benderlab.daq.procedures import commission as procedure
     from benderlab.daq.rig.connection import claim_rig

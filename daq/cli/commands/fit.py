@@ -14,7 +14,7 @@ from benderlab.daq.outputs.plots.saving import save_figure
 if TYPE_CHECKING:
     from benderlab.analysis.equations.declaration import Coefficients
     from benderlab.analysis.equations.fitting import Fit
-    from benderlab.daq.results.derived.fit_data import Choice, FitData
+    from benderlab.daq.results.derived.fit_data import FitData, FitSelection
 
 Law = Literal["vs", "power", "strength"]
 Basis = Literal["dry", "saturated-bender", "saturated-column"]
@@ -64,7 +64,7 @@ def fit(
     power     Vs = alpha (stress/1 kPa)^beta    stress_kpa, vs_m_s
     strength  Gmax/sigma1f = a (stress/pa)^b    stress_kpa, sigma1f_kpa, and gmax_mpa or specimen
     """
-    from benderlab.daq.results.derived.fit_data import Choice, checked_name, fit_law
+    from benderlab.daq.results.derived.fit_data import FitSelection, checked_name, fit_law
 
     if law is None:
         _list(db, json)
@@ -76,8 +76,8 @@ def fit(
     limits = None if e_max is None or e_min is None else (e_max, e_min)
     if (e_max, e_min) != (None, None) and (limits is None or law != "vs"):
         raise InputError("--e-max and --e-min go together, and only with `fit vs`.")
-    name, choice = checked_name(name), Choice(branch=branch, direction=direction, doubtful=doubtful)
-    if csv and choice != Choice():
+    name, choice = checked_name(name), FitSelection(branch=branch, direction=direction, doubtful=doubtful)
+    if csv and choice != FitSelection():
         raise InputError(
             "--branch, --direction and --doubtful choose among stored measurements, not with --csv."
         )
@@ -106,7 +106,7 @@ async def _gather(
     basis: Basis | None,
     biot_corrected: bool | None,
     db: str | None,
-    choice: "Choice",
+    choice: "FitSelection",
 ) -> "FitData":
     from benderlab.analysis.files.table import read_table
     from benderlab.daq.results.derived import fit_data

@@ -15,7 +15,7 @@ from benderlab.db.summaries import summarise_specimens
 
 
 @dataclass(frozen=True)
-class Scope:
+class SpecimenSet:
     """A selection for each specimen, and sentences on the specimens that were left out."""
 
     selections: list[Selection]
@@ -34,7 +34,7 @@ async def choose(
     project: str | None = None,
     all_specimens: bool = False,
     identifiers: Files = None,
-) -> Scope:
+) -> SpecimenSet:
     """Load what a user asked for. With nothing asked, that is the latest run."""
     if all_specimens and (run, specimen, project) != (None, None, None):
         raise InputError("Ask either for all specimens, or for a run, specimens or a project.")
@@ -45,16 +45,18 @@ async def choose(
         names = {specimen} if isinstance(specimen, str) else set(specimen or ())
         if project is not None or len(names) > 1:
             raise InputError("A run is of one specimen. Give the run alone, or leave it out.")
-        return Scope([await select(store, run=run, specimen=next(iter(names), None), identifiers=files)])
+        return SpecimenSet(
+            [await select(store, run=run, specimen=next(iter(names), None), identifiers=files)]
+        )
     ids = await specimen_ids(store, specimen, project)
     left_out: list[str] = []
     known = {each.id: each for each in await list_specimens(store)}
     if all_specimens or project is not None:
         ids, left_out = await _worth_giving(store, [known[each] for each in ids or known])
     if len(ids) < 2:
-        return Scope([await select(store, specimen=next(iter(ids), None), identifiers=files)], left_out)
+        return SpecimenSet([await select(store, specimen=next(iter(ids), None), identifiers=files)], left_out)
     by_name = files_by_specimen(files, [known[each].name for each in ids])
-    return Scope(
+    return SpecimenSet(
         [await select(store, specimen=each, identifiers=by_name[known[each].name]) for each in ids], left_out
     )
 

@@ -53,7 +53,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Series:
+class LevelGroup:
     """The strain levels of one column test. It has no `test` if it was cut short or gave nothing."""
 
     levels: list[Entry]
@@ -73,7 +73,7 @@ class Selection:
     runs: list[StoredRun]
     left_out: list[StoredRun]
     entries: list[Entry]
-    series: list[Series]
+    series: list[LevelGroup]
     corrections: list[Correction]
     withdrawals: list[tuple[Entry, Withdrawal]]
     cautions: list[str]
@@ -259,7 +259,7 @@ async def _entries(
     ]
 
 
-def _series(entries: list[Entry], tests: list[ColumnTest]) -> list[Series]:
+def _series(entries: list[Entry], tests: list[ColumnTest]) -> list[LevelGroup]:
     test_of = {level_id: test for test in tests for level_id in test.measurement_ids}
     groups: dict[object, list[Entry]] = defaultdict(list)
     for entry in entries:
@@ -267,7 +267,7 @@ def _series(entries: list[Entry], tests: list[ColumnTest]) -> list[Series]:
         if KINDS[result.kind].has_levels:
             test = test_of.get(result.id)
             groups[test.id if test else (result.run_id, result.sequence_step, result.kind)].append(entry)
-    return [Series(levels, test_of.get(levels[0].result.id)) for levels in groups.values()]
+    return [LevelGroup(levels, test_of.get(levels[0].result.id)) for levels in groups.values()]
 
 
 def _cautions(files: list[SpecimenConfig], samples: set[SampleIdentity], simulated: bool) -> list[str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benderlab.analysis.files.table import write_csv
 from benderlab.daq.outputs.export.selection import Entry, Selection
-from benderlab.daq.outputs.readings import Reading, load_readings
+from benderlab.daq.outputs.readings import ClassicReading, load_readings
 from benderlab.daq.results import fields
 from benderlab.daq.results.pairs import GHH_OVER_GVH, POISSON, YOUNGS, Pairs, find_pairs
 from benderlab.db.equations import Derivation, list_derivations
@@ -56,7 +56,7 @@ def header_of(rows: Sequence[Row]) -> list[str]:
     return sorted(names, key=lambda name: name.startswith(_RECORD))
 
 
-def reading_cells(reading: Reading) -> Row:
+def reading_cells(reading: ClassicReading) -> Row:
     """Return the cells of one record's classic readings."""
     times = {f"{method}_us": scaled(time_s, 1e6) for method, time_s in reading.times_s.items()}
     return {"frequency_hz": reading.frequency_hz, "wavelengths": reading.wavelengths, **times}

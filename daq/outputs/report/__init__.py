@@ -7,7 +7,7 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 
 from benderlab.daq.outputs.export.destination import check_destination, replacing
-from benderlab.daq.outputs.export.scope import Scope
+from benderlab.daq.outputs.export.scope import SpecimenSet
 from benderlab.daq.outputs.report import derived, facts, method, overview, pairs, quality, results, summary
 from benderlab.daq.outputs.report.blocks import Block, Facts
 from benderlab.daq.outputs.report.contents import ReportContents, load_contents
@@ -31,7 +31,7 @@ class Chapter:
     sections: dict[str, list[Block]]
 
 
-async def write_report(store: Store, scope: Scope, path: Path) -> None:
+async def write_report(store: Store, scope: SpecimenSet, path: Path) -> None:
     """Write the report, whole or not at all."""
     await check_destination(store, scope.selections, path, "html")
     page = await render(store, scope)
@@ -39,7 +39,7 @@ async def write_report(store: Store, scope: Scope, path: Path) -> None:
         draft.write_text(page, encoding="utf-8", errors="replace")
 
 
-async def render(store: Store, scope: Scope) -> str:
+async def render(store: Store, scope: SpecimenSet) -> str:
     """Return the report as HTML."""
     specimens = [await load_contents(store, selection) for selection in scope.selections]
     chapters = [await _chapter(store, contents) for contents in specimens]
@@ -57,7 +57,7 @@ async def render(store: Store, scope: Scope) -> str:
     )
 
 
-def _overview(scope: Scope, specimens: list[ReportContents]) -> Chapter:
+def _overview(scope: SpecimenSet, specimens: list[ReportContents]) -> Chapter:
     return Chapter(
         name=overview.name(scope.selections),
         title=summary.title(scope.selections),

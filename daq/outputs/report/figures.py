@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from benderlab.daq.common.decimation import evenly_spaced
 from benderlab.daq.config.kinds import KINDS
-from benderlab.daq.outputs.export.selection import Entry, Selection, Series
+from benderlab.daq.outputs.export.selection import Entry, LevelGroup, Selection
 from benderlab.daq.outputs.plots.stored_column import column_test_figure, result_figure
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Paragraph, Picture
@@ -140,7 +140,7 @@ def _parity(contents: ReportContents) -> Figure:
     return figure
 
 
-def _curved(selection: Selection) -> list[Series]:
+def _curved(selection: Selection) -> list[LevelGroup]:
     return [series for series in selection.series if series.test and len(series.test.curves.points) > 1]
 
 
@@ -173,7 +173,7 @@ async def column_figures(store: Store, contents: ReportContents) -> list[Block]:
     return blocks
 
 
-async def _curves(store: Store, contents: ReportContents, series: Series) -> tuple[Figure, str]:
+async def _curves(store: Store, contents: ReportContents, series: LevelGroup) -> tuple[Figure, str]:
     assert series.test is not None
     figure = await column_test_figure(store, series.test)
     about = (
@@ -201,7 +201,7 @@ def _for_print(figure: Figure) -> Figure:
     return figure
 
 
-def _together(tests: list[Series]) -> Figure:
+def _together(tests: list[LevelGroup]) -> Figure:
     has_damping = any(p.damping is not None for s in tests if s.test for p in s.test.curves.points)
     figure, panels = new_figure(3.0 + 0.12 * len(tests), 1 + has_damping)
     keys, any_doubt = [], False

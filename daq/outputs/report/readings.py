@@ -2,7 +2,7 @@
 
 from benderlab.daq.common.decimation import evenly_spaced
 from benderlab.daq.outputs.export.selection import Entry, Selection
-from benderlab.daq.outputs.readings import Reading, load_readings
+from benderlab.daq.outputs.readings import ClassicReading, load_readings
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Cells, Column, table
 from benderlab.daq.results import fields
@@ -37,7 +37,7 @@ async def classic_readings(store: Store, selection: Selection) -> list[Block]:
     return [table(caption, rows, _NOTES)] if rows else []
 
 
-def _row(entry: Entry, reading: Reading) -> Cells:
+def _row(entry: Entry, reading: ClassicReading) -> Cells:
     return {
         w.NUMBER: str(entry.number),
         w.STRESS: w.stress(entry),

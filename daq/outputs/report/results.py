@@ -3,7 +3,7 @@
 from benderlab.analysis.column.fit import ModelFit
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.outputs.advice import without_advice
-from benderlab.daq.outputs.export.selection import Entry, Selection, Series
+from benderlab.daq.outputs.export.selection import Entry, LevelGroup, Selection
 from benderlab.daq.outputs.report import wording as w
 from benderlab.daq.outputs.report.blocks import Block, Cells, Column, table
 from benderlab.daq.outputs.report.contents import ReportContents, has_test_time
@@ -71,7 +71,7 @@ def _flags(entry: Entry, common: list[str]) -> str:
     return ", ".join(w.words(flag) for flag in entry.result.flags if flag not in common)
 
 
-def series_name(series: Series) -> str:
+def series_name(series: LevelGroup) -> str:
     """Name a column test by its kind and stress."""
     first = series.levels[0]
     return f"{KINDS[first.result.kind].title}{w.at_stress(first)}"
@@ -110,7 +110,7 @@ def _level(entry: Entry, common: list[str]) -> Cells:
     }
 
 
-def _series_notes(series: Series) -> list[str]:
+def _series_notes(series: LevelGroup) -> list[str]:
     if series.test is None:
         return ["This test was cut short or gave no value, so no model was fitted."]
     notes = [w.sentence(without_advice(warning)) for warning in series.test.curves.warnings]

@@ -14,7 +14,7 @@ from benderlab.daq.procedures.commission.averaging import check_average, time_st
 from benderlab.daq.procedures.commission.filters import FilterCheck
 from benderlab.daq.procedures.commission.generator import Amplitudes, check_bursts
 from benderlab.daq.procedures.commission.loop import LoopBack
-from benderlab.daq.procedures.commission.outcome import Outcome
+from benderlab.daq.procedures.commission.outcome import Commissioning
 from benderlab.daq.procedures.doctor.examine import close_all, connect_each
 from benderlab.daq.procedures.doctor.finding import failure, skipped
 from benderlab.daq.rig.connection import Progress, Rig
@@ -38,7 +38,9 @@ def cables_to_check(config: RigConfig, only: KindName | None = None) -> list[Kin
     return [only]
 
 
-async def commission(rig: Rig, outcome: Outcome, *, ask: bool = True, clock: Clock | None = None) -> None:
+async def commission(
+    rig: Rig, outcome: Commissioning, *, ask: bool = True, clock: Clock | None = None
+) -> None:
     """Takes a rig that is owned but not connected, and leaves it so. The pressure is only read.
 
     With `ask` false the loop-back cables are taken to be in place already.
@@ -99,7 +101,7 @@ async def _cable(loop: LoopBack, test: KindName, ask: bool) -> None:
         )
 
 
-async def _attempt(rig: Rig, outcome: Outcome, name: str, work: Awaitable[object]) -> bool:
+async def _attempt(rig: Rig, outcome: Commissioning, name: str, work: Awaitable[object]) -> bool:
     """Tells whether the work ended, and did not return False."""
     rig.notify(Progress(f"Checking the {name}", 0, None))
     try:
@@ -138,7 +140,7 @@ async def _check_loop(loop: LoopBack, test: KindName, *, has_filter: bool) -> No
         await attempt("stack time", partial(time_stack, loop))
 
 
-async def _check_pressure(rig: Rig, controller: PressureController, outcome: Outcome) -> None:
+async def _check_pressure(rig: Rig, controller: PressureController, outcome: Commissioning) -> None:
     readings = [await outcome.timed("pressure", "read", controller.read()) for _ in range(3)]
     kpa, limit_kpa = median(r.pressure_pa for r in readings) / 1e3, rig.config.limits.cell_pressure_kpa
     if (full_scale_pa := readings[-1].full_scale_pa) is None:
@@ -162,7 +164,7 @@ async def _check_pressure(rig: Rig, controller: PressureController, outcome: Out
         outcome.add(name, "warning", message, "not_zero", pressure_pa=1e3 * kpa)
 
 
-def _check_latencies(config: RigConfig, outcome: Outcome) -> None:
+def _check_latencies(config: RigConfig, outcome: Commissioning) -> None:
     for name, table in config.instruments.items():
         usual_s = {what: median(times) for (who, what), times in outcome.durations_s.items() if who == name}
         if not (usual_s and table.resource):

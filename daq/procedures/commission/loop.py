@@ -12,7 +12,7 @@ from benderlab.analysis.loopback import sine_phasor
 from benderlab.daq.common.clock import Clock
 from benderlab.daq.common.tasks import finish
 from benderlab.daq.config.kinds import KINDS
-from benderlab.daq.procedures.commission.outcome import Outcome
+from benderlab.daq.procedures.commission.outcome import Commissioning
 from benderlab.daq.rig.connection import Rig
 from benderlab.daq.rig.scope_inputs import read_traces, scope_setup
 from benderlab.daq.rig.triggers import wiring_for
@@ -43,7 +43,7 @@ class Sine:
 class LoopBack:
     """The generator and the scope of one kind of test. Bursts are counted, unless asked to repeat."""
 
-    def __init__(self, rig: Rig, test: KindName, outcome: Outcome, clock: Clock) -> None:
+    def __init__(self, rig: Rig, test: KindName, outcome: Commissioning, clock: Clock) -> None:
         config, is_column = rig.config, KINDS[test].has_levels
         self.rig, self.outcome, self.clock = rig, outcome, clock
         self.prefix = "column " if is_column else ""

@@ -22,7 +22,7 @@ class Check(Finding):
 
 
 @dataclass
-class Outcome:
+class Commissioning:
     """Filled in as the checks go, so that an interrupted run still has a report."""
 
     tests: list[KindName]

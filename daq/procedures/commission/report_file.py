@@ -15,7 +15,7 @@ from benderlab.daq.config.base import parse
 from benderlab.daq.config.instruments import SIMULATED, InstrumentConfig
 from benderlab.daq.config.rig import RigConfig
 from benderlab.daq.procedures.commission.checks import commission
-from benderlab.daq.procedures.commission.outcome import Check, Outcome
+from benderlab.daq.procedures.commission.outcome import Check, Commissioning
 from benderlab.daq.rig.connection import Rig
 from benderlab.db.kinds import KindName
 from benderlab.db.store import now
@@ -39,7 +39,7 @@ class _Report(BaseModel):
     wire: list[Exchange]
 
 
-def report_text(rig: Rig, outcome: Outcome, recording: Recording) -> str:
+def report_text(rig: Rig, outcome: Commissioning, recording: Recording) -> str:
     """JSON, with one check or exchange to a line. Host names, paths and the servers' tables are left out."""
     config, hidden = rig.config, {}
     tables = config.model_dump(
@@ -104,7 +104,7 @@ def _is_built_in(name: str, table: InstrumentConfig) -> bool:
     return ":" not in table.model and driver_class(role, table.model).__module__.startswith("benderlab.")
 
 
-async def replay(path: Path) -> tuple[Outcome, str, bool]:
+async def replay(path: Path) -> tuple[Commissioning, str, bool]:
     """Run today's drivers and checks on a report's traffic. Nothing is connected or stored.
 
     Also returns the rig's name, and whether it was simulated. The checks of time are the report's own.
@@ -119,7 +119,7 @@ async def replay(path: Path) -> tuple[Outcome, str, bool]:
             role: Any = name.removeprefix("column_")
             options = table.driver_options | {"time_scale": _AT_ONCE}
             instruments[name] = create_driver(role, table.model, table.resource, **options)
-    outcome = Outcome(report.tests)
+    outcome = Commissioning(report.tests)
     try:
         await commission(Rig(config, instruments), outcome, ask=False, clock=Clock(_AT_ONCE))
     except PlaybackError as error:

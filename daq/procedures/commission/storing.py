@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import cast
 
 from benderlab.analysis.filters import FilterModel
-from benderlab.daq.procedures.commission.outcome import Outcome
+from benderlab.daq.procedures.commission.outcome import Commissioning
 from benderlab.daq.rig.connection import Rig
 from benderlab.daq.rig.measured import (
     CALIBRATION_KIND,
@@ -22,7 +22,7 @@ from benderlab.drivers import FilterSettings
 _SAME_DELAY_S = 0.5e-6
 
 
-async def store_outcome(rig: Rig, store: Store, outcome: Outcome) -> Calibration | None:
+async def store_outcome(rig: Rig, store: Store, outcome: Commissioning) -> Calibration | None:
     """What was not measured this time stays as it was last stored. None if nothing was measured."""
     if not (outcome.paths or outcome.floors_vpp):
         return None

@@ -55,7 +55,7 @@ class FitData:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choice:
+class FitSelection:
     """Which stored measurements go into a fit."""
 
     branch: Literal["loading", "unloading", "reloading", "all"] | None = None
@@ -191,13 +191,13 @@ async def from_store(
     name: str,
     specimens: Sequence[str],
     basis: Basis | None,
-    choice: Choice | None = None,
+    choice: FitSelection | None = None,
 ) -> FitData:
     """Gather stored measurements: of the specimens named, or else of those made of this sand."""
     if law == "strength":
         raise InputError("A strength fit needs your triaxial failures. Give them with --csv.")
     ids = [(await find_specimen(store, each)).id for each in specimens] or await specimens_of(store, name)
-    choice = choice or Choice()
+    choice = choice or FitSelection()
     points, remarks = await _stored_points(store, ids, choice)
     points, of_branches = _on_branch(points, choice)
     points, data = _on_one_basis(points, basis)
@@ -216,7 +216,7 @@ async def from_store(
     return replace(data, columns=columns, remarks=remarks, warnings=_warnings(points))
 
 
-def _on_branch(points: list[_Point], choice: Choice) -> tuple[list[_Point], list[str]]:
+def _on_branch(points: list[_Point], choice: FitSelection) -> tuple[list[_Point], list[str]]:
     branch = choice.branch or "loading"
     kept = [point for point in points if branch in ("all", point.result.branch)]
     if len(kept) == len(points):
@@ -250,7 +250,7 @@ async def from_failures(store: Store, table: DataTable, basis: Basis | None) -> 
     """Pair each failure with the Gmax last measured on its specimen at its stress."""
     stress_pa, points = _column(table, "stress_kpa"), []
     for row, name, stress in zip(table.rows, table.texts("specimen"), stress_pa, strict=True):
-        stored, _ = await _stored_points(store, [(await find_specimen(store, name)).id], Choice())
+        stored, _ = await _stored_points(store, [(await find_specimen(store, name)).id], FitSelection())
         near = [p for p in stored if same_stress(p.stress_pa, stress) and not is_anisotropic(p.result)]
         if not near:
             raise InputError(
@@ -267,7 +267,7 @@ async def from_failures(store: Store, table: DataTable, basis: Basis | None) -> 
 
 
 async def _stored_points(
-    store: Store, specimen_ids: Sequence[str], choice: Choice
+    store: Store, specimen_ids: Sequence[str], choice: FitSelection
 ) -> tuple[list[_Point], list[str]]:
     """Load the last good measurement of each state, so that a long hold does not outweigh the rest."""
     points: list[_Point] = []

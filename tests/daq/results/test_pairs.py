@@ -10,7 +10,7 @@ from benderlab.daq.config.specimen import SpecimenConfig
 from benderlab.daq.outputs.export import write_export
 from benderlab.daq.outputs.export.selection import select
 from benderlab.daq.procedures.bender.analysis import modulus
-from benderlab.daq.results.derived.fit_data import Choice, fit_law, from_store
+from benderlab.daq.results.derived.fit_data import FitSelection, fit_law, from_store
 from benderlab.daq.results.pairs import find_pairs
 from benderlab.daq.results.recording import store_result
 from benderlab.db.equations import list_derivations
@@ -88,13 +88,17 @@ async def test_a_fit_takes_one_wave_direction_and_branch(store):
     stages += [("vh", kpa, 130 * kpa**0.15) for kpa in (400, 200, 100, 50)]
     await stored(store, stages)
     for branch, expected in ((None, 0.25), ("unloading", 0.15)):
-        data = await from_store(store, "power", "mine", ["s1"], None, Choice(branch=branch))
+        data = await from_store(store, "power", "mine", ["s1"], None, FitSelection(branch=branch))
         entry, _ = fit_law("power", "mine", data, None)
         assert entry.law.beta == pytest.approx(expected)
         assert any("--branch" in remark for remark in data.remarks)
         assert any("unloading" in warning for warning in entry.warnings) == bool(branch)
     assert (
-        len((await from_store(store, "power", "mine", ["s1"], None, Choice(branch="all"))).columns["vs_m_s"])
+        len(
+            (await from_store(store, "power", "mine", ["s1"], None, FitSelection(branch="all"))).columns[
+                "vs_m_s"
+            ]
+        )
         == 9
     )
 

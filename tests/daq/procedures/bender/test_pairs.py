@@ -169,3 +169,8 @@ async def test_the_doctor_names_the_command_that_calibrates_each_pair(tmp_path):
     assert "`benderlab calibrate --wave p`" in main.message
     assert "`benderlab calibrate --wave p --direction hh`" in hh.message
     assert (hv.check, hv.status) == ("calibration hv", "ok")
+
+
+def test_a_pairs_receiver_cannot_be_on_the_trigger_channel(tmp_path):
+    with pytest.raises(InputError, match="CH4, the trigger"):
+        rig_config(tmp_path, pairs=PAIRS, channels={"trigger": "CH4"})
