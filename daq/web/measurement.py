@@ -6,6 +6,7 @@ from typing import Any
 from benderlab.analysis.plain import plain
 from benderlab.daq.config.kinds import KINDS
 from benderlab.daq.procedures.bender.stored import PickDetail, PickedRecord
+from benderlab.daq.results.notes import grade_note
 from benderlab.daq.results.pairs import load_pairs
 from benderlab.daq.web.column import level_records
 from benderlab.daq.web.decimation import drawn_trace
@@ -29,6 +30,7 @@ async def measurement_view(store: Store, measurement_id: str) -> dict[str, Any]:
     derived = applicable(await load_derivations(store, result.result_id))
     view = {
         "result": result.as_dict() | (await load_pairs(store, [result])).keys_for(result),
+        "grade_note": grade_note(result.grade, result.flags),
         "withdrawals": [
             plain(vars(each))
             for each in await list_withdrawals(store, result.specimen_id)

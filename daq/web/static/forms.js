@@ -34,7 +34,11 @@ export function input({ key, label, hint, type, choices, default: usual }, texts
     );
   } else {
     const inputmode = type === "number" && !NEEDS_MORE_KEYS.test(key) && "decimal";
-    control = h(key === "notes" ? "textarea" : "input", { inputmode, placeholder: usual, autocomplete: "off" });
+    control = h(key === "notes" ? "textarea" : "input", {
+      inputmode,
+      placeholder: usual,
+      autocomplete: "off",
+    });
   }
   control.value = texts[key] ?? "";
   control.setAttribute("aria-label", label);
@@ -116,7 +120,13 @@ export function signed(question, explanation, verb, send, ...content) {
       resolve(answer);
     };
     const cancel = h("button", { type: "button", onclick: () => dialog.close() }, "Cancel");
-    const parts = [h("h2", question), note(explanation), content, field("Your name", name), field("Reason", reason)];
+    const parts = [
+      h("h2", question),
+      note(explanation),
+      content,
+      field("Your name", name),
+      field("Reason", reason),
+    ];
     const form = h("form.stack", { onsubmit }, parts, reply, h("div.buttons", cancel, submit));
     const dialog = h("dialog", { onclose, "aria-label": question }, form);
     document.body.append(dialog);

@@ -62,19 +62,25 @@ export function describeView(container, key, afterwards) {
     const current = h("input", { type: "checkbox", checked: offered && !(afterwards && about.has_rig) });
     const save = action("button.primary", "Save the specimen", reply, async () => {
       const saved = await post("project/specimen", { ...form, make_current: current.checked });
-      const back = afterwards && `#/import/${decodeURIComponent(afterwards)}/${encodeURIComponent(saved.key)}`;
+      const back =
+        afterwards && `#/import/${decodeURIComponent(afterwards)}/${encodeURIComponent(saved.key)}`;
       location.hash = back || "#/start";
     });
     const side = card(
       "As mounted",
       shown,
-      offered && h("label.tick", current, about.has_rig ? "This specimen is in the rig now" : "Make it current"),
+      offered &&
+        h("label.tick", current, about.has_rig ? "This specimen is in the rig now" : "Make it current"),
       form.key && note("Stored results do not change. To correct those, open the specimen's Details."),
       h("div.buttons", save),
       reply,
     );
     fill(shown, figures({ problem: "empty" }, false));
-    fill(container, pageHeading(texts.name ?? "New specimen"), h("div.with-side", h("div.stack", parts), side));
+    fill(
+      container,
+      pageHeading(texts.name ?? "New specimen"),
+      h("div.with-side", h("div.stack", parts), side),
+    );
     preview();
   }
 

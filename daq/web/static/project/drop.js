@@ -14,7 +14,7 @@ async function* filesIn(entry) {
   if (entry.isFile) return yield [entry.fullPath.slice(1), await new Promise((ok, no) => entry.file(ok, no))];
   const reader = entry.createReader();
   const nextEntries = () => new Promise((ok, no) => reader.readEntries(ok, no));
-  for (let entries; (entries = await nextEntries()).length; ) for (const each of entries) yield* filesIn(each);
+  for (let entries; (entries = await nextEntries()).length;) for (const each of entries) yield* filesIn(each);
 }
 
 async function dropped({ items }) {
@@ -39,7 +39,7 @@ async function copy(pairs, showProgress) {
   const { key } = await post("project/upload", { name: (inOneFolder && top) || "files", files });
   let done = 0;
   const sendAll = async () => {
-    for (let next; (next = waiting.shift()); ) {
+    for (let next; (next = waiting.shift());) {
       await put(`project/upload?${new URLSearchParams({ key, file: next[0] })}`, next[1]);
       showProgress(++done, total);
     }
@@ -92,7 +92,11 @@ export function dropZone() {
     { ondragenter: over(true), ondragover: over(true), ondragleave: over(false), ondrop: over(false) },
     h("strong", "Drop the folder of one test here"),
     note("It holds the oscilloscope's files. A stage sheet may be in it, but is not needed."),
-    h("div.buttons", chooser("Choose a folder", { webkitdirectory: true }), chooser("Choose files", { multiple: true })),
+    h(
+      "div.buttons",
+      chooser("Choose a folder", { webkitdirectory: true }),
+      chooser("Choose files", { multiple: true }),
+    ),
     status,
   );
   return zone;

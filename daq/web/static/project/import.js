@@ -22,7 +22,11 @@ const checkedColumns = () => [
 
 export function importView(container, folderPart, specimenPart) {
   const folder = fromAddress(folderPart) ?? "";
-  const [stages, outcome, reply] = [h("div.stack"), h("div", { role: "status" }), h("div", { role: "alert" })];
+  const [stages, outcome, reply] = [
+    h("div.stack"),
+    h("div", { role: "status" }),
+    h("div", { role: "alert" }),
+  ];
   const specimen = h("select", { "aria-label": "Specimen", onchange: changed });
   const options = {};
   let [typed, edits] = [null, 0];
@@ -34,7 +38,9 @@ export function importView(container, folderPart, specimenPart) {
   }
 
   async function showStages(sheet) {
-    const found = await get(`project/stages?${new URLSearchParams({ folder, ...(sheet != null && { sheet }) })}`);
+    const found = await get(
+      `project/stages?${new URLSearchParams({ folder, ...(sheet != null && { sheet }) })}`,
+    );
     const choose = ({ target }) =>
       showStages(target.value).catch((error) => fill(reply, notice("alarm", error.message)));
     const source = h(
@@ -44,7 +50,11 @@ export function importView(container, folderPart, specimenPart) {
       h("option", { value: "" }, "The names of the files"),
     );
     source.value = found.sheet ?? "";
-    typed = !found.problem && { sheet: found.sheet, header: found.columns.map((c) => c.title), rows: found.rows };
+    typed = !found.problem && {
+      sheet: found.sheet,
+      header: found.columns.map((c) => c.title),
+      rows: found.rows,
+    };
     changed();
     fill(
       stages,
@@ -52,7 +62,8 @@ export function importView(container, folderPart, specimenPart) {
       found.problem && notice("alarm", found.problem),
       found.notes.length > 0 && notice("info", h("span.prose", found.notes.join("\n"))),
       typed && stageTable(found.columns, found.rows, changed),
-      typed && note("Stresses are effective. Settlement counts from the start. Tip to tip may be left empty."),
+      typed &&
+        note("Stresses are effective. Settlement counts from the start. Tip to tip may be left empty."),
     );
     return found;
   }
@@ -61,8 +72,11 @@ export function importView(container, folderPart, specimenPart) {
   async function follow(job) {
     const [label, bar, own] = [note(), h("progress", { "aria-label": "Progress" }), edits];
     const stop = action("button", "Stop", reply, () => post("project/import/stop", {}));
-    fill(outcome, card(job.state === "checking" ? "Checking" : "Importing", label, bar, h("div.buttons", stop)));
-    for (const { id } = job; isAtWork(job); ) {
+    fill(
+      outcome,
+      card(job.state === "checking" ? "Checking" : "Importing", label, bar, h("div.buttons", stop)),
+    );
+    for (const { id } = job; isAtWork(job);) {
       fill(label, job.label, job.total > 0 && `: ${job.done} of ${job.total} stages done`);
       if (job.total) Object.assign(bar, { max: job.total, value: job.done });
       await new Promise((resolve) => setTimeout(resolve, POLL_MS));
@@ -106,7 +120,9 @@ export function importView(container, folderPart, specimenPart) {
     const check = action("button.primary", "Check the stages", reply, async () => {
       if (!specimen.value) return fill(reply, notice("alarm", "Choose or create the specimen first."));
       if (!typed?.rows?.length) return fill(reply, notice("alarm", "There are no stages to check."));
-      await follow(await post("project/import/check", { folder, specimen: specimen.value, table: typed, options }));
+      await follow(
+        await post("project/import/check", { folder, specimen: specimen.value, table: typed, options }),
+      );
     });
     const none = !project.specimens.length;
     fill(
@@ -116,11 +132,18 @@ export function importView(container, folderPart, specimenPart) {
         "div.stack",
         card(
           "Specimen",
-          h("div.buttons", !none && specimen, linkButton("New specimen", `#/describe//${toAddress(folder)}`, none)),
+          h(
+            "div.buttons",
+            !none && specimen,
+            linkButton("New specimen", `#/describe//${toAddress(folder)}`, none),
+          ),
           none && note("Create the specimen first. You then come back here."),
         ),
         card("Stages, in the order of the test", stages),
-        card("Options", mainInputs(found.options, ["delay_us", "polarity"], options, changed, "More options")),
+        card(
+          "Options",
+          mainInputs(found.options, ["delay_us", "polarity"], options, changed, "More options"),
+        ),
         h("div.buttons", check),
         reply,
         outcome,

@@ -63,7 +63,9 @@ function findingsTable(findings) {
     { title: "Finding", cell: (f) => h("span.prose", f.message) },
   ];
   return [
-    failed.length ? notice("alarm", `The rig is not ready: ${failed.join(", ")}.`) : notice("good", "No check failed."),
+    failed.length
+      ? notice("alarm", `The rig is not ready: ${failed.join(", ")}.`)
+      : notice("good", "No check failed."),
     table(columns, findings),
   ];
 }
@@ -87,13 +89,23 @@ export function rigView(container) {
   const showWarnings = region(warnings, (found) => found.map(({ level, message }) => notice(level, message)));
 
   function taskCard(name, { title, verb, main, steps }, fields) {
-    const [texts, stored, outcome, reply] = [{}, h("div.stack"), h("div.stack", { role: "status" }), h("div")];
+    const [texts, stored, outcome, reply] = [
+      {},
+      h("div.stack"),
+      h("div.stack", { role: "status" }),
+      h("div"),
+    ];
     const [label, bar] = [note(), h("progress", { "aria-label": title })];
     const show = region(outcome, (task) => {
       if (task?.name !== name) return null;
       if (task.state === "failed") return notice("alarm", task.problem);
-      if (task.state === "done") return name === "doctor" ? findingsTable(task.findings) : notice("good", "Stored.");
-      return [label, bar, h("div.buttons", h("button.danger", { onclick: () => control.send("abort") }, "Abort"))];
+      if (task.state === "done")
+        return name === "doctor" ? findingsTable(task.findings) : notice("good", "Stored.");
+      return [
+        label,
+        bar,
+        h("div.buttons", h("button.danger", { onclick: () => control.send("abort") }, "Abort")),
+      ];
     });
     panels[name] = { stored, show, label };
     const begin = action("button.primary", verb, reply, async () => {
@@ -102,17 +114,31 @@ export function rigView(container) {
     });
     const instructions = steps.filter(Boolean).map((step) => h("li", step));
     const form = mainInputs(fields, main, texts);
-    return card(title, h("ol.instructions", instructions), form, h("div.buttons", begin), reply, outcome, stored);
+    return card(
+      title,
+      h("ol.instructions", instructions),
+      form,
+      h("div.buttons", begin),
+      reply,
+      outcome,
+      stored,
+    );
   }
 
   async function refresh() {
     const rig = await get("project/rig");
     if (!container.firstChild) {
-      const [check, ...others] = Object.entries(tasks(rig)).map(([name, t]) => taskCard(name, t, rig.forms[name]));
-      const heading = pageHeading("Check and calibrate", "The addresses and the limits are set in the rig file.");
+      const [check, ...others] = Object.entries(tasks(rig)).map(([name, t]) =>
+        taskCard(name, t, rig.forms[name]),
+      );
+      const heading = pageHeading(
+        "Check and calibrate",
+        "The addresses and the limits are set in the rig file.",
+      );
       fill(container, heading, control.prompt, warnings, h("div.stack", check, h("div.pair", others)));
     }
-    for (const [name, { stored }] of Object.entries(panels)) fill(stored, storedCalibrations(name, rig.calibrations));
+    for (const [name, { stored }] of Object.entries(panels))
+      fill(stored, storedCalibrations(name, rig.calibrations));
   }
 
   let shownTask;

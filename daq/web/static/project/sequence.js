@@ -36,7 +36,10 @@ function pressurePlot({ pressures, duration_s, steps }) {
 function planParts(plan) {
   if (plan.problem) return notice("warning", plan.problem);
   const highest = Math.max(...plan.pressures.map(([, pa]) => pa ?? -1));
-  const what = (s) => [s.cable_change && notice("info", `You will be asked: ${s.cable_change}`), s.description];
+  const what = (s) => [
+    s.cable_change && notice("info", `You will be asked: ${s.cable_change}`),
+    s.description,
+  ];
   const columns = [
     { title: "Step", cell: (s) => s.number },
     { title: "What", cell: what },
@@ -52,7 +55,8 @@ function planParts(plan) {
     ),
     highest >= 0 && pressurePlot(plan),
     h("div.plan", { tabindex: 0 }, table(columns, plan.steps)),
-    plan.count > plan.steps.length && note(`The first ${plan.steps.length} of ${plan.count} steps are shown.`),
+    plan.count > plan.steps.length &&
+      note(`The first ${plan.steps.length} of ${plan.count} steps are shown.`),
     note("It is within the rig's limits. The times are for real instruments."),
   ];
 }
@@ -98,7 +102,10 @@ export function sequenceView(container, namePart) {
           { role: "group", "aria-label": `Step ${place}` },
           h("div.line", h("h3", `${place}. ${title}`), orderButtons(steps, index, `step ${place}`, change)),
           mainInputs(fields, main, step.texts, preview),
-          has_steps && [note(step.do === "stages" ? "At each stress:" : "Each time:"), stepList(step.steps, `${place}.`)],
+          has_steps && [
+            note(step.do === "stages" ? "At each stress:" : "Each time:"),
+            stepList(step.steps, `${place}.`),
+          ],
         );
       };
       const label = above ? `Add a step inside step ${above.slice(0, -1)}` : "Add a step";

@@ -33,7 +33,9 @@ export function stageTable(columns, rows, onChange) {
     const lines = event.clipboardData.getData("text").trimEnd().split(/\r?\n/);
     if (lines.length < 2) return;
     event.preventDefault();
-    change(() => rows.slice(index, index + lines.length).forEach((row, down) => (row[at] = lines[down].trim())));
+    change(() =>
+      rows.slice(index, index + lines.length).forEach((row, down) => (row[at] = lines[down].trim())),
+    );
   }
 
   function change(edit) {
@@ -66,7 +68,11 @@ export function stageTable(columns, rows, onChange) {
 /** Buttons that move or remove an item of a list. `change` makes the edit and draws the list again. */
 export function orderButtons(list, index, name, change) {
   const button = (text, label, edit, disabled) =>
-    h("button", { type: "button", title: label, "aria-label": label, disabled, onclick: () => change(edit) }, text);
+    h(
+      "button",
+      { type: "button", title: label, "aria-label": label, disabled, onclick: () => change(edit) },
+      text,
+    );
   const move = (by) => () => list.splice(index + by, 0, ...list.splice(index, 1));
   return h(
     "span.order",

@@ -29,10 +29,15 @@ export function startView(container) {
       },
       { title: "Void ratio", number: true, cell: (s) => format.fixed(s.void_ratio, 3) },
       { title: "Density (kg/m³)", number: true, cell: (s) => format.fixed(s.density_kg_m3, 0) },
-      { title: "File", cell: (s) => [h("span.note", s.file), s.problem && notice("warning", s.problem)] },
+      {
+        title: "File",
+        cell: (s) => [h("span.note.whole", s.file), s.problem && notice("warning", s.problem)],
+      },
     ];
     return [
-      files.length ? table(columns, files) : note("Every test begins with a specimen: its size and its mass."),
+      files.length
+        ? table(columns, files)
+        : note("Every test begins with a specimen: its size and its mass."),
       h("div.buttons", linkButton("New specimen", "#/describe", !files.length)),
     ];
   });
@@ -53,11 +58,17 @@ export function startView(container) {
       return [
         note("Check and calibrate the rig first. Then build a sequence: the steps that the rig will follow."),
         sequences.length > 0 && h("div", h("h3", "Sequences"), h("ul.sequences", sequences.map(link))),
-        h("div.buttons", linkButton("Check and calibrate", "#/rig"), linkButton("New sequence", "#/sequence")),
+        h(
+          "div.buttons",
+          linkButton("Check and calibrate", "#/rig"),
+          linkButton("New sequence", "#/sequence"),
+        ),
       ];
     }
-    if (why) return [notice("alarm", "The rig could not start. ", why), h("div.buttons", ask("Try again", {}))];
-    if (hasFile) return note(hasSpecimen ? "The rig is starting…" : "The rig starts when there is a specimen.");
+    if (why)
+      return [notice("alarm", "The rig could not start. ", why), h("div.buttons", ask("Try again", {}))];
+    if (hasFile)
+      return note(hasSpecimen ? "The rig is starting…" : "The rig starts when there is a specimen.");
     return [
       note("This project has no rig. For a real one, copy your laboratory's rig.toml into the folder above."),
       note("To practise, use a simulated rig. It needs no instruments."),

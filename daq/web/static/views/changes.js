@@ -32,7 +32,9 @@ export function changeButtons(ids, withdrawn, reply, onDone) {
     const fields = Object.entries(STRESSES).map(([key, label]) => ({ key, label, type: "number" }));
     const send = (signature) => post("correct/stress", { ids, texts, ...signature });
     const effect = "The earlier value stays in the history. All levels of a column test change together.";
-    signed(`Correct the stress of ${what}`, effect, "Correct", send, inputs(fields, texts)).then(told(reply, onDone));
+    signed(`Correct the stress of ${what}`, effect, "Correct", send, inputs(fields, texts)).then(
+      told(reply, onDone),
+    );
   };
   const disabled = !ids.length;
   return h(
@@ -48,12 +50,15 @@ export function detailsTab(body, id) {
   const show = region(content, ({ fields, texts, corrections }) => {
     const typed = { ...texts };
     const correct = () => {
-      const changed = Object.fromEntries(Object.entries(typed).filter(([key, text]) => text !== (texts[key] ?? "")));
+      const changed = Object.fromEntries(
+        Object.entries(typed).filter(([key, text]) => text !== (texts[key] ?? "")),
+      );
       const send = (signature) => post("correct/specimen", { specimen_id: id, texts: changed, ...signature });
       const list = fields
         .filter(({ key }) => key in changed)
         .map(({ key, label }) => [label, `${texts[key] ?? "none"} → ${changed[key] || "none"}`]);
-      const effect = "Every result of this specimen is calculated again. The earlier results stay in the history.";
+      const effect =
+        "Every result of this specimen is calculated again. The earlier results stay in the history.";
       signed("Correct the specimen?", effect, "Correct", send, facts(list)).then(told(reply));
     };
     const columns = [
@@ -73,5 +78,8 @@ export function detailsTab(body, id) {
     ];
   });
   fill(body, reply, content);
-  return { path: () => "details", show: ({ fields, texts, corrections }) => show({ fields, texts, corrections }) };
+  return {
+    path: () => "details",
+    show: ({ fields, texts, corrections }) => show({ fields, texts, corrections }),
+  };
 }

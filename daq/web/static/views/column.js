@@ -80,7 +80,8 @@ function curvesCard({ tests, equations, published }, chosen, plasticity) {
       shown.length < tests.length &&
         ` ${shown.length} of ${tests.length} tests are drawn: the one selected, and the latest.`,
     ),
-    published.needs_plasticity && h("div.fields", field("Plasticity index, for Darendeli's curves", plasticity)),
+    published.needs_plasticity &&
+      h("div.fields", field("Plasticity index, for Darendeli's curves", plasticity)),
   );
 }
 

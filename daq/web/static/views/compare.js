@@ -34,7 +34,9 @@ export function compareView(container, ...ids) {
 
   /** Each specimen's latest test, and the published curves that apply to any of them. */
   function curves(key) {
-    const tested = specimens.map(({ column }, index) => ({ ...column, index })).filter(({ tests }) => tests.length);
+    const tested = specimens
+      .map(({ column }, index) => ({ ...column, index }))
+      .filter(({ tests }) => tests.length);
     const published = new Map(tested.flatMap((each) => each.published.curves).map((c) => [c.name, c]));
     const own = tested.flatMap(({ tests, equations, specimen, index }) => {
       const name = `${nameOf(specimen)}: ${testName(tests.at(-1))}`;
@@ -45,13 +47,20 @@ export function compareView(container, ...ids) {
 
   const trends = h("div.pair");
   const drawTrends = () => fill(trends, ["vs_m_s", "gmax_pa", "vp_m_s"].map(trend));
-  const axes = choice("Axes", { linear: "Stress", log: "Stress, log", voids: "Void ratio" }, axis, (value) => {
-    axis = value;
-    drawTrends();
-  });
+  const axes = choice(
+    "Axes",
+    { linear: "Stress", log: "Stress, log", voids: "Void ratio" },
+    axis,
+    (value) => {
+      axis = value;
+      drawTrends();
+    },
+  );
 
   async function load(id) {
-    const [table, column] = await Promise.all(["table", "column"].map((part) => get(`specimens/${id}/${part}`)));
+    const [table, column] = await Promise.all(
+      ["table", "column"].map((part) => get(`specimens/${id}/${part}`)),
+    );
     return { ...table, column };
   }
 

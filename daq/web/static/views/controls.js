@@ -33,7 +33,8 @@ export function controls(onAccepted = () => {}) {
 
   function resumeOrRestart(sequence) {
     const restart = async () => {
-      const what = "The cell goes back to the sequence's first pressure. That may unload and ruin the specimen.";
+      const what =
+        "The cell goes back to the sequence's first pressure. That may unload and ruin the specimen.";
       if (await confirmed("Restart from the first step?", what, "Restart the sequence"))
         send("start", { sequence, restart: true });
     };

@@ -182,7 +182,7 @@ function storedCards() {
       ? traces.show(recordsSpec(view, { laneHeight: 62 }))
       : view.level && levelPlots(view.level);
     const title = h("span", "Latest result ", simulatedMark(result.simulated));
-    fill(latest, card([title, h("span.note.name", what), open], readouts(result), records, verdict(result)));
+    fill(latest, card([title, h("span.note.name", what), open], readouts(result), records, verdict(view)));
   }
 
   async function refresh() {

@@ -39,12 +39,12 @@ export const flagNames = (result) =>
   );
 
 /** The grade and each flag, with what they mean. */
-export function verdict(result) {
+export function verdict({ result, grade_note }) {
   const line = (term, meaning) => h("li", term, " ", h("span", meaning ?? ""));
   const flags = result.flags.map((flag) =>
     line(h("strong", `${format.words(flag)}.`), meaningOf(flag, result)),
   );
-  return h("ul.verdict", line(gradeChip(result), about.grades[result.grade]), flags);
+  return h("ul.verdict", line(gradeChip(result), grade_note ?? about.grades[result.grade]), flags);
 }
 
 export const measurementLink = (result) => `#/measurement/${result.id}`;

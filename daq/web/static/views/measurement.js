@@ -40,8 +40,8 @@ export function measurementPanel(container, id, after = () => null) {
       top,
       h("div.heading.plain", heading(result), changeButtons([result.id], result.withdrawn, reply)),
       reply,
-      result.withdrawn && notice("warning", `This measurement is withdrawn. ${last?.author ?? ""}: ${last?.reason}`),
-      h("section.card", readouts(result), verdict(result)),
+      result.withdrawn && notice("warning", `This measurement is withdrawn. Reason: ${last?.reason}`),
+      h("section.card", readouts(result), verdict(view)),
     );
     fill(
       bottom,
@@ -107,7 +107,8 @@ function historyCard({ result, history }) {
 
 function factsCard({ result, delay_s }) {
   const bender = about.kinds[result.kind].picked;
-  const shown = (key, value = result[key]) => format.withUnit(format.field(key)(value), about.fields[key].unit).trim();
+  const shown = (key, value = result[key]) =>
+    format.withUnit(format.field(key)(value), about.fields[key].unit).trim();
   return card(
     "Conditions",
     facts([
@@ -117,7 +118,10 @@ function factsCard({ result, delay_s }) {
       ["Shots stacked", result.stacks],
       ["Branch", format.capitalised(result.branch)],
       ["Direction", bender ? result.direction : null],
-      ...["sigma_v_pa", "sigma_h_pa"].map((key) => [`${format.capitalised(about.fields[key].label)} stress`, shown(key)]),
+      ...["sigma_v_pa", "sigma_h_pa"].map((key) => [
+        `${format.capitalised(about.fields[key].label)} stress`,
+        shown(key),
+      ]),
       ["Gmax by mass over volume", shown("gmax_pa", result.gmax_bulk_pa ?? null)],
       ["Gmax by Biot's density", shown("gmax_pa", result.gmax_biot_pa ?? null)],
       ...["poisson_ratio", "youngs_modulus_pa", "ghh_over_gvh"].map((key) => [

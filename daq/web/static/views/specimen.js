@@ -21,7 +21,13 @@ const TABS = {
   details: ["Details", detailsTab],
 };
 const DOWNLOADS = { report: "Report", xlsx: "Excel", csv: "CSV", ags4: "AGS4", npz: "Traces" };
-const OTHER_VALUES = ["vp_m_s", "constrained_modulus_pa", "poisson_ratio", "youngs_modulus_pa", "ghh_over_gvh"];
+const OTHER_VALUES = [
+  "vp_m_s",
+  "constrained_modulus_pa",
+  "poisson_ratio",
+  "youngs_modulus_pa",
+  "ghh_over_gvh",
+];
 
 export function specimenView(container, id, asked) {
   const tab = Object.hasOwn(TABS, asked) ? asked : "stiffness";
@@ -168,7 +174,8 @@ function stiffnessTab(body, id) {
     fill(
       thinned,
       all.length < benders && some,
-      aligned && "Each trace is stretched to put its pick at 1. If the picks follow one wave, the lobes line up. ",
+      aligned &&
+        "Each trace is stretched to put its pick at 1. If the picks follow one wave, the lobes line up. ",
       "Each trace is scaled to its own peak. Select one to review, correct or withdraw it. ",
       rows.some((row) => row.result.branch !== "loading") && "↓ marks unloading, and ↑ reloading. ",
       all.length < benders && !everyTrace && showAll,
@@ -178,7 +185,10 @@ function stiffnessTab(body, id) {
     const [stress, time] = [stressAxis(logY), timeAxis(results, options.time === "log")];
     OTHER_VALUES.forEach((key, index) => {
       others[index].element.hidden = !has(key);
-      if (has(key)) others[index].show(trendSpec(results, key, has("effective_stress_pa") ? stress : time, { logY, laws }));
+      if (has(key))
+        others[index].show(
+          trendSpec(results, key, has("effective_stress_pa") ? stress : time, { logY, laws }),
+        );
     });
     const remarks = [...new Set(results.flatMap((result) => result.pair_notes ?? []))];
     fill(

@@ -58,7 +58,12 @@ export function specimensView(container) {
       chosen[target.checked ? "add" : "delete"](id);
       compare.disabled = chosen.size < 2;
     };
-    return h("input", { type: "checkbox", "aria-label": `Compare ${name}`, checked: chosen.has(id), onchange });
+    return h("input", {
+      type: "checkbox",
+      "aria-label": `Compare ${name}`,
+      checked: chosen.has(id),
+      onchange,
+    });
   }
 
   function show() {
@@ -70,7 +75,9 @@ export function specimensView(container) {
       note(`The latest ${MOST_SHOWN} of ${found.length}. Find the others by name.`);
     search.hidden = !specimens.length;
     compare.hidden = specimens.length < 2;
-    const columns = compare.hidden ? COLUMNS : [{ title: h("span.unseen", "Compare"), cell: tick }, ...COLUMNS];
+    const columns = compare.hidden
+      ? COLUMNS
+      : [{ title: h("span.unseen", "Compare"), cell: tick }, ...COLUMNS];
     if (!specimens.length) fill(list, nothingStored());
     else
       fill(list, found.length ? table(columns, found.slice(0, MOST_SHOWN)) : note("No name matches."), more);

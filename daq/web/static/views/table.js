@@ -15,7 +15,8 @@ const modulus = (result) => (about.kinds[result.kind].has_levels ? result.shear_
 /** The strain goes under the test's name, so that it is in view on a phone too. */
 const test = ({ kind, shear_strain }) => [
   about.kinds[kind].wave === "p" ? "P wave" : format.capitalised(kind),
-  shear_strain != null && h("div.note.strain", h("span.whole", `${format.strain(shear_strain)} %`), " strain"),
+  shear_strain != null &&
+    h("div.note.strain", h("span.whole", `${format.strain(shear_strain)} %`), " strain"),
 ];
 
 function columns(results) {
@@ -41,7 +42,12 @@ function columns(results) {
 
 export function tableTab(body) {
   let [data, filter, most] = [null, "all", PAGE_ROWS];
-  const [rows, buttons, reply, chosen] = [h("div.measurements"), h("div"), h("div", { role: "status" }), new Set()];
+  const [rows, buttons, reply, chosen] = [
+    h("div.measurements"),
+    h("div"),
+    h("div", { role: "status" }),
+    new Set(),
+  ];
   const filters = { all: "All", doubts: "Doubtful or no value", withdrawn: "Withdrawn" };
   const chooser = choice("Show", filters, filter, (value) => {
     filter = value;
@@ -51,7 +57,13 @@ export function tableTab(body) {
     most += 5 * PAGE_ROWS;
     draw();
   };
-  const content = card(["Newest first", chooser], buttons, reply, rows, note("For bender elements, G is Gmax."));
+  const content = card(
+    ["Newest first", chooser],
+    buttons,
+    reply,
+    rows,
+    note("For bender elements, G is Gmax."),
+  );
   const showButtons = () => fill(buttons, changeButtons([...chosen], filter === "withdrawn", reply, clear));
   const clear = () => {
     chosen.clear();

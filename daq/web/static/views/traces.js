@@ -134,7 +134,9 @@ function answerSeries({ result, candidates, history }, vsAt) {
     .filter(({ travel_time_s }) => ![result.travel_time_s, automatic_s].includes(travel_time_s))
     .map((rival) => rule(rival.travel_time_s, { colour: "rival", dash: [5, 4], name: "Other candidate" }));
   if (result.travel_time_s == null) return rivals;
-  const between = (result.vs_interval_m_s ?? result.vp_interval_m_s).map((vs) => (1e6 * result.length_m) / vs);
+  const between = (result.vs_interval_m_s ?? result.vp_interval_m_s).map(
+    (vs) => (1e6 * result.length_m) / vs,
+  );
   const moved = result.method === "override" && automatic_s;
   return [
     ...rivals,
@@ -190,10 +192,17 @@ export function waterfallSpec(rows, aligned = false) {
     title: "Waterfall of received traces, with the picks joined",
     height: Math.max(300, Math.min(640, 100 + 66 * rows.length), 20 * rows.length),
     x: aligned
-      ? { label: "Time over the picked travel time", range: [0, end], initial: [0.5, Math.min(end, 2)], focus: 1 }
+      ? {
+          label: "Time over the picked travel time",
+          range: [0, end],
+          initial: [0.5, Math.min(end, 2)],
+          focus: 1,
+        }
       : { label: TRAVEL_AXIS, range: [0, end], focus: times[picked[picked.length >> 1]] },
     y: { label: "Effective stress (kPa)" },
-    lanes: rows.map(({ result }) => (BRANCH_MARKS[result.branch] ?? "") + format.kpa(result.effective_stress_pa)),
+    lanes: rows.map(
+      ({ result }) => (BRANCH_MARKS[result.branch] ?? "") + format.kpa(result.effective_stress_pa),
+    ),
     laneHeight: rows.length > 12 ? 1.7 : 1.1,
     series: [
       ...traces,

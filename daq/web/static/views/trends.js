@@ -11,7 +11,10 @@ const STYLES = {
   resonant: { colour: "series-2", shape: "square" },
   torsional: { colour: "series-3", shape: "diamond" },
 };
-const DIRECTIONS = { hh: { colour: "series-4", shape: "square" }, hv: { colour: "series-5", shape: "diamond" } };
+const DIRECTIONS = {
+  hh: { colour: "series-4", shape: "square" },
+  hv: { colour: "series-5", shape: "diamond" },
+};
 const BRANCHES = { unloading: "triangle-down", reloading: "triangle" };
 const LAW_POINTS = 40;
 
