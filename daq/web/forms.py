@@ -46,10 +46,10 @@ def _field(prefix: str, key: str, info: FieldInfo) -> FormField:
     kind: FieldType
     if bool in parts:
         kind, names = "flag", ["true", "false"]
-    elif names:
-        kind = "choices" if tuple in parts else "choice"
     elif int in parts or float in parts:
         kind = "numbers" if tuple in parts else "number"
+    elif names:
+        kind = "choices" if tuple in parts else "choice"
     else:
         kind = "text"
     label, _, hint = LABELS.get(key, key).partition(" | ")
@@ -106,6 +106,8 @@ def from_texts(
 
 def _value(field: FormField, text: str) -> Any:
     match field.type:
+        case "number" if text.lower() in field.choices:  # such as "auto"
+            return text.lower()
         case "number":
             return typed_number(text, field.label)
         case "numbers":

@@ -57,7 +57,7 @@ LABELS = {
     "change_kpa": "Largest change (kPa)",
     "readings": "Number of readings",
     "direction": "Pair of elements",
-    "stacks": "Shots to average",
+    "stacks": "Shots to average | A number, or auto",
     "stacking": "Where to average",
     "frequencies_khz": "Frequencies (kHz) | Empty: found from the wave",
     "amplitude_vpp": "Drive (V peak to peak) | Empty: the rig's limit",

@@ -31,7 +31,7 @@ def stress_laws(small_strain: Sequence[Result]) -> list[dict[str, Any]]:
         for key in _FITTED:
             points = [(r.effective_stress_pa, getattr(r, key)) for r in stages.values() if getattr(r, key)]
             with suppress(InputError):  # too few stresses
-                stresses_pa, values = np.reshape(points, (-1, 2)).T
+                stresses_pa, values = np.array(points, dtype=float).reshape(-1, 2).T
                 law = fit_power(stresses_pa, values).law
                 assert isinstance(law, PowerLaw)
                 laws.append(

@@ -45,11 +45,9 @@ class SpecimenFiles:
         """The current file, then the others by name."""
         rows = []
         for key, path in self._paths().items():
-            row = {"key": key, "name": self._name(path), "file": self._shown(path), "problem": None}
+            row: dict[str, Any] = {"key": key, "name": self._name(path), "file": self._shown(path)}
             try:
-                specimen = load_specimen(path)
-                row |= {"height_mm": specimen.height_mm, "diameter_mm": specimen.diameter_mm}
-                row |= _figures(specimen)
+                row |= _figures(load_specimen(path))
             except InputError as error:
                 row["problem"] = in_form_words(str(error).removeprefix(f"{path}: "), FIELDS.values())
             rows.append(row)

@@ -4,8 +4,8 @@ import { personName } from "./api.js";
 import { field, fill, h, note, notice } from "./dom.js";
 
 const PAUSE_MS = 200;
-// A phone's keypad for decimals has no minus sign, and no e for 2e-4.
-const NEEDS_MORE_KEYS = /settlement|drained|deviator|delay_us|burst|permeability/;
+// A phone's keypad for decimals has no minus sign, and no letters for 2e-4 or auto.
+const NEEDS_MORE_KEYS = /stacks|settlement|drained|deviator|delay_us|burst|permeability/;
 
 export function input({ key, label, hint, type, choices, default: usual }, texts, onChange = () => {}) {
   const set = (text) => {
