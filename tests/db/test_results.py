@@ -108,8 +108,8 @@ async def test_simulated_specimens_and_calibrations_never_mix_with_real_ones(sto
 @pytest.mark.parametrize(
     ("filters", "index"),
     [
-        ({}, "ix_measurements_measured_at"),
-        ({"grade": "good"}, "ix_measurements_measured_at"),
+        ({}, "SCAN measurements"),
+        ({"grade": "good"}, "SCAN measurements"),
         ({"grade": "doubtful"}, "ix_results_grade"),
         ({"grade": "none", "kind": "bender"}, "ix_results_grade"),
         ({"specimen_id": "a"}, "ix_measurements_specimen_id_measured_at"),
@@ -124,3 +124,5 @@ async def test_a_listing_starts_from_the_index_that_suits_it(store, filters, ind
     with closing(sqlite3.connect(store.name)) as connection:
         plan = [row[3] for row in connection.execute(f"EXPLAIN QUERY PLAN {statement}", values)]
     assert index in next(line for line in plan if line.split()[1] not in ("runs", "specimens"))
+    if index.startswith("SCAN"):  # backwards in the order stored, so it stops after the last 50
+        assert not any("TEMP B-TREE" in line for line in plan)

@@ -110,7 +110,10 @@ def test_its_unfinished_sequence_is_resumed_within_a_column_test(read, cli):
     results = outcome["results"]
     assert (outcome["run_id"], outcome["resumed"]) == (stored[0]["run_id"], True)
     assert outcome["status"] == "complete"
-    assert [(row["id"], row["vs_m_s"]) for row in results[:2]] == [(r["id"], r["vs_m_s"]) for r in stored]
+    assert [row["id"] for row in results[:2]] == [row["id"] for row in stored]
+    for row in stored:  # the new stage may add a revision to its series, and the released one stays
+        revisions = cli("show", row["id"], "--json").json["revisions"]
+        assert revisions[row["revision"] - 1]["vs_m_s"] == row["vs_m_s"]
     places = [(row["sequence_step"], row["part"]) for row in results]
     assert places == [(3, 0), (4, 0), (4, 1), (4, 2), (6, 0)]
     assert results[-1]["length_m"] == pytest.approx(stored[0]["length_m"])  # the settlement still counts

@@ -10,6 +10,7 @@ import pytest
 
 from benderlab.daq.cli.app import main
 from benderlab.daq.common.errors import RigError
+from benderlab.daq.config.kinds import Hookup
 from benderlab.daq.rig.cabling import cable_change
 from benderlab.daq.rig.connection import Progress
 from benderlab.daq.rig.triggers import wiring_for
@@ -199,5 +200,9 @@ def test_each_test_has_a_trigger_that_the_scope_has(tmp_path, tables, bender, re
 
 def test_with_no_external_trigger_the_operator_is_asked_to_move_the_sync_cable(tmp_path):
     config = rig_config(tmp_path, scope={"model": "ds1000z"})
-    assert "the scope's CH1 to the Sync output" in cable_change(config, ["bender"], "resonant")
-    assert "the scope's CH1 to the transmitter" in cable_change(config, ["resonant"], "bender")
+    assert "the scope's CH1 to the Sync output" in cable_change(
+        config, [Hookup("bender")], Hookup("resonant")
+    )
+    assert "the scope's CH1 to the transmitter" in cable_change(
+        config, [Hookup("resonant")], Hookup("bender")
+    )

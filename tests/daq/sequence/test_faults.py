@@ -5,7 +5,17 @@ import asyncio
 import pytest
 
 from benderlab.daq.common.errors import RigError
-from benderlab.daq.sequence import Ask, Control, Pressure, Resonant, StepStarted, Wait, pacing, run_sequence
+from benderlab.daq.sequence import (
+    Ask,
+    Control,
+    Pressure,
+    PressureSample,
+    Resonant,
+    StepStarted,
+    Wait,
+    pacing,
+    run_sequence,
+)
 from benderlab.db.events import LogEntry, list_log
 from tests.daq.sequence.support import BENDER, sequence, until
 
@@ -74,8 +84,14 @@ async def test_a_restarted_controller_gets_its_set_point_back(lab):
 
 
 async def test_a_ramp_survives_a_restart_of_the_controller(lab):
-    lab.sim.inject("power_cycle", "pressure", on="SENS", after=3)
-    await lab.run(sequence(TO_100))
+    def restart_once_ramping(event):
+        if isinstance(event, PressureSample) and lab.sim.pressure_set_points and not restarts:
+            restarts.append(lab.sim.inject("power_cycle", "pressure", on="SENS"))
+
+    restarts = []
+    async with lab.bench() as bench:
+        bench.rig.listeners.append(restart_once_ramping)
+        await run_sequence(bench, sequence(TO_100))
     assert lab.logged("warning") == ["retry"]
     assert lab.sim.cell_pressure_pa == pytest.approx(100e3, abs=500)
 

@@ -27,7 +27,7 @@ from benderlab.daq.sequence import (
     WaitForVs,
     run_sequence,
 )
-from benderlab.db.results import Result, list_results, load_parameters
+from benderlab.db.results import Result, list_results, load_parameters, result_history
 from benderlab.db.steps import list_steps
 from tests.daq.sequence.support import BENDER, QUICK, sequence, until
 
@@ -43,10 +43,11 @@ async def test_stages_allow_for_back_pressure_and_guide_each_pick(lab):
         low, high = await list_results(bench.store)
         guides = [(await load_parameters(bench.store, r.result_id))["guide_vs_m_s"] for r in (low, high)]
         stored = await list_steps(bench.store, outcome.run_id)
+        alone = (await result_history(bench.store, low.id))[0]  # before the second stage joined its series
     assert (outcome.status, outcome.steps, outcome.measurements) == ("complete", 4, 2)
     assert lab.sim.pressure_set_points == pytest.approx([250e3, 400e3])
     assert [low.effective_stress_pa, high.effective_stress_pa] == pytest.approx([50e3, 200e3], abs=500)
-    assert guides == [None, pytest.approx(low.vs_m_s * 4**0.25, rel=0.005)]
+    assert guides == [None, pytest.approx(alone.vs_m_s * 4**0.25, rel=0.005)]
     assert [(step.number, step.status) for step in stored] == [(n, "done") for n in (1, 2, 3, 4)]
     assert [event.number for event in lab.seen(StepEnded, total=4)] == [1, 2, 3, 4]
     assert lab.seen(PressureSample, target_pa=250e3)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from benderlab.daq.config.kinds import Hookup
 from benderlab.daq.procedures.doctor import examine
 from benderlab.daq.rig.cabling import cable_change
 from benderlab.daq.rig.connection import claim_rig
@@ -66,6 +67,8 @@ async def test_the_doctor_does_not_blame_the_amplifier(tmp_path):
 
 def test_the_operator_is_told_when_the_attenuator_goes_in(tmp_path):
     config = rig_config(tmp_path, column={"attenuator_db": 20, "torsional_attenuator_db": 0})
-    assert "through the 20 dB attenuator" in cable_change(config, ["torsional"], "resonant")
-    assert "output to the power amplifier, and" in cable_change(config, ["resonant"], "torsional")
+    assert "through the 20 dB attenuator" in cable_change(config, [Hookup("torsional")], Hookup("resonant"))
+    assert "output to the power amplifier, and" in cable_change(
+        config, [Hookup("resonant")], Hookup("torsional")
+    )
     assert [config.column.drive_gain(at_resonance=flag) for flag in (True, False)] == [0.05, 2.0]
