@@ -9,7 +9,6 @@ from benderlab.daq.sequence import (
     Ask,
     Control,
     Pressure,
-    PressureSample,
     Resonant,
     StepStarted,
     Wait,
@@ -84,13 +83,14 @@ async def test_a_restarted_controller_gets_its_set_point_back(lab):
 
 
 async def test_a_ramp_survives_a_restart_of_the_controller(lab):
-    def restart_once_ramping(event):
-        if isinstance(event, PressureSample) and lab.sim.pressure_set_points and not restarts:
-            restarts.append(lab.sim.inject("power_cycle", "pressure", on="SENS"))
+    async def set_and_restart(*arguments, **options):
+        bench.rig.pressure.set_pressure = set_pressure
+        set_point_pa = await set_pressure(*arguments, **options)
+        lab.sim.inject("power_cycle", "pressure", on="SENS")
+        return set_point_pa
 
-    restarts = []
     async with lab.bench() as bench:
-        bench.rig.listeners.append(restart_once_ramping)
+        set_pressure, bench.rig.pressure.set_pressure = bench.rig.pressure.set_pressure, set_and_restart
         await run_sequence(bench, sequence(TO_100))
     assert lab.logged("warning") == ["retry"]
     assert lab.sim.cell_pressure_pa == pytest.approx(100e3, abs=500)
