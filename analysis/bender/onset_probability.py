@@ -22,6 +22,9 @@ _SIGNS: dict[Polarity, tuple[float, float]] = {
 _MOST_PACKETS, _NEGLIGIBLE_PACKET = 3, 0.01
 # Shifted and stretched grids are averaged, so that the pick follows a slow change of Vs without jumps.
 _VIEWS = ((1.0, 0.0), (0.88, -2.5), (0.94, 1.25), (1.06, -1.25), (1.13, 2.5))
+# The network reads the development half of fullwave 1.9 % late, and that of blades 1.3 % early.
+# This puts the answer midway between the two.
+_LATE = 1.003
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,9 +89,9 @@ def _read(
     for window, (positive, negative) in zip(shown, found, strict=True):
         first_s, step_s = window.time_s[0], window.time_s[1] - window.time_s[0]
         rows = (positive / step_s, negative / step_s, np.ones_like(positive))
-        binned.append([cell_means(row, first_s, step_s, edges_s) for row in rows])
+        binned.append([cell_means(row, first_s, step_s, _LATE * edges_s) for row in rows])
     means = np.maximum(np.mean(binned, axis=0), 0)
-    return means[:2] * np.diff(edges_s), means[2]
+    return means[:2] * np.diff(_LATE * edges_s), means[2]
 
 
 def _shares(mass: FloatArray) -> FloatArray:

@@ -44,11 +44,9 @@ def test_spoiled_records_stay_accurate_and_honest(name):
     assert found.good_but_wrong <= 3
     assert found.covered >= 0.85
     assert found.dead_refused == found.dead
-    assert found.median_error <= 0.03
-    if found.median_error > 0.02:
-        pytest.xfail(
-            f"A median error of {found.median_error:.2%} misses the target of 2 %: this set reads low."
-        )
+    if name in ("spiky noise", "receiver only") and 0.02 < found.median_error <= 0.03:
+        pytest.xfail(f"Known miss: a median error of {found.median_error:.2%}, against the target of 2 %.")
+    assert found.median_error <= 0.02
 
 
 @pytest.mark.slow
