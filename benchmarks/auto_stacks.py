@@ -18,7 +18,7 @@ START_AND_END_S, READ_BACK_S, EACH_RECORD_S = 1.0, 1.15, 2.8
 GROSS = 0.05
 
 
-class Outcome(NamedTuple):
+class Commissioning(NamedTuple):
     grade: str
     error: float
     width: float
@@ -27,7 +27,7 @@ class Outcome(NamedTuple):
     repeat_s: float
 
 
-async def outcomes(seed: int) -> list[Outcome]:
+async def outcomes(seed: int) -> list[Commissioning]:
     found = []
     with tempfile.TemporaryDirectory() as folder:
         async with rig_and_bench(Path(folder), seed=seed) as (simulation, bench):
@@ -36,7 +36,7 @@ async def outcomes(seed: int) -> list[Outcome]:
                 result, captures = await measure(bench, stacks=stacks, extra_captures=0)
                 true_m_s, (low, high) = simulation.true_vs_m_s, result.vs_interval_m_s or (0, 0)
                 averaging_s = [each.stacks * each.settings["generator"]["period_s"] for each in captures]
-                outcome = Outcome(
+                outcome = Commissioning(
                     grade=result.grade,
                     error=abs((result.vs_m_s or 0) / true_m_s - 1),
                     width=(high - low) / true_m_s,
@@ -48,7 +48,7 @@ async def outcomes(seed: int) -> list[Outcome]:
     return found
 
 
-def summary(found: list[Outcome]) -> str:
+def summary(found: list[Commissioning]) -> str:
     good = [each for each in found if each.grade == "good"]
     return (
         f"error {statistics.median(each.error for each in found):.2%} (median), "

@@ -7,7 +7,7 @@ from benderlab.daq.config.kinds import BENDER, RESONANT
 from benderlab.daq.procedures.column.flags import FAULTS
 from benderlab.daq.procedures.column.readings import DOUBTS
 from benderlab.daq.procedures.glossary import flag_meanings
-from benderlab.daq.results.recording import PRESSURE_MOVED
+from benderlab.daq.procedures.kinds import PROCEDURES
 
 _HEAD = """# Flag reference
 
@@ -17,11 +17,13 @@ A flag notes what a check saw. Only some lower the grade. This page is generated
 
 def reference_page() -> str:
     """The page, in Markdown."""
-    lines = [_HEAD, "", "## S and P waves", "", "| Flag | Meaning |", "|---|---|"]
-    lines += [f"| `{flag}` | {text} |" for flag, text in sorted(flag_meanings(BENDER.name).items())]
+    shared, doubts = flag_meanings(), {*DOUBTS, "coarse_sweep"}
+    lines = [_HEAD]
+    for title, flags in (("Any result", shared), ("S and P waves", PROCEDURES[BENDER.name].flags)):
+        lines += ["", f"## {title}", "", "| Flag | Meaning |", "|---|---|"]
+        lines += [f"| `{flag}` | {text} |" for flag, text in sorted(flags.items())]
     lines += ["", "## Column tests", "", "| Flag | Best grade | Meaning |", "|---|---|---|"]
-    doubts = {*DOUBTS, PRESSURE_MOVED, "coarse_sweep"}
-    for flag, text in sorted(flag_meanings(RESONANT.name).items()):
+    for flag, text in sorted(PROCEDURES[RESONANT.name].flags.items()):
         grade = "none" if flag in FAULTS else "doubtful" if flag in doubts else "good"
         lines.append(f"| `{flag}` | {grade} | {text} |")
     return "\n".join(lines) + "\n"

@@ -9,7 +9,7 @@ GRADES = {
 }
 
 METHODS = {
-    "combined": "One answer from all the records, by a fitted wave model and a neural network together.",
+    "combined": "One answer from all the records, by a neural network that was trained on computed records.",
     "first_deflection": "Point A: where the trace first leaves its baseline.",
     "first_bump": "Point B: the extreme of the near-field bump.",
     "zero_after_bump": "Point C: the zero crossing after that bump.",

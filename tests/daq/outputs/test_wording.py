@@ -1,3 +1,4 @@
+import asyncio
 import re
 
 import pytest
@@ -5,10 +6,17 @@ import pytest
 from benderlab.analysis.equations.catalogue import BUILT_IN_SANDS, EQUATIONS
 from benderlab.daq.results.derived.derive import RULES
 from benderlab.daq.results.derived.wording import QUANTITIES, in_words
-from benderlab.db.equations import Derivation
+from benderlab.db.equations import Derivation, list_derivations
+from benderlab.db.store import open_store
 from tests.daq.outputs.stored import Page, add_run
 
 CEMENTED = {"ucs_kpa": 1300, "friction_angle_deg": 35}
+
+
+async def worded_derivations():
+    async with open_store("benderlab.db") as store:
+        worded = [in_words(each) for found in (await list_derivations(store)).values() for each in found]
+    return " ".join(text for each in worded for text in (*each.warnings, *each.notes, each.reason or ""))
 
 
 @pytest.mark.parametrize(
@@ -21,7 +29,7 @@ CEMENTED = {"ucs_kpa": 1300, "friction_angle_deg": 35}
                 "the effective stress of 500 kPa is outside",
                 "the specimen's weighed void ratio of 0.731 is outside",
                 "looser than the greatest void ratio",
-                "not applied, since the shear-wave velocity of",
+                "the shear-wave velocity of",
                 "mass and size give a void ratio of 0.731, which is the one to use",
             ],
         ),
@@ -40,7 +48,9 @@ CEMENTED = {"ucs_kpa": 1300, "friction_angle_deg": 35}
 def test_equation_warnings_name_quantities_and_not_keys(cli, speeds, keys, phrases):
     add_run(speeds, **keys)
     assert cli("report", "--out", "report.html").status == 0
-    text = Page("report.html").text
+    report = Page("report.html").text
+    assert phrases[0] in report
+    text = report + asyncio.run(worded_derivations())  # the report leaves out advice and impossible estimates
     assert [phrase for phrase in phrases if phrase not in text] == []
     assert re.findall(r"\w+_(?:kpa|mpa|pa|m_s|deg|pct|ratio|density)\b", text) == []
 

@@ -7,7 +7,7 @@ import pytest
 from benderlab.analysis.errors import InputError
 from benderlab.daq.config.kinds import BENDER, BENDER_P, Hookup
 from benderlab.daq.procedures.bender import calibrate_bender, measure_bender
-from benderlab.daq.procedures.commission import Outcome, store_outcome
+from benderlab.daq.procedures.commission import Commissioning, store_outcome
 from benderlab.daq.procedures.doctor.storage import check_store
 from benderlab.daq.rig.connection import Rig
 from benderlab.daq.rig.measured import MeasuredPath, MeasuredStage
@@ -146,7 +146,7 @@ async def test_a_calibration_says_which_pair_to_connect(tmp_path, monkeypatch):
 
 
 async def test_another_filter_delay_outdates_the_calibration_of_every_pair_and_wave(tmp_path):
-    outcome, events = Outcome(["bender"]), []
+    outcome, events = Commissioning(["bender"]), []
     outcome.reported = FilterSettings(lowpass_hz=30e3)
     outcome.paths["receiver"] = MeasuredPath(lowpass=MeasuredStage(shape="bessel", poles=8, cutoff_ratio=0.5))
     with SimulatedRig(Specimen(void_ratio=0.62), speed=1000) as sim:

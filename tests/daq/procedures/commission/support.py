@@ -1,6 +1,6 @@
 from contextlib import contextmanager
 
-from benderlab.daq.procedures.commission import Outcome, commission, report_text, store_outcome
+from benderlab.daq.procedures.commission import Commissioning, commission, report_text, store_outcome
 from benderlab.daq.rig.connection import claim_rig
 from benderlab.db.store import open_store
 from benderlab.drivers.links.transcript import Recording, transcribed
@@ -22,7 +22,7 @@ def simulators(*differences, **options):
 async def commissioned(folder, sim, *tests, **tables):
     """The outcome, which is stored, and the report's file."""
     config = rig_config(folder, **{"simulation": {"speed": sim.speed}, "bender": {"stacks": 16}} | tables)
-    outcome, recording, path = Outcome(list(tests or ["bender"])), Recording(), folder / "report.json"
+    outcome, recording, path = Commissioning(list(tests or ["bender"])), Recording(), folder / "report.json"
     with transcribed(recording), claim_rig(config, None, sim) as rig:
         await commission(rig, outcome)
         async with open_store(config.database.path) as store:

@@ -4,7 +4,7 @@ import pytest
 
 from benderlab.analysis.errors import InputError
 from benderlab.daq.cli.app import main
-from benderlab.daq.procedures.commission import Outcome, commission, replay, report_text
+from benderlab.daq.procedures.commission import Commissioning, commission, replay, report_text
 from benderlab.daq.rig.connection import claim_rig
 from benderlab.drivers.fixed_filters import NoFilter
 from benderlab.drivers.links.transcript import Recording, transcribed
@@ -61,7 +61,7 @@ async def test_the_report_holds_no_address_and_no_secret(tmp_path, simulated_rig
         database={"shared_url": "postgresql://secret-user@127.0.0.1/lab"},
         mqtt={"host": "127.0.0.1", "username": "secret-name"},
     )
-    outcome, recording = Outcome(["bender"]), Recording()
+    outcome, recording = Commissioning(["bender"]), Recording()
     with transcribed(recording), claim_rig(config, None) as rig:
         await commission(rig, outcome)
         text = report_text(rig, outcome, recording)
