@@ -4,6 +4,7 @@ import pytest
 
 from benderlab.daq.procedures.doctor import examine
 from benderlab.daq.rig.connection import claim_rig
+from benderlab.daq.service.checks import check_servers
 from benderlab.simulators import FrontPanel, SimulatedRig, Specimen
 from tests.support import rig_config
 
@@ -18,7 +19,7 @@ def simulators(seed=0, traits=None, **options):
 async def problems(folder, simulation, **tables):
     config = rig_config(folder, simulation={"speed": simulation.speed}, **tables)
     with claim_rig(config, None, simulation) as rig:
-        findings = await examine(rig)
+        findings = await examine(rig) + await check_servers(config)
     assert not simulation.output_on
     assert simulation.pressure_set_points == []
     return {finding.check: finding.problem for finding in findings if finding.status == "failed"}
