@@ -20,6 +20,7 @@ pytestmark = [
 
 RUN = [sys.executable, "-m", "benderlab.daq", "run", "sequence.toml"]
 BENDER = '{do = "bender", stacks = 16, frequencies_khz = [5, 8], extra_captures = 0}'
+REVISIONS = "SELECT id, measurement_id, revision, vs_m_s FROM results ORDER BY rowid"
 
 
 @contextmanager
@@ -79,13 +80,16 @@ def test_fifty_kills_lose_and_double_nothing(cli, project):
         f'steps = [{{do = "update", settlement_mm = 0.01}}, {{do = "wait", seconds = 20}}, {BENDER}]'
     )
     with instruments(project, speed=1000) as sim:
-        seen = []
+        seen, revisions = [], []
         for kills in range(50):
             cut_short = kill_at_random(rng, *["--resume"][:kills], ahead=len(seen) > kills + 1)
             assert cut_short, "the sequence is too short for this test"
             if (project / "benderlab.db").exists():
-                found = [(row["id"], row["step"], row["vs_m_s"]) for row in cli("results", "--json").json]
+                found = [(row["id"], row["step"]) for row in cli("results", "--json").json]
                 assert found[: len(seen)] == seen
+                # A later stage may add a revision to an earlier one, but changes none that is stored.
+                assert rows(project, REVISIONS)[: len(revisions)] == revisions
+                revisions = rows(project, REVISIONS)
                 assert ("complete",) not in rows(project, "SELECT status FROM runs")
                 seen = found
         outcome = cli("run", "sequence.toml", "--resume", "--json").json
@@ -93,7 +97,8 @@ def test_fifty_kills_lose_and_double_nothing(cli, project):
         set_points_kpa = [round(pa / 1e3) for pa in sim.pressure_set_points]
     results = outcome["results"]
     assert len(seen) >= 5
-    assert [(row["id"], row["step"], row["vs_m_s"]) for row in results[: len(seen)]] == seen
+    assert [(row["id"], row["step"]) for row in results[: len(seen)]] == seen
+    assert rows(project, REVISIONS)[: len(revisions)] == revisions
     assert [row["step"] for row in results] == list(range(1, len(stresses_kpa) + 1))
     assert [row["effective_stress_pa"] / 1e3 for row in results] == pytest.approx(stresses_kpa, abs=0.5)
     assert [row["length_m"] for row in results] == pytest.approx(
@@ -104,7 +109,9 @@ def test_fifty_kills_lose_and_double_nothing(cli, project):
     assert rows(project, "SELECT status, count(*) FROM steps GROUP BY status") == [
         ("done", 4 * len(stresses_kpa))
     ]
-    assert rows(project, "SELECT count(*) FROM outbox WHERE kind = 'result'") == [(len(results),)]
+    sent = rows(project, "SELECT id FROM outbox WHERE kind = 'result'")
+    assert sorted(sent) == sorted((revision[0],) for revision in rows(project, REVISIONS))
+    assert rows(project, "SELECT count(*) FROM results WHERE revision = 1") == [(len(results),)]
     assert rows(project, "SELECT code FROM events WHERE level = 'alarm'") == []
     assert rows(project, "PRAGMA integrity_check") == [("ok",)]
 
