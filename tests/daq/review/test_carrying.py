@@ -16,6 +16,8 @@ from benderlab.db.runs import set_run_status
 from benderlab.db.store import open_store
 from tests.support import specimen_config, stored_bender, stored_run
 
+pytestmark = pytest.mark.slow
+
 LATER = 1.12
 
 

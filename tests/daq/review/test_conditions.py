@@ -10,6 +10,8 @@ from tests.daq.outputs.stored import Page, add_run
 from tests.daq.review.test_withdrawal import query
 from tests.support import plain_capture
 
+pytestmark = pytest.mark.slow
+
 
 def correct(cli, *words):
     return cli("correct", *words, "--reason", "see the lab book", "--json")

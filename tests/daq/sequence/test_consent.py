@@ -12,6 +12,8 @@ from benderlab.db.runs import list_runs
 from tests.daq.sequence.support import sequence
 from tests.db.test_order import set_clock_back
 
+pytestmark = pytest.mark.slow
+
 STAGES = sequence(Pressure(effective_stress_kpa=50), Wait(seconds=1), Pressure(effective_stress_kpa=100))
 
 

@@ -160,8 +160,9 @@ def test_a_full_disk_stops_the_run_safely_and_says_why(cli, project):
     def no_file_past_a_megabyte():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000, 1_000_000))
 
+    stresses_kpa = list(range(50, 350, 10))
     (project / "sequence.toml").write_text(
-        f'steps = [{{do = "stages", effective_stresses_kpa = [50, 60, 70, 80, 90, 100], steps = [{BENDER}]}}]'
+        f'steps = [{{do = "stages", effective_stresses_kpa = {stresses_kpa}, steps = [{BENDER}]}}]'
     )
     with instruments(project, speed=1000) as sim:
         full = subprocess.run(RUN, capture_output=True, text=True, preexec_fn=no_file_past_a_megabyte)
@@ -173,8 +174,10 @@ def test_a_full_disk_stops_the_run_safely_and_says_why(cli, project):
         assert not sim.output_on
         assert 49e3 < held_pa == pytest.approx(sim.cell_pressure_pa, abs=500)
         kept = cli("results", "--json").json
-        assert 0 < len(kept) == full.stderr.count("    Vs ") < 6
+        assert 0 < len(kept) == full.stderr.count("    Vs ") < len(stresses_kpa)
+        revisions = rows(project, REVISIONS)
         assert rows(project, "SELECT status FROM runs") != [("complete",)]
         results = cli("run", "sequence.toml", "--resume", "--json").json["results"]
-    assert results[: len(kept)] == kept
-    assert [round(row["effective_stress_pa"] / 1e3) for row in results] == [50, 60, 70, 80, 90, 100]
+    assert [row["id"] for row in results[: len(kept)]] == [row["id"] for row in kept]
+    assert rows(project, REVISIONS)[: len(revisions)] == revisions
+    assert [round(row["effective_stress_pa"] / 1e3) for row in results] == stresses_kpa

@@ -6,6 +6,7 @@ import time
 
 import psutil
 import pytest
+from sqlalchemy import text
 
 from benderlab.daq.service import delivery
 from benderlab.daq.service.delivery import deliver
@@ -54,7 +55,9 @@ async def nothing_owed(store):
 
 
 async def assert_all_arrived(store, inbox, postgres):
-    expected = [result.result_id for result in await list_results(store)]
+    # A stage that is picked again with its series sends each revision.
+    stored = await store.rows(text("SELECT id FROM results ORDER BY rowid"))
+    expected = [row["id"] for row in stored]
     await until(lambda: len(inbox.first_arrivals()) >= len(expected))
     assert inbox.first_arrivals() == expected
     assert await contents(postgres.url) == await contents(store.name)

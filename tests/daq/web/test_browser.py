@@ -104,6 +104,7 @@ async def test_follows_a_live_run_and_overrides_a_pick(browser, tmp_path):
         await button(page, "Resume").click()
         await expect(state).to_have_text("Running")
 
+        first = (await list_results(service.store))[0]  # picked again, with the second stage
         await link(page, "Review").click()
         await page.locator(f'.queue a[href$="{first.id}"]').click()
         await expect(readout(page, "Vs")).to_have_text(f"{first.vs_m_s:.1f} m/s")
@@ -113,8 +114,8 @@ async def test_follows_a_live_run_and_overrides_a_pick(browser, tmp_path):
         await page.get_by_label("Your name").fill("reviewer")
         await page.get_by_label("Reason").fill("The first lobe is near field.")
         await button(page, "Move the pick").click()
-        await expect(page.get_by_text("Stored as revision 2")).to_be_visible()
-        original, moved = await result_history(service.store, first.id)
+        await expect(page.get_by_text(f"Stored as revision {first.revision + 1}")).to_be_visible()
+        *_, original, moved = await result_history(service.store, first.id)
         assert original == first
         assert (moved.source, moved.author) == ("override", "reviewer")
         assert 1e6 * moved.travel_time_s == pytest.approx(wanted_us, abs=0.2)
