@@ -13,9 +13,10 @@ from benderlab.analysis.files.channel_files import record_of
 from benderlab.analysis.files.folders import TEXT_ENDINGS, entries, has_samples, is_record_folder, trace_files
 from benderlab.analysis.files.sources import group_records, natural_order
 from benderlab.analysis.files.stage_columns import is_files_heading
-from benderlab.analysis.files.stages import STAGE_LIMIT, Direction, Wave
+from benderlab.analysis.files.stages import STAGE_LIMIT, Wave
 from benderlab.analysis.files.table import read_keyed_table, read_table, write_csv
 from benderlab.analysis.files.text import AnyPath
+from benderlab.analysis.specimen import Direction
 
 _DEEPEST = 4
 _MOST_ENTRIES = 50_000

@@ -18,12 +18,12 @@ from benderlab.analysis.files.stage_columns import KINDS, StageColumn, find_colu
 from benderlab.analysis.files.table import DataTable, Row, column_key, read_keyed_table
 from benderlab.analysis.files.text import AnyPath, check_size
 from benderlab.analysis.files.types import ReadOptions
+from benderlab.analysis.specimen import Direction
 
 STAGE_LIMIT = 1000
 SHEET_LIMIT_BYTES = 5_000_000
 
 Wave = Literal["s", "p"]
-Direction = Literal["vh", "hv", "hh"]
 
 _WAVES: dict[str, Wave] = {"s": "s", "shear": "s", "vs": "s", "p": "p", "compression": "p", "vp": "p"}
 _DIRECTIONS: dict[str, Direction] = {"vh": "vh", "hv": "hv", "hh": "hh"}

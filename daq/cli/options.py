@@ -25,6 +25,8 @@ Database = Annotated[
         "--db", metavar="URL", help="A SQLite file or a database URL. Default: the rig's, or benderlab.db."
     ),
 ]
+Reason = Annotated[str, typer.Option(help="Why. It is stored, and printed in the report.")]
+Author = Annotated[str | None, typer.Option(help="Default: your login name.")]
 StressKpa = Annotated[
     float | None, typer.Option(help="Effective stress now, on a rig with no pressure controller.")
 ]

@@ -4,7 +4,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from benderlab.daq.cli.options import SPECIMEN_FILE, Commands, Database, Json, SpecimenFile, with_store
+from benderlab.daq.cli.options import (
+    SPECIMEN_FILE,
+    Author,
+    Commands,
+    Database,
+    Json,
+    Reason,
+    SpecimenFile,
+    with_store,
+)
 from benderlab.daq.cli.output import print_found, remark
 
 if TYPE_CHECKING:
@@ -21,7 +30,7 @@ def correct(
         list[str],
         typer.Argument(metavar="KEY[=VALUE]...", help="Such as dry_mass_g, or effective_stress_kpa=150."),
     ],
-    reason: Annotated[str, typer.Option(help="Why. It is stored, and printed in the report.")],
+    reason: Reason,
     run: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="Only this run. May be given several times.")
     ] = None,
@@ -29,7 +38,7 @@ def correct(
         list[str] | None,
         typer.Option(metavar="ID", help="For KEY=VALUE: this measurement. May be given several times."),
     ] = None,
-    author: Annotated[str | None, typer.Option(help="Default: your login name.")] = None,
+    author: Author = None,
     specimen: SpecimenFile = SPECIMEN_FILE,
     db: Database = None,
     json: Json = False,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from benderlab.analysis.errors import InputError
-from benderlab.daq.cli.options import Commands, Database, Json, with_store
+from benderlab.daq.cli.options import Author, Commands, Database, Json, Reason, with_store
 from benderlab.daq.cli.output import (
     print_bender_result,
     print_found,
@@ -30,8 +30,6 @@ if TYPE_CHECKING:
     from benderlab.db.store import Store
 
 Id = Annotated[str, typer.Argument(metavar="ID", help="The measurement, as `results` lists it.")]
-Reason = Annotated[str, typer.Option(help="Why. It is stored, and printed in the report.")]
-Author = Annotated[str | None, typer.Option(help="Default: your login name.")]
 Carry = Annotated[
     bool | None,
     typer.Option(

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from benderlab.daq.cli.options import Commands, Database, Json, with_store
+from benderlab.daq.cli.options import Author, Commands, Database, Json, Reason, with_store
 from benderlab.daq.cli.output import print_found, remark
 
 if TYPE_CHECKING:
@@ -13,8 +13,6 @@ if TYPE_CHECKING:
 
 Ids = Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="These measurements.")]
 Run = Annotated[str | None, typer.Option(metavar="ID", help="All the measurements of this run.")]
-Reason = Annotated[str, typer.Option(help="Why. It is stored, and printed in the report.")]
-Author = Annotated[str | None, typer.Option(help="Default: your login name.")]
 
 
 def register(commands: Commands) -> None:
